@@ -1,0 +1,1 @@
+//! The filters. They know nothing of files or FFmpeg.

@@ -1,0 +1,110 @@
+//! What the user can choose, for video and volumes alike.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use crate::Error;
+
+/// A balance of speed and quality.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Preset {
+    /// For live pipes: the shortest delay and the least work.
+    Fast,
+    /// Real time on two cores.
+    #[default]
+    Balanced,
+    /// For archives: the cleanest result.
+    Best,
+    /// Ghosh and Chaudhury's method as published, for comparison.
+    Paper,
+}
+
+/// How the samples of a patch are weighted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kernel {
+    /// All alike.
+    Box,
+    /// Less with their distance from the centre.
+    Gaussian,
+}
+
+/// The filter's settings. The default estimates the noise and needs no tuning.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The starting point that the other fields override.
+    pub preset: Preset,
+    /// The noise's standard deviation: on the 0-255 scale for video of any depth, in the
+    /// voxels' units for volumes. `None` estimates it; zero leaves the samples unchanged.
+    pub sigma: Option<f64>,
+    /// The same for a video's chroma. `None` follows `sigma`.
+    pub chroma_sigma: Option<f64>,
+    /// Scales the filtering; 1 is the least error, 0 is none.
+    pub strength: f64,
+    /// The weighting within a patch.
+    pub kernel: Option<Kernel>,
+    /// Samples on each side of a patch's centre, along the line searched (K).
+    pub patch_radius: Option<usize>,
+    /// Samples searched on each side along a spatial axis (S).
+    pub search_radius: Option<usize>,
+    /// Frames, or slices of a volume, searched on each side.
+    pub temporal_radius: Option<usize>,
+    /// Worker threads; `None` takes one for each core. The result does not depend on it.
+    pub threads: Option<usize>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            preset: Preset::default(),
+            sigma: None,
+            chroma_sigma: None,
+            strength: 1.0,
+            kernel: None,
+            patch_radius: None,
+            search_radius: None,
+            temporal_radius: None,
+            threads: None,
+        }
+    }
+}
+
+impl Settings {
+    /// Checks the ranges that hold for every kind of input.
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        for (name, sigma) in [("sigma", self.sigma), ("chroma sigma", self.chroma_sigma)] {
+            if let Some(sigma) = sigma.filter(|sigma| !(0.0..=1e30).contains(sigma)) {
+                return Err(Error::setting(name, format!("{sigma:?}"), "from 0 to 1e30"));
+            }
+        }
+        within("strength", Some(self.strength), 0.0..=10.0)?;
+        within("patch radius", self.patch_radius, 0..=15)?;
+        within("search radius", self.search_radius, 0..=32)?;
+        within("temporal radius", self.temporal_radius, 0..=16)?;
+        within("threads", self.threads, 1..=1024)
+    }
+
+    pub(crate) fn thread_pool(&self) -> Result<rayon::ThreadPool, Error> {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.unwrap_or(0))
+            .thread_name(|index| format!("filter-{index}"))
+            .build()
+            .map_err(|error| Error::Threads(error.to_string()))
+    }
+}
+
+/// Refuses a value outside `range`, NaN included.
+pub(crate) fn within<T: PartialOrd + Display>(
+    name: &'static str,
+    value: Option<T>,
+    range: RangeInclusive<T>,
+) -> Result<(), Error> {
+    match value {
+        Some(value) if !range.contains(&value) => {
+            Err(Error::setting(name, value, format!("from {} to {}", range.start(), range.end())))
+        }
+        _ => Ok(()),
+    }
+}
