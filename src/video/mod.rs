@@ -2,6 +2,7 @@
 
 mod denoiser;
 mod frame;
+mod paper;
 
 pub use denoiser::VideoDenoiser;
 pub(crate) use denoiser::{FrameStats, NoiseLevel, estimate_noise};

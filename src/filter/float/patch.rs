@@ -1,0 +1,102 @@
+//! Sums over patches within a sheet of squared differences.
+//!
+//! Summing (f(i) - f(i + o))² along the diagonal o gives PatchLift's distance without the
+//! cancellation of its three-term form. A box is a running sum, so its cost does not depend on K.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+
+use super::Block;
+use super::lanes::{load, prefix_sum, splat, store, vectors};
+use crate::Kernel;
+use crate::filter::method::kernel_tap;
+
+const MAX_RADIUS: usize = 15;
+
+/// A patch's extent and weights in one direction.
+#[derive(Clone, Copy)]
+pub(super) struct Window {
+    pub radius: usize,
+    /// A running sum is used; below a radius of 3, adding the taps is quicker.
+    pub running: bool,
+    /// The kernel by distance from the centre.
+    pub taps: [f32; MAX_RADIUS + 1],
+}
+
+impl Window {
+    pub fn new(kernel: Kernel, radius: usize) -> Self {
+        let tap = |distance| if distance <= radius { kernel_tap(kernel, distance) as f32 } else { 0.0 };
+        Self { radius, running: kernel == Kernel::Box && radius >= 3, taps: std::array::from_fn(tap) }
+    }
+
+    /// Fills `rows` of `sums` with the sums over the rows around them.
+    #[inline(always)]
+    pub fn sum_down<S: Simd>(&self, simd: S, terms: &Block, sums: &mut Block, rows: Range<usize>) {
+        let width = terms.strides()[1];
+        let (start, length) = (terms.index([0, rows.start, 0]), rows.len() * width);
+        self.add_taps(
+            simd,
+            terms,
+            sums.run_mut(start, if self.running { width } else { length }),
+            start,
+            width,
+        );
+        if self.running {
+            let entering = terms.run(start + (self.radius + 1) * width, length - width);
+            let leaving = terms.run(start - self.radius * width, length - width);
+            let sums = sums.run_mut(start, length);
+            for at in vectors::<S>(length - width) {
+                let change = load(simd, entering, at) - load(simd, leaving, at);
+                store::<S>(load(simd, sums, at) + change, sums, at + width);
+            }
+        }
+    }
+
+    /// Fills `rows` of `sums` with sums along x. Terms left of column `first` are not used.
+    #[inline(always)]
+    pub fn sum_across<S: Simd>(
+        &self,
+        simd: S,
+        terms: &Block,
+        sums: &mut Block,
+        rows: Range<usize>,
+        first: usize,
+    ) {
+        let width = terms.strides()[1];
+        if !self.running {
+            let start = terms.index([0, rows.start, 0]);
+            return self.add_taps(simd, terms, sums.run_mut(start, rows.len() * width), start, 1);
+        }
+        let side = 2 * self.radius + 1;
+        let length = (terms.shape()[0] - first - side).next_multiple_of(S::f32s::LEN);
+        for row in rows {
+            let start = terms.index([first, row, 0]);
+            let (leaving, entering) = (terms.run(start, length), terms.run(start + side, length));
+            let opening: f32 = terms.run(start, side).iter().sum();
+            sums.run_mut(start + self.radius, 1)[0] = opening;
+            let sums = sums.run_mut(start + self.radius + 1, length);
+            let mut carry = splat(simd, opening);
+            for at in vectors::<S>(length) {
+                let changes = prefix_sum::<S>(load(simd, entering, at) - load(simd, leaving, at));
+                store::<S>(carry + changes, sums, at);
+                carry += changes[S::f32s::LEN - 1];
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_taps<S: Simd>(&self, simd: S, terms: &Block, sums: &mut [f32], start: usize, step: usize) {
+        let length = sums.len();
+        let centre = terms.run(start, length);
+        for distance in 1..=self.radius {
+            let before = terms.run(start - distance * step, length);
+            let after = terms.run(start + distance * step, length);
+            let tap = splat(simd, self.taps[distance]);
+            for at in vectors::<S>(length) {
+                let so_far = if distance == 1 { load(simd, centre, at) } else { load(simd, sums, at) };
+                store::<S>((load(simd, before, at) + load(simd, after, at)).mul_add(tap, so_far), sums, at);
+            }
+        }
+    }
+}
