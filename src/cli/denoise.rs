@@ -1,0 +1,102 @@
+//! `snlm-video IN OUT` on video.
+
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use serde_json::json;
+
+use super::args::DenoiseArgs;
+use super::history::History;
+use super::progress::Progress;
+use super::report::{rounded, write_report};
+use crate::VideoDenoiser;
+use crate::media::messages::{counted, shown, warn};
+use crate::media::output::{Outputs, commit};
+use crate::media::{self, Ending, PartMark, SinkOptions};
+use crate::pipeline::Pipeline;
+
+pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Result<()> {
+    let settings = options.filter.settings()?;
+    let denoiser = VideoDenoiser::new(&settings)?;
+    let source = media::open_source(input, &options.raw.format())?;
+    let info = source.info().clone();
+
+    let mut outputs = Outputs::new(&info.files, options.common.overwrite);
+    let part = options.frames.map(|frames| PartMark { frames, source_bytes: info.source_bytes() });
+    let sink_options = SinkOptions { encoder: options.encoder.choice(), video_only: part.is_some(), part };
+    let mut sink = media::open_sink(output, &info, &sink_options, &mut outputs)?;
+    let open_residual = |path: &Path| {
+        // The encoder's options may not suit another kind of file.
+        let alike = media::ending_of(path) == media::ending_of(output);
+        let encoder = if alike { options.encoder.choice() } else { Default::default() };
+        media::open_sink(path, &info, &SinkOptions { encoder, video_only: true, part }, &mut outputs)
+    };
+    let mut residual_sink = options.residual.as_deref().map(open_residual).transpose()?;
+    let mut report = options.report.as_deref().map(|path| outputs.create(path)).transpose()?;
+
+    let range = options.frames.unwrap_or_default();
+    let end = info.frames.map(|frames| range.end_within(frames)).or(range.end);
+    let mut progress =
+        Progress::new("frames", end.map(|end| end.saturating_sub(range.start)), options.common.quiet);
+    let mut history = History::default();
+    let pipeline = Pipeline {
+        source,
+        read_failure: media::read_failure(input),
+        denoiser,
+        frames: options.frames,
+        sink: &mut *sink,
+        residual_sink: residual_sink.as_mut().map(|sink| &mut **sink as _),
+    };
+    let ending = pipeline.run(|picture, stats| {
+        history.record(picture.extras.number, info.seconds(picture.extras.timestamp), stats);
+        progress.advance(1);
+    })?;
+    let frames = history.frames();
+    if frames == 0 {
+        return Err(nothing_read(input, range.start, &ending));
+    }
+
+    let files = [Some(sink), residual_sink].into_iter().flatten().map(|sink| sink.finish());
+    let files = files.collect::<Result<Vec<_>>>()?;
+    let seconds = progress.seconds();
+    let fps = frames as f64 / seconds;
+    if let Some(report) = &mut report {
+        let mut results = json!({
+            "width": info.format.width,
+            "height": info.format.height,
+            "pix_fmt": info.layout.name,
+            "interlaced": info.format.interlaced,
+            "first_frame": range.start,
+            "seconds": rounded(seconds),
+            "fps": rounded(fps),
+            "damaged_packets": ending.damaged_packets,
+            "cut_off": ending.cut_off.is_some(),
+        });
+        history.add_to(&mut results);
+        write_report(report, input, output, &settings, results)?;
+    }
+    commit(files.into_iter().chain(report))?;
+
+    if ending.damaged_packets > 0 {
+        let packets = counted(ending.damaged_packets, "damaged packet");
+        warn(format_args!("{}: carried on past {packets}", shown(input)));
+    }
+    if let Some(place) = ending.cut_off {
+        bail!("{} is cut off: it {place}; wrote {}", shown(input), counted(frames, "frame"));
+    }
+    let source = if settings.sigma.is_some() { "" } else { "estimated " };
+    let frames = counted(frames, "frame");
+    progress
+        .finish(format_args!("{frames} in {seconds:.1} s ({fps:.1} fps), {source}{}", history.noise_text()));
+    Ok(())
+}
+
+/// Why an input gave no frame from `first` on.
+pub(super) fn nothing_read(input: &Path, first: u64, ending: &Ending) -> anyhow::Error {
+    let name = shown(input);
+    match &ending.cut_off {
+        Some(place) => anyhow::anyhow!("{name} is cut off: it {place}"),
+        None if first > 0 => anyhow::anyhow!("{name} ends before frame {first}"),
+        None => anyhow::anyhow!("{name} has no frames: it is empty"),
+    }
+}

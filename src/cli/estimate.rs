@@ -1,0 +1,94 @@
+//! `snlm-video estimate` on video.
+
+use anyhow::{Context, Result};
+use serde_json::{Value, json};
+
+use super::args::EstimateArgs;
+use super::denoise::nothing_read;
+use super::history::noise_text;
+use super::report::rounded;
+use crate::Frame;
+use crate::media::{self, Source, Spares};
+use crate::video::{NoiseLevel, estimate_noise};
+
+const RUN_FRAMES: u64 = 6;
+const MOST_RUNS: u64 = 16;
+/// A pipe may never end, so only its start is sampled.
+const PIPE_FRAMES: u64 = MOST_RUNS * RUN_FRAMES;
+
+pub(super) fn run(args: &EstimateArgs) -> Result<()> {
+    let settings = args.settings()?;
+    let mut source = media::open_source(&args.input, &args.raw.format())?;
+    let frames = source.info().frames.unwrap_or(PIPE_FRAMES);
+    let runs = (frames / RUN_FRAMES).clamp(1, MOST_RUNS);
+    let mut samples = Vec::new();
+    for index in 0..runs {
+        // Each run lies in the middle of its share of the video.
+        let first = (frames / runs).saturating_sub(RUN_FRAMES) / 2
+            + (frames as f64 * index as f64 / runs as f64) as u64;
+        // The frame count is a guess: a lone run must not miss a video shorter than it seemed.
+        let seconds = if runs == 1 { 0.0 } else { first as f64 / source.info().rate.value() };
+        let run = read_run(&mut *source, seconds).with_context(|| media::read_failure(&args.input))?;
+        let Some((seconds, run)) = run else { break };
+        if run.len() as u64 == RUN_FRAMES || samples.is_empty() {
+            samples.push((seconds, estimate_noise(&settings, run)?));
+        }
+    }
+
+    let Some(sigma) = median(samples.iter().map(|(_, noise)| noise.sigma)) else {
+        return Err(nothing_read(&args.input, 0, &source.ending()));
+    };
+    let chroma_sigma = median(samples.iter().filter_map(|(_, noise)| noise.chroma_sigma));
+    let typical = NoiseLevel { sigma, chroma_sigma };
+    if !args.json {
+        let sigmas = || samples.iter().map(|(_, noise)| noise.sigma);
+        let (least, most) = (sigmas().fold(sigma, f32::min), sigmas().fold(sigma, f32::max));
+        let spread = format!(" (sigma {least:.1} to {most:.1} in {} places)", samples.len());
+        return super::print(noise_text(typical) + if samples.len() > 1 { &spread } else { "" });
+    }
+    let mut result = noise_json(typical);
+    let entries = samples.iter().map(|&(seconds, noise)| {
+        let mut entry = noise_json(noise);
+        entry["time"] = ((seconds * 1e3).round() / 1e3).into();
+        entry
+    });
+    result["samples"] = entries.collect();
+    super::print(format_args!("{result:#}"))
+}
+
+/// Consecutive frames of one format from `seconds` on, and the time of the first.
+fn read_run(source: &mut dyn Source, seconds: f64) -> Result<Option<(f64, Vec<Frame>)>> {
+    source.skip_near(seconds)?;
+    let earliest = seconds - 0.5 / source.info().rate.value();
+    let spares = Spares::default();
+    let (mut start, mut run) = (seconds, Vec::<Frame>::new());
+    while (run.len() as u64) < RUN_FRAMES
+        && let Some(picture) = source.read_picture(&spares)?
+    {
+        let time = source.info().seconds(picture.extras.timestamp);
+        if time < earliest {
+            spares.put(picture);
+        } else if run.first().is_some_and(|first| first.format != picture.frame.format) {
+            break;
+        } else {
+            start = if run.is_empty() { time } else { start };
+            run.push(picture.frame);
+        }
+    }
+    Ok((!run.is_empty()).then_some((start, run)))
+}
+
+/// A title or a black leader does not move it.
+fn median(values: impl Iterator<Item = f32>) -> Option<f32> {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f32::total_cmp);
+    values.get(values.len() / 2).copied()
+}
+
+fn noise_json(noise: NoiseLevel) -> Value {
+    let mut object = json!({ "sigma": rounded(noise.sigma) });
+    if let Some(sigma) = noise.chroma_sigma {
+        object["chroma_sigma"] = rounded(sigma).into();
+    }
+    object
+}

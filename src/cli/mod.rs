@@ -1,0 +1,100 @@
+//! The program: arguments in, exit status out.
+
+mod args;
+mod denoise;
+mod estimate;
+mod history;
+mod panels;
+mod preview;
+mod progress;
+mod report;
+mod segments;
+mod signals;
+mod values;
+mod volume;
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use clap::{CommandFactory, Parser};
+
+use crate::cpu::Cpu;
+use crate::media::messages::{self, WrongCall, shown};
+use args::{Command, CommandLine, DenoiseArgs, misplaced_option};
+
+/// Runs the program on the process's arguments. No part of the library's interface.
+#[doc(hidden)]
+pub fn run_command_line() -> ExitCode {
+    let Err(error) = dispatch(CommandLine::parse()) else { return ExitCode::SUCCESS };
+    signals::yield_to_interruption();
+    let pipe_closed = |cause: &(dyn std::error::Error + 'static)| {
+        cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    };
+    // Whoever closed the pipe has all that they wanted, or reports a failure of their own.
+    if error.chain().any(pipe_closed) {
+        return ExitCode::SUCCESS;
+    }
+    messages::say(format_args!("error: {error:#}"));
+    let wrong_call = error.chain().any(|cause| {
+        cause.is::<WrongCall>() || matches!(cause.downcast_ref(), Some(crate::Error::Setting { .. }))
+    });
+    ExitCode::from(if wrong_call { 2 } else { 1 })
+}
+
+fn dispatch(line: CommandLine) -> Result<()> {
+    let cpu = Cpu::select()?;
+    signals::clean_up_when_interrupted()?;
+    match (line.command, line.input.zip(line.output)) {
+        (Some(Command::Estimate(args)), _) => {
+            let misplaced = |is_volume| misplaced_option(is_volume, &args.raw, &args.volume, None, None);
+            if is_volume(&args.input, misplaced)? { volume::estimate(&args) } else { estimate::run(&args) }
+        }
+        (Some(Command::Preview(args)), _) => {
+            let misplaced =
+                |is_volume| misplaced_option(is_volume, &args.raw, &args.volume, Some(&args.filter), None);
+            if is_volume(&args.input, misplaced)? { volume::preview(&args) } else { preview::run(&args) }
+        }
+        (Some(Command::Plan(args)), _) => segments::plan(&args),
+        (Some(Command::Join(args)), _) => segments::join(&args),
+        (Some(Command::Completions { shell }), _) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut documented_command(), "snlm-video", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
+        (Some(Command::Man), _) => Ok(clap_mangen::Man::new(documented_command()).render(&mut io::stdout())?),
+        (None, Some((input, output))) if !line.version => {
+            let args = DenoiseArgs { input, output, options: line.options };
+            let run = &args.options;
+            let misplaced =
+                |is_volume| misplaced_option(is_volume, &run.raw, &run.volume, Some(&run.filter), Some(run));
+            if is_volume(&args.input, misplaced)? { volume::denoise(&args) } else { denoise::run(&args) }
+        }
+        (None, _) => print(format_args!(
+            "snlm-video {}\nFFmpeg: {}\ninstruction set: {}",
+            env!("CARGO_PKG_VERSION"),
+            crate::media::ffmpeg_version(),
+            cpu.name
+        )),
+    }
+}
+
+fn documented_command() -> clap::Command {
+    CommandLine::command().version(env!("CARGO_PKG_VERSION"))
+}
+
+/// Tells volumes from video, and refuses the options of the other kind.
+fn is_volume(input: &Path, misplaced: impl Fn(bool) -> Option<&'static str>) -> Result<bool> {
+    let is_volume = volume::is_nifti(input);
+    if let Some(option) = misplaced(is_volume) {
+        let (meant, found) = if is_volume { ("video", "is") } else { ("NIfTI volumes", "is not") };
+        bail!(WrongCall(format!("{option} is for {meant}, and {} {found} a NIfTI file", shown(input))));
+    }
+    Ok(is_volume)
+}
+
+/// Writes a result to stdout. Unlike `println!`, it survives a closed pipe.
+fn print(line: impl std::fmt::Display) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{line}")?)
+}

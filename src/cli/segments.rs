@@ -1,0 +1,106 @@
+//! `snlm-video plan` and `snlm-video join`.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::args::{JoinArgs, PlanArgs, RawArgs};
+use super::denoise::nothing_read;
+use crate::media::messages::{WrongCall, counted, say, shown};
+use crate::media::output::{Outputs, commit, is_stream};
+use crate::media::{self, FrameRange, Source, StreamInfo};
+
+pub(super) fn plan(args: &PlanArgs) -> Result<()> {
+    let frames = survey(&args.input, &args.raw)?.1.len() as u64;
+    let segments = frames.min(args.segments.into());
+    let boundary = |index| frames * index / segments;
+    let ranges =
+        (0..segments).map(|index| FrameRange { start: boundary(index), end: Some(boundary(index + 1)) });
+    super::print(ranges.map(|range| range.to_string()).collect::<serde_json::Value>())
+}
+
+pub(super) fn join(args: &JoinArgs) -> Result<()> {
+    let (info, timestamps) = survey(&args.input, &args.raw)?;
+    let frames = timestamps.len() as u64;
+    check_parts(args, &info, frames)?;
+    let mut outputs = Outputs::new(info.files.iter().chain(&args.parts), args.common.overwrite);
+    let source = open_file(&args.input, &args.raw)?;
+    commit([media::join::join(source, &timestamps, &args.parts, &args.output, &mut outputs)?])?;
+    if !args.common.quiet {
+        say(format_args!(
+            "joined {}: {}",
+            counted(args.parts.len() as u64, "part"),
+            counted(frames, "frame")
+        ));
+    }
+    Ok(())
+}
+
+fn open_file(input: &Path, raw: &RawArgs) -> Result<Box<dyn Source>> {
+    let name = shown(input);
+    if super::volume::is_nifti(input) {
+        bail!(WrongCall(format!("{name} is a NIfTI file; only video is divided into segments")));
+    }
+    if media::is_standard_stream(input) || is_stream(input) {
+        bail!(WrongCall(format!("{name} is a pipe; segments need a file that can be read again")));
+    }
+    media::open_source(input, &raw.format())
+}
+
+/// The source's description, and the timestamp of each of its frames. There is at least one.
+fn survey(input: &Path, raw: &RawArgs) -> Result<(StreamInfo, Vec<i64>)> {
+    let mut source = open_file(input, raw)?;
+    let timestamps = source.timestamps().with_context(|| media::read_failure(input))?;
+    let ending = source.ending();
+    if timestamps.is_empty() || ending.cut_off.is_some() {
+        return Err(nothing_read(input, 0, &ending));
+    }
+    Ok((source.info().clone(), timestamps))
+}
+
+/// The parts must cover the source's frames once each, in order.
+fn check_parts(args: &JoinArgs, info: &StreamInfo, frames: u64) -> Result<()> {
+    let mut ranges = Vec::new();
+    for path in &args.parts {
+        let name = path.display();
+        let (mark, held) = media::join::read_part(path).with_context(|| media::read_failure(path))?;
+        let mark = mark
+            .with_context(|| format!("{name} is not a part: it was not written to a file with --frames"))?;
+        ensure!(
+            mark.source_bytes.is_none() || mark.source_bytes == info.source_bytes(),
+            "{name} was made from another source than {}",
+            args.input.display()
+        );
+        let range = mark.frames.start..mark.frames.end_within(frames);
+        let due = range.end.saturating_sub(range.start);
+        ensure!(
+            held == due,
+            "{name} holds {held} of the {due} frames of {}: it or the source is damaged",
+            mark.frames
+        );
+        ranges.push(range);
+    }
+    let mut next = 0;
+    for (index, (range, path)) in ranges.iter().zip(&args.parts).enumerate() {
+        let (name, start, end) = (path.display(), range.start, range.end);
+        ensure!(
+            start >= next,
+            "{name} holds frames {start}:{end}, so frames {start}:{} are doubled",
+            end.min(next)
+        );
+        if start > next {
+            match ranges[index..].iter().position(|later| later.start == next) {
+                Some(offset) => {
+                    bail!(
+                        "the parts are out of order: {} must come before {name}",
+                        args.parts[index + offset].display()
+                    )
+                }
+                None => bail!("frames {next}:{start} are missing before {name}"),
+            }
+        }
+        next = end;
+    }
+    ensure!(next == frames, "frames {next}:{frames} are missing after the last part");
+    Ok(())
+}

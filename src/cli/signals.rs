@@ -1,0 +1,40 @@
+//! Ctrl-C and its kin: remove what is unfinished, then leave.
+
+use std::sync::atomic::Ordering;
+use std::{io, thread};
+
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+
+use crate::media::{messages, os, output};
+
+const INTERRUPTED: i32 = 130;
+
+pub(super) fn clean_up_when_interrupted() -> io::Result<()> {
+    // Under `nohup` a hang-up must go on being ignored.
+    let fatal = if os::is_ignored(SIGHUP) { &[SIGINT, SIGTERM][..] } else { &[SIGINT, SIGTERM, SIGHUP] };
+    for &signal in fatal {
+        // Set in the handler itself: Ctrl-C also ends whatever feeds stdin, and that early end
+        // must not be taken for a whole input.
+        signal_hook::flag::register(signal, output::INTERRUPTED.clone())?;
+    }
+    let mut signals = Signals::new(fatal)?;
+    // Caught, so that a file size limit becomes an ordinary write error.
+    signals.add_signal(SIGXFSZ)?;
+    thread::Builder::new().name("signals".into()).spawn(move || {
+        if signals.forever().any(|signal| signal != SIGXFSZ) {
+            output::abandon_all();
+            messages::say("interrupted");
+            // Codec threads are still at work, so libraries' exit handlers must not run.
+            signal_hook::low_level::exit(INTERRUPTED);
+        }
+    })?;
+    Ok(())
+}
+
+/// Never returns after a signal, so that the errors it caused are not reported in its place.
+pub(super) fn yield_to_interruption() {
+    while output::INTERRUPTED.load(Ordering::SeqCst) {
+        thread::park();
+    }
+}

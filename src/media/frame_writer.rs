@@ -1,0 +1,90 @@
+//! Uncompressed frames to a file or a pipe: Y4M, or raw.
+
+use std::io::{self, Write};
+
+use anyhow::{Context, Result};
+
+use super::frame_reader::stored_bytes;
+use super::messages::warn;
+use super::output::PendingFile;
+use super::y4m::{self, FRAME, Header};
+use super::{Converter, Origin, PartMark, Picture, PixelLayout, Sink, StreamInfo};
+use crate::FrameFormat;
+
+pub(super) struct FrameWriter {
+    file: PendingFile,
+    format: FrameFormat,
+    layout: PixelLayout,
+    /// `None` for raw frames. Y4M's header waits here for the first frame.
+    line: Option<Vec<u8>>,
+    packed: Vec<u8>,
+    converter: Converter,
+}
+
+impl FrameWriter {
+    pub fn raw(file: PendingFile, info: &StreamInfo) -> Result<Self> {
+        Self::new(file, info, info.layout.clone(), None)
+    }
+
+    pub fn y4m(file: PendingFile, info: &StreamInfo, part: Option<PartMark>) -> Result<Self> {
+        let (mut header, layout) = match &info.origin {
+            Origin::Y4m(header) => (header.clone(), info.layout.clone()),
+            _ => {
+                let layout = y4m::nearest_layout(&info.layout);
+                (Header::describing(info, &layout), layout)
+            }
+        };
+        if (layout.colour, layout.has_alpha()) != (info.layout.colour, info.layout.has_alpha()) {
+            warn(format_args!("Y4M cannot hold {}: {} gets {}", info.layout.name, file.name(), layout.name));
+        }
+        header.part = part;
+        Self::new(file, info, layout, Some(header.to_bytes()))
+    }
+
+    fn new(file: PendingFile, info: &StreamInfo, layout: PixelLayout, line: Option<Vec<u8>>) -> Result<Self> {
+        let format = layout.frame_format(info.format.width, info.format.height)?;
+        Ok(Self { file, format, layout, line, packed: Vec::new(), converter: Converter::new(info) })
+    }
+
+    fn write_conforming(&mut self, picture: &Picture) -> io::Result<()> {
+        if let Some(line) = &mut self.line {
+            line.extend(FRAME.iter().chain(&picture.extras.y4m_parameters).chain(b"\n"));
+            self.file.write_all(line)?;
+            line.clear();
+        }
+        let alpha = if self.layout.has_alpha() { &picture.extras.alpha[..] } else { &[] };
+        if self.layout.is_planar() && self.layout.has_alpha() != alpha.is_empty() {
+            self.file.write_all(&picture.frame.data)?;
+            return self.file.write_all(alpha);
+        }
+        // Padding is all ones, as FFmpeg writes it.
+        self.packed.resize(stored_bytes(&self.layout, self.format), u8::MAX);
+        let mut rest = &mut self.packed[..];
+        let shapes = self.layout.plane_shapes(self.format).into_iter();
+        let mut planes: Vec<_> = shapes
+            .filter_map(|(stride, rows)| Some((rest.split_off_mut(..stride * rows)?, stride)))
+            .collect();
+        self.layout.pack(picture, &mut planes);
+        self.file.write_all(&self.packed)
+    }
+}
+
+impl Sink for FrameWriter {
+    fn write(&mut self, picture: &Picture) -> Result<()> {
+        let written = if picture.frame.format.interlaced(false) == self.format {
+            self.write_conforming(picture)
+        } else {
+            let converted = self.converter.convert(picture, self.format, &self.layout);
+            self.write_conforming(&converted.with_context(|| self.file.write_failure())?)
+        };
+        written.with_context(|| self.file.write_failure())
+    }
+
+    fn check_reader(&self) -> Result<()> {
+        Ok(self.file.check_reader()?)
+    }
+
+    fn finish(self: Box<Self>) -> Result<PendingFile> {
+        Ok(self.file)
+    }
+}

@@ -1,0 +1,65 @@
+//! Puts the outputs of `--frames` runs together without encoding them again.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use super::messages::WrongCall;
+use super::output::{Outputs, PendingFile};
+use super::{
+    Origin, OutputKind, PartMark, RawFormat, SinkOptions, Source, Spares, ffmpeg, open_sink, open_source,
+};
+use super::{read_failure, y4m};
+
+fn is_y4m(path: &Path) -> Result<bool> {
+    let mut start = Vec::new();
+    File::open(path)?.take(y4m::SIGNATURE.len() as u64).read_to_end(&mut start)?;
+    Ok(start == y4m::SIGNATURE)
+}
+
+/// A part's mark, and the frames that it really holds.
+pub(crate) fn read_part(path: &Path) -> Result<(Option<PartMark>, u64)> {
+    if !is_y4m(path)? {
+        return ffmpeg::read_part(path);
+    }
+    let mut part = super::recognise(path, &RawFormat::default())?;
+    let mark = if let Origin::Y4m(header) = &part.info().origin { header.part } else { None };
+    Ok((mark, part.timestamps()?.len() as u64))
+}
+
+/// `parts` hold one frame for each of the source's `timestamps`.
+pub(crate) fn join(
+    source: Box<dyn Source>,
+    timestamps: &[i64],
+    parts: &[PathBuf],
+    output: &Path,
+    outputs: &mut Outputs,
+) -> Result<PendingFile> {
+    let encoded = OutputKind::of(output, source.info()) == OutputKind::Encoded;
+    for part in parts {
+        let needs = if encoded {
+            "is Y4M, and joins only into Y4M"
+        } else {
+            "is encoded, and joins only into a container such as .mkv"
+        };
+        ensure!(is_y4m(part)? != encoded, WrongCall(format!("{} {needs}", part.display())));
+    }
+    if encoded {
+        return ffmpeg::join(source, timestamps, parts, output, outputs);
+    }
+    let (mut sink, spares) = (None, Spares::default());
+    for path in parts {
+        let mut part = open_source(path, &RawFormat::default())?;
+        let sink = match &mut sink {
+            Some(sink) => sink,
+            None => sink.insert(open_sink(output, part.info(), &SinkOptions::default(), outputs)?),
+        };
+        while let Some(picture) = part.read_picture(&spares).with_context(|| read_failure(path))? {
+            sink.write(&picture)?;
+            spares.put(picture);
+        }
+    }
+    sink.context("no parts were named")?.finish()
+}

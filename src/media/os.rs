@@ -1,0 +1,38 @@
+//! The few system calls that the standard library lacks.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, AsRawFd};
+
+/// A standard stream without the standard library's buffer and lock.
+pub(super) fn unbuffered(stream: impl AsFd) -> io::Result<File> {
+    Ok(stream.as_fd().try_clone_to_owned()?.into())
+}
+
+/// Lets a pipe hold 1 MiB, so that a frame crosses it in a few system calls instead of dozens.
+/// Anything but a pipe refuses, harmlessly.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub(super) fn widen_pipe(file: &File) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the descriptor is open, and the call takes no pointer.
+    unsafe {
+        libc::fcntl(file.as_raw_fd(), libc::F_SETPIPE_SZ, 1 << 20);
+    }
+}
+
+/// Fails as a write would if `file` is a pipe that nobody reads any more.
+pub(super) fn check_reader(file: &File) -> io::Result<()> {
+    let mut entry = libc::pollfd { fd: file.as_raw_fd(), events: 0, revents: 0 };
+    // SAFETY: `entry` is the one element that the call is told of.
+    unsafe { libc::poll(&mut entry, 1, 0) };
+    if entry.revents & libc::POLLERR == 0 { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
+}
+
+pub(crate) fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
+}

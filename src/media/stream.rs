@@ -1,0 +1,210 @@
+//! What travels from a source to a sink, and what is known of it beforehand.
+
+use std::path::PathBuf;
+
+use crossbeam_channel::{Receiver, Sender};
+
+use super::PixelLayout;
+use crate::{Frame, FrameFormat};
+
+/// A positive fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Ratio {
+    pub num: i32,
+    pub den: i32,
+}
+
+impl Ratio {
+    /// FFmpeg's guess too, where nothing states a frame rate.
+    pub const DEFAULT_RATE: Self = Self { num: 25, den: 1 };
+
+    pub fn new(num: i32, den: i32) -> Option<Self> {
+        (num > 0 && den > 0).then_some(Self { num, den })
+    }
+
+    pub fn value(self) -> f64 {
+        f64::from(self.num) / f64::from(self.den)
+    }
+
+    pub fn inverse(self) -> Self {
+        Self { num: self.den, den: self.num }
+    }
+
+    pub fn reduced(self) -> Self {
+        let (mut divisor, mut rest) = (self.num, self.den);
+        while rest != 0 {
+            (divisor, rest) = (rest, divisor % rest);
+        }
+        Self { num: self.num / divisor, den: self.den / divisor }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FieldOrder {
+    Progressive,
+    TopFirst,
+    BottomFirst,
+}
+
+/// Where chroma samples lie between luma's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ChromaSiting {
+    Left,
+    Centre,
+    TopLeft,
+}
+
+/// What the samples mean. The numbers are the code points of ITU-T H.273.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ColourTags {
+    pub full_range: Option<bool>,
+    pub siting: Option<ChromaSiting>,
+    pub matrix: Option<i32>,
+    pub primaries: Option<i32>,
+    pub transfer: Option<i32>,
+}
+
+/// A video as its first frame and its headers describe it.
+#[derive(Clone)]
+pub(crate) struct StreamInfo {
+    pub format: FrameFormat,
+    /// How the source stores its samples.
+    pub layout: PixelLayout,
+    pub rate: Ratio,
+    /// The seconds in one unit of a timestamp.
+    pub time_base: Ratio,
+    /// The first frame's timestamp.
+    pub start: i64,
+    /// A pixel's width over its height.
+    pub aspect: Option<Ratio>,
+    pub field_order: FieldOrder,
+    pub colour: ColourTags,
+    /// From stored to displayed coordinates, x' = ax + cy and y' = bx + dy, as the signs of a to d.
+    pub orientation: [i8; 4],
+    /// A guess; `None` on a pipe.
+    pub frames: Option<u64>,
+    /// Every file that is read.
+    pub files: Vec<PathBuf>,
+    pub origin: Origin,
+}
+
+impl StreamInfo {
+    /// A progressive stream of which nothing more is known, with one timestamp unit a frame.
+    pub fn plain(format: FrameFormat, layout: PixelLayout, rate: Ratio, origin: Origin) -> Self {
+        Self {
+            format,
+            colour: ColourTags {
+                full_range: layout.is_full_range().then_some(true),
+                ..ColourTags::default()
+            },
+            layout,
+            rate,
+            time_base: rate.inverse(),
+            start: 0,
+            aspect: None,
+            field_order: FieldOrder::Progressive,
+            orientation: [1, 0, 0, 1],
+            frames: None,
+            files: Vec::new(),
+            origin,
+        }
+    }
+
+    /// The time from the first frame to a timestamp.
+    pub fn seconds(&self, timestamp: i64) -> f64 {
+        timestamp.saturating_sub(self.start) as f64 * self.time_base.value()
+    }
+
+    /// The size of the source's files; `None` for a pipe.
+    pub fn source_bytes(&self) -> Option<u64> {
+        let size = |path: &PathBuf| {
+            let metadata = path.metadata().ok().filter(|_| !super::is_standard_stream(path))?;
+            metadata.is_file().then_some(metadata.len())
+        };
+        self.files.iter().map(size).sum()
+    }
+
+    pub fn is_raw(&self) -> bool {
+        matches!(self.origin, Origin::Raw)
+    }
+}
+
+/// What a sink of the source's own kind can keep beyond [`StreamInfo`].
+#[derive(Clone)]
+pub(crate) enum Origin {
+    Raw,
+    Y4m(super::y4m::Header),
+    #[cfg(feature = "ffmpeg")]
+    Container(std::sync::Arc<super::ffmpeg::Contents>),
+}
+
+/// All of a picture that the filter does not see.
+#[derive(Default)]
+pub(crate) struct Extras {
+    /// Counted from 0 at the start of the source.
+    pub number: u64,
+    pub timestamp: i64,
+    pub duration: i64,
+    /// Laid out like the first plane; empty if there is none.
+    pub alpha: Vec<u8>,
+    /// What follows `FRAME` on a Y4M frame's line.
+    pub y4m_parameters: Vec<u8>,
+    #[cfg(feature = "ffmpeg")]
+    pub properties: Option<super::ffmpeg::FrameProperties>,
+}
+
+pub(crate) struct Picture {
+    pub frame: Frame,
+    pub extras: Extras,
+}
+
+impl Picture {
+    pub fn blank(format: FrameFormat) -> Self {
+        Self { frame: Frame { format, data: vec![0; format.frame_bytes()] }, extras: Extras::default() }
+    }
+}
+
+pub(crate) enum Item {
+    Picture(Picture),
+    /// Sound, a subtitle or the like, on its way past the filter.
+    #[cfg(feature = "ffmpeg")]
+    Packet(super::ffmpeg::Packet),
+}
+
+/// Pictures that have been written, waiting to be filled again. Clones share one stock.
+#[derive(Clone)]
+pub(crate) struct Spares(Sender<Picture>, Receiver<Picture>);
+
+impl Default for Spares {
+    fn default() -> Self {
+        // Never holds more than were in flight at once.
+        let (sender, receiver) = crossbeam_channel::unbounded();
+        Self(sender, receiver)
+    }
+}
+
+impl Spares {
+    /// A picture of this format whose samples and extras are stale.
+    pub fn take(&self, format: FrameFormat) -> Picture {
+        match self.1.try_recv() {
+            Ok(mut picture) if picture.frame.data.len() == format.frame_bytes() => {
+                picture.frame.format = format;
+                picture
+            }
+            _ => Picture::blank(format),
+        }
+    }
+
+    pub fn put(&self, picture: Picture) {
+        // Cannot fail while `self` holds the receiver.
+        let _ = self.0.send(picture);
+    }
+}
+
+/// What was wrong with an input that could be read all the same.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Ending {
+    pub damaged_packets: u64,
+    /// Where the input broke off.
+    pub cut_off: Option<String>,
+}

@@ -1,0 +1,105 @@
+//! The middle stage: samples go through the denoiser, and the rest of each picture waits beside it.
+
+use std::collections::VecDeque;
+
+use anyhow::Result;
+use crossbeam_channel::{Receiver, Sender};
+
+use super::{Filtered, Read};
+use crate::media::{Extras, FrameRange, Item, Picture, Spares};
+use crate::{Frame, VideoDenoiser};
+
+pub(super) struct FilterStage {
+    denoiser: VideoDenoiser,
+    wanted: FrameRange,
+    spares: Spares,
+    /// Present if residuals are wanted.
+    residual_spares: Option<Spares>,
+    /// For each frame in the denoiser: its extras, and a copy of it if its residual is wanted.
+    waiting: VecDeque<(Extras, Option<Picture>)>,
+    to_writer: Sender<Result<Filtered>>,
+}
+
+impl FilterStage {
+    pub fn new(
+        denoiser: VideoDenoiser,
+        wanted: FrameRange,
+        spares: Spares,
+        residual_spares: Option<Spares>,
+        to_writer: Sender<Result<Filtered>>,
+    ) -> Self {
+        Self { denoiser, wanted, spares, residual_spares, waiting: VecDeque::new(), to_writer }
+    }
+
+    /// Returns at the end of the input, or when the writer has gone.
+    pub fn run(mut self, from_reader: Receiver<Result<Read>>) {
+        for read in from_reader {
+            let writer_is_there = match read {
+                Ok(Read::Item(Item::Picture(picture))) => {
+                    self.push(picture);
+                    self.send_finished()
+                }
+                #[cfg(feature = "ffmpeg")]
+                Ok(Read::Item(Item::Packet(packet))) => self.send(Ok(Filtered::Packet(packet))),
+                Ok(Read::End(ending)) => {
+                    self.denoiser.finish();
+                    self.send_finished() && self.send(Ok(Filtered::End(ending)))
+                }
+                Err(error) => self.send(Err(error)),
+            };
+            if !writer_is_there {
+                return;
+            }
+        }
+    }
+
+    fn push(&mut self, Picture { frame, extras }: Picture) {
+        let copy =
+            self.residual_spares.as_ref().filter(|_| self.wanted.contains(extras.number)).map(|spares| {
+                let mut copy = spares.take(frame.format);
+                copy.frame.data.copy_from_slice(&frame.data);
+                let Extras { number, timestamp, duration, .. } = extras;
+                copy.extras = Extras { number, timestamp, duration, ..Extras::default() };
+                copy
+            });
+        self.waiting.push_back((extras, copy));
+        self.denoiser.push(frame);
+    }
+
+    fn send_finished(&mut self) -> bool {
+        while let Some((frame, stats)) = self.denoiser.pull_with_stats() {
+            let (extras, mut residual) =
+                self.waiting.pop_front().expect("one frame leaves for each that entered");
+            if let Some(original) = &mut residual {
+                subtract(&mut original.frame, &frame);
+            }
+            let picture = Picture { frame, extras };
+            if !self.wanted.contains(picture.extras.number) {
+                self.spares.put(picture);
+            } else if !self.send(Ok(Filtered::Picture { picture, residual, stats })) {
+                return false;
+            }
+        }
+        true
+    }
+
+    fn send(&self, filtered: Result<Filtered>) -> bool {
+        self.to_writer.send(filtered).is_ok()
+    }
+}
+
+/// Turns `original` into what the filter removed from it, around mid-grey.
+fn subtract(original: &mut Frame, denoised: &Frame) {
+    let middle = 1 << (original.format.depth - 1);
+    let removed = |before: i32, after: i32| (before - after + middle).clamp(0, 2 * middle - 1);
+    if original.format.sample_bytes() == 1 {
+        for (before, &after) in original.data.iter_mut().zip(&denoised.data) {
+            *before = removed((*before).into(), after.into()) as u8;
+        }
+    } else {
+        for (before, &after) in original.data.as_chunks_mut().0.iter_mut().zip(denoised.data.as_chunks().0) {
+            let sample = removed(u16::from_le_bytes(*before).into(), u16::from_le_bytes(after).into());
+            *before = (sample as u16).to_le_bytes();
+        }
+    }
+}
