@@ -34,6 +34,7 @@ pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Resul
     let mut residual_sink = options.residual.as_deref().map(open_residual).transpose()?;
     let mut report = options.report.as_deref().map(|path| outputs.create(path)).transpose()?;
 
+    let encoder = sink.encoder().map(str::to_owned);
     let range = options.frames.unwrap_or_default();
     let end = info.frames.map(|frames| range.end_within(frames)).or(range.end);
     let mut progress =
@@ -66,6 +67,7 @@ pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Resul
             "height": info.format.height,
             "pix_fmt": info.layout.name,
             "interlaced": info.format.interlaced,
+            "encoder": encoder,
             "first_frame": range.start,
             "seconds": rounded(seconds),
             "fps": rounded(fps),
@@ -86,8 +88,9 @@ pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Resul
     }
     let source = if settings.sigma.is_some() { "" } else { "estimated " };
     let frames = counted(frames, "frame");
-    progress
-        .finish(format_args!("{frames} in {seconds:.1} s ({fps:.1} fps), {source}{}", history.noise_text()));
+    let (noise, encoder) =
+        (history.noise_text(), encoder.map(|name| format!(", encoded by {name}")).unwrap_or_default());
+    progress.finish(format_args!("{frames} in {seconds:.1} s ({fps:.1} fps), {source}{noise}{encoder}"));
     Ok(())
 }
 

@@ -44,6 +44,7 @@ pub fn run_command_line() -> ExitCode {
 }
 
 fn dispatch(line: CommandLine) -> Result<()> {
+    crate::media::os::silence_svt_av1();
     let cpu = Cpu::select()?;
     signals::clean_up_when_interrupted()?;
     match (line.command, line.input.zip(line.output)) {

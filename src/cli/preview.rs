@@ -12,7 +12,7 @@ use super::values::Position;
 use crate::media::display::Display;
 use crate::media::messages::{WrongCall, say, shown};
 use crate::media::output::{Outputs, commit, is_stream};
-use crate::media::{self, Picture, Source, Spares, StreamInfo};
+use crate::media::{self, FrameRange, Picture, Source, Spares, StreamInfo};
 use crate::{Frame, VideoDenoiser};
 
 /// Pixels filtered on each side of the frame shown. Large frames get less than the filter's
@@ -106,7 +106,9 @@ fn read_up_to(
 ) -> Result<(VecDeque<Picture>, bool)> {
     let rate = source.info().rate.value();
     match position {
-        Position::Frame(frame) => source.skip_to(frame.saturating_sub(context as u64))?,
+        Position::Frame(frame) => {
+            source.skip_to(FrameRange { start: frame, end: Some(frame + 1) }.widened(context as u64))?
+        }
         Position::Seconds(seconds) => source.skip_near(seconds - (context + 1) as f64 / rate)?,
     }
     let (mut window, spares) = (VecDeque::new(), Spares::default());

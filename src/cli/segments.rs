@@ -24,8 +24,7 @@ pub(super) fn join(args: &JoinArgs) -> Result<()> {
     let frames = timestamps.len() as u64;
     check_parts(args, &info, frames)?;
     let mut outputs = Outputs::new(info.files.iter().chain(&args.parts), args.common.overwrite);
-    let source = open_file(&args.input, &args.raw)?;
-    commit([media::join::join(source, &timestamps, &args.parts, &args.output, &mut outputs)?])?;
+    commit([media::join::join(&info, &timestamps, &args.parts, &args.output, &mut outputs)?])?;
     if !args.common.quiet {
         say(format_args!(
             "joined {}: {}",

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::messages::counted;
 use super::y4m::{self, FRAME, Header, SIGNATURE};
-use super::{Ending, Item, Origin, Picture, PixelLayout, RawFormat, Source, Spares, StreamInfo};
+use super::{Ending, FrameRange, Item, Origin, Picture, PixelLayout, RawFormat, Source, Spares, StreamInfo};
 use crate::{Colour, FrameFormat};
 
 /// Far above any real header, and small enough to hold.
@@ -155,17 +155,17 @@ impl<R: Read + Seek + Send> Source for FrameReader<R> {
         Ok(Some(Item::Picture(picture)))
     }
 
-    fn skip_to(&mut self, frame: u64) -> Result<()> {
-        while self.next_number < frame && self.skip_frame()? {}
+    fn skip_to(&mut self, wanted: FrameRange) -> Result<()> {
+        while self.next_number < wanted.start && self.skip_frame()? {}
         Ok(())
     }
 
     fn skip_near(&mut self, seconds: f64) -> Result<()> {
-        self.skip_to((seconds * self.info.rate.value()) as u64)
+        self.skip_to(FrameRange { start: (seconds * self.info.rate.value()) as u64, end: None })
     }
 
     fn timestamps(&mut self) -> Result<Vec<i64>> {
-        self.skip_to(u64::MAX)?;
+        while self.skip_frame()? {}
         Ok((0..self.next_number as i64).collect())
     }
 

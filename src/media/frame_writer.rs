@@ -80,8 +80,8 @@ impl Sink for FrameWriter {
         written.with_context(|| self.file.write_failure())
     }
 
-    fn check_reader(&self) -> Result<()> {
-        Ok(self.file.check_reader()?)
+    fn file(&self) -> &PendingFile {
+        &self.file
     }
 
     fn finish(self: Box<Self>) -> Result<PendingFile> {

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use super::messages::WrongCall;
 use super::output::{Outputs, PendingFile};
 use super::{
-    Origin, OutputKind, PartMark, RawFormat, SinkOptions, Source, Spares, ffmpeg, open_sink, open_source,
+    Origin, OutputKind, PartMark, RawFormat, SinkOptions, Spares, StreamInfo, ffmpeg, open_sink, open_source,
 };
 use super::{read_failure, y4m};
 
@@ -31,13 +31,13 @@ pub(crate) fn read_part(path: &Path) -> Result<(Option<PartMark>, u64)> {
 
 /// `parts` hold one frame for each of the source's `timestamps`.
 pub(crate) fn join(
-    source: Box<dyn Source>,
+    info: &StreamInfo,
     timestamps: &[i64],
     parts: &[PathBuf],
     output: &Path,
     outputs: &mut Outputs,
 ) -> Result<PendingFile> {
-    let encoded = OutputKind::of(output, source.info()) == OutputKind::Encoded;
+    let encoded = OutputKind::of(output, info) == OutputKind::Encoded;
     for part in parts {
         let needs = if encoded {
             "is Y4M, and joins only into Y4M"
@@ -47,7 +47,7 @@ pub(crate) fn join(
         ensure!(is_y4m(part)? != encoded, WrongCall(format!("{} {needs}", part.display())));
     }
     if encoded {
-        return ffmpeg::join(source, timestamps, parts, output, outputs);
+        return ffmpeg::join(info, timestamps, parts, output, outputs);
     }
     let (mut sink, spares) = (None, Spares::default());
     for path in parts {

@@ -1,17 +1,22 @@
 //! Video files and pipes: sources of pictures, and sinks for them.
+// Containers and images need more of the shared types than Y4M and raw frames do.
+#![cfg_attr(not(feature = "ffmpeg"), allow(dead_code))]
 
 pub(crate) mod display;
-#[cfg(not(feature = "ffmpeg"))]
-#[path = "without_ffmpeg.rs"]
+#[cfg_attr(not(feature = "ffmpeg"), path = "without_ffmpeg.rs")]
 mod ffmpeg;
 mod frame_reader;
 mod frame_writer;
+#[cfg(feature = "ffmpeg")]
+mod image_tags;
 pub(crate) mod join;
 pub(crate) mod messages;
 pub(crate) mod os;
 pub(crate) mod output;
 mod part;
 mod pixel;
+#[cfg(feature = "ffmpeg")]
+mod sequence;
 mod stream;
 mod y4m;
 
@@ -22,6 +27,8 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 
 use ffmpeg::Converter;
+#[cfg(feature = "ffmpeg")]
+pub(crate) use ffmpeg::Packet;
 pub(crate) use ffmpeg::version as ffmpeg_version;
 use frame_reader::FrameReader;
 use frame_writer::FrameWriter;
@@ -29,6 +36,8 @@ use messages::{WrongCall, shown};
 use output::{Outputs, PendingFile};
 pub(crate) use part::{FrameRange, PartMark};
 pub(crate) use pixel::PixelLayout;
+#[cfg(feature = "ffmpeg")]
+use stream::ColourTags;
 pub(crate) use stream::{
     ChromaSiting, Ending, Extras, FieldOrder, Item, Origin, Picture, Ratio, Spares, StreamInfo,
 };
@@ -42,8 +51,8 @@ pub(crate) trait Source: Send {
     /// `None` at the end.
     fn read(&mut self, spares: &Spares) -> Result<Option<Item>>;
 
-    /// Goes to `frame` or a little before it, keeping the pictures' numbers exact.
-    fn skip_to(&mut self, frame: u64) -> Result<()>;
+    /// Goes to the first `wanted` frame or somewhere before it. The numbers of wanted pictures are exact.
+    fn skip_to(&mut self, wanted: FrameRange) -> Result<()>;
 
     /// Goes quickly to this time or a little before it. The pictures' numbers may then be guesses.
     fn skip_near(&mut self, seconds: f64) -> Result<()>;
@@ -77,8 +86,12 @@ pub(crate) trait Sink {
         Ok(())
     }
 
-    /// Fails if the output is a pipe whose reader has gone.
-    fn check_reader(&self) -> Result<()>;
+    /// FFmpeg's name for the encoder, if there is one.
+    fn encoder(&self) -> Option<&str> {
+        None
+    }
+
+    fn file(&self) -> &PendingFile;
 
     /// Writes what is left. The file is then ready for [`output::commit`].
     fn finish(self: Box<Self>) -> Result<PendingFile>;
@@ -216,6 +229,10 @@ pub(crate) fn open_sink(
         bail!(WrongCall("stdout is a terminal; pipe it to a program, or name a file".into()));
     }
     let file = outputs.create(path)?;
+    // Nobody expects sound from a pipe of frames.
+    if file.temporary_path().is_some() && !options.video_only {
+        ffmpeg::warn_of_losses(file.name(), info, false);
+    }
     // Only a file can become a part for `join`, and some readers of pipes take only short headers.
     let part = options.part.filter(|_| file.temporary_path().is_some());
     Ok(Box::new(if kind == OutputKind::Raw {

@@ -29,6 +29,14 @@ pub(super) fn check_reader(file: &File) -> io::Result<()> {
     if entry.revents & libc::POLLERR == 0 { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
 }
 
+/// SVT-AV1 prints its settings unless the environment tells it not to. Call before any thread starts.
+pub(crate) fn silence_svt_av1() {
+    if std::env::var_os("SVT_LOG").is_none() {
+        // SAFETY: no other thread exists that could be reading the environment.
+        unsafe { std::env::set_var("SVT_LOG", "0") };
+    }
+}
+
 pub(crate) fn is_ignored(signal: i32) -> bool {
     // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it in.
     unsafe {

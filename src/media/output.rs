@@ -220,7 +220,13 @@ impl PendingFile {
         self.staged.as_ref().map(|staged| staged.temporary.path())
     }
 
-    pub(super) fn check_reader(&self) -> io::Result<()> {
+    /// A second handle on the same open file.
+    pub(super) fn handle(&self) -> io::Result<File> {
+        self.file.try_clone()
+    }
+
+    /// Fails if the output is a pipe whose reader has gone.
+    pub fn check_reader(&self) -> io::Result<()> {
         os::check_reader(&self.file)
     }
 

@@ -30,12 +30,26 @@ impl Ratio {
         Self { num: self.den, den: self.num }
     }
 
+    /// A count of these units as the nearest count of `other` units.
+    pub fn convert(self, count: i64, other: Self) -> i64 {
+        let num = i128::from(count) * i128::from(self.num) * i128::from(other.den);
+        let den = i128::from(self.den) * i128::from(other.num);
+        // The lowest value means "no timestamp" to FFmpeg.
+        (num + den / 2).div_euclid(den).clamp((-i64::MAX).into(), i64::MAX.into()) as i64
+    }
+
     pub fn reduced(self) -> Self {
         let (mut divisor, mut rest) = (self.num, self.den);
         while rest != 0 {
             (divisor, rest) = (rest, divisor % rest);
         }
         Self { num: self.num / divisor, den: self.den / divisor }
+    }
+}
+
+impl std::fmt::Display for Ratio {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{}/{}", self.num, self.den)
     }
 }
 
@@ -52,6 +66,9 @@ pub(crate) enum ChromaSiting {
     Left,
     Centre,
     TopLeft,
+    Top,
+    BottomLeft,
+    Bottom,
 }
 
 /// What the samples mean. The numbers are the code points of ITU-T H.273.
@@ -89,6 +106,8 @@ pub(crate) struct StreamInfo {
 }
 
 impl StreamInfo {
+    pub const UPRIGHT: [i8; 4] = [1, 0, 0, 1];
+
     /// A progressive stream of which nothing more is known, with one timestamp unit a frame.
     pub fn plain(format: FrameFormat, layout: PixelLayout, rate: Ratio, origin: Origin) -> Self {
         Self {
@@ -103,7 +122,7 @@ impl StreamInfo {
             start: 0,
             aspect: None,
             field_order: FieldOrder::Progressive,
-            orientation: [1, 0, 0, 1],
+            orientation: Self::UPRIGHT,
             frames: None,
             files: Vec::new(),
             origin,

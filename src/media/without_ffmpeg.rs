@@ -28,12 +28,15 @@ pub(super) fn open_sink(
     bail!("cannot write {}: {LACK}", path.display())
 }
 
+/// Y4M and raw inputs hold nothing but pictures.
+pub(super) fn warn_of_losses(_output: &str, _info: &StreamInfo, _keeps_rotation: bool) {}
+
 pub(super) fn read_part(_path: &Path) -> Result<(Option<super::PartMark>, u64)> {
     bail!(LACK)
 }
 
 pub(super) fn join(
-    _: Box<dyn Source>,
+    _: &StreamInfo,
     _: &[i64],
     _: &[PathBuf],
     _: &Path,

@@ -75,7 +75,7 @@ impl Pipeline<'_> {
             let filtered = match from_filter.recv_timeout(IDLE_CHECK) {
                 Ok(filtered) => filtered?,
                 Err(RecvTimeoutError::Timeout) => {
-                    sink.check_reader()?;
+                    sink.file().check_reader()?;
                     continue;
                 }
                 Err(RecvTimeoutError::Disconnected) => bail!("the reader or the filter stopped unexpectedly"),
@@ -105,7 +105,7 @@ fn read(
     to_filter: &Sender<Result<Read>>,
 ) -> Result<Ending> {
     if let Some(needed) = needed {
-        source.skip_to(needed.start)?;
+        source.skip_to(needed)?;
     }
     let needed = needed.unwrap_or_default();
     while let Some(item) = source.read(spares)? {

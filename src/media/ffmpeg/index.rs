@@ -1,0 +1,75 @@
+//! Which timestamp each frame has, found without decoding.
+
+use anyhow::Result;
+
+use super::Contents;
+use super::packets::PacketReader;
+use super::sys::is_hidden;
+use crate::media::FieldOrder;
+
+/// No codec moves a frame further than this from its place in the order of display.
+const LONGEST_REORDERING: usize = 64;
+
+pub(super) struct KeyFrame {
+    pub pts: i64,
+    /// Some formats seek by the time of decoding, which is earlier.
+    pub seek_time: i64,
+}
+
+pub(super) struct Index {
+    /// In the order of display.
+    pub timestamps: Vec<i64>,
+    pub key_frames: Vec<KeyFrame>,
+    pub cut_off: bool,
+}
+
+impl Index {
+    /// Covers at least frames `0..=last`, of which the first is shown at `start`. `None` where
+    /// packets do not map to frames one to one: such a video has to be counted by decoding it.
+    pub fn scan(contents: &Contents, start: i64, last: u64) -> Result<Option<Self>> {
+        let Some(location) = contents.location.as_ref().filter(|_| has_a_packet_for_each_frame(contents))
+        else {
+            return Ok(None);
+        };
+        let mut packets = PacketReader::new(location.open()?, contents);
+        packets.video_only();
+        let (mut timestamps, mut key_frames) = (Vec::new(), Vec::new());
+        while (timestamps.len().saturating_sub(LONGEST_REORDERING) as u64) <= last
+            && let Some(packet) = packets.next()?
+        {
+            if packet.stream() != contents.video {
+                continue;
+            }
+            let Some(pts) = packet.pts().filter(|_| !packets.has_jumped()) else { return Ok(None) };
+            if packet.is_key() {
+                key_frames.push(KeyFrame { pts, seek_time: packet.dts().map_or(pts, |dts| dts.min(pts)) });
+            }
+            // Edit lists hide frames, and a video that starts in an open GOP cannot show its first few.
+            if pts >= start && !is_hidden(&packet) {
+                timestamps.push(pts);
+            }
+        }
+        let in_place =
+            timestamps.iter().zip(timestamps.iter().skip(LONGEST_REORDERING)).all(|(pts, later)| pts < later);
+        timestamps.sort_unstable();
+        let sound = in_place && timestamps.first() == Some(&start) && timestamps.is_sorted_by(|a, b| a < b);
+        Ok(sound.then_some(Self { timestamps, key_frames, cut_off: packets.cut_off }))
+    }
+
+    pub fn number_of(&self, timestamp: i64) -> Option<u64> {
+        self.timestamps.binary_search(&timestamp).ok().map(|number| number as u64)
+    }
+}
+
+fn has_a_packet_for_each_frame(contents: &Contents) -> bool {
+    let parameters = &contents.video_track().parameters;
+    match &*parameters.codec_name() {
+        _ if parameters.is_intra_only() => true,
+        // AVI stores no times of display, and FFmpeg's guesses at them vary with the place of a seek.
+        "h264" | "hevc" | "mpeg2video" | "mpeg1video" | "mpeg4" if contents.format == "avi" => false,
+        // Each field may be a packet of its own.
+        "h264" => parameters.field_order() == FieldOrder::Progressive,
+        "hevc" | "av1" | "vp9" | "mpeg2video" | "mpeg1video" | "mpeg4" | "ffv1" => true,
+        _ => false,
+    }
+}

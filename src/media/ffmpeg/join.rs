@@ -1,0 +1,154 @@
+//! Encoded parts into one container, on the source's timestamps and with its other streams.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::container::{Container, Target};
+use super::input::Location;
+use super::packets::PacketReader;
+use super::sink::warn_of_picture_losses;
+use super::sys::Track;
+use super::{Contents, Packet, tags};
+use crate::media::messages::WrongCall;
+use crate::media::output::{Outputs, PendingFile};
+use crate::media::{PartMark, StreamInfo, read_failure};
+
+/// A part's video packets.
+struct Part {
+    packets: PacketReader,
+    contents: Contents,
+    mark: Option<PartMark>,
+}
+
+impl Part {
+    fn open(path: &Path) -> Result<Self> {
+        let demuxer = Location::file(path, None)?.open()?;
+        let (contents, mark) = (Contents::read(&demuxer, None)?, tags::part_mark(&demuxer));
+        Ok(Self { packets: PacketReader::new(demuxer, &contents), contents, mark })
+    }
+
+    fn next(&mut self) -> Result<Option<Packet>> {
+        while let Some(packet) = self.packets.next()? {
+            if packet.stream() == self.contents.video {
+                return Ok(Some(packet));
+            }
+        }
+        Ok(None)
+    }
+
+    /// For each packet, the place of its frame in the order of display.
+    fn display_order(&mut self) -> Result<Vec<usize>> {
+        let mut times = Vec::new();
+        while let Some(packet) = self.next()? {
+            times.push((packet.pts().or(packet.dts()), times.len()));
+        }
+        times.sort_unstable();
+        let mut places = vec![0; times.len()];
+        times.iter().enumerate().for_each(|(place, &(_, packet))| places[packet] = place);
+        Ok(places)
+    }
+}
+
+pub(crate) fn read_part(path: &Path) -> Result<(Option<PartMark>, u64)> {
+    let mut part = Part::open(path)?;
+    Ok((part.mark, part.display_order()?.len() as u64))
+}
+
+/// The parts' common track, and the frame of the whole video that each of their packets holds.
+fn survey(parts: &[PathBuf]) -> Result<(Track, Vec<usize>)> {
+    let (mut first, mut frames) = (None, Vec::new());
+    for path in parts {
+        let mut part = Part::open(path).with_context(|| read_failure(path))?;
+        let track = part.contents.video_track();
+        ensure!(
+            first.get_or_insert_with(|| track.clone()).parameters.decodes_like(&track.parameters),
+            "{} was encoded with other settings than {}",
+            path.display(),
+            parts[0].display()
+        );
+        let before = frames.len();
+        frames.extend(
+            part.display_order().with_context(|| read_failure(path))?.iter().map(|place| before + place),
+        );
+    }
+    Ok((first.context("no parts were named")?, frames))
+}
+
+pub(crate) fn join(
+    info: &StreamInfo,
+    timestamps: &[i64],
+    parts: &[PathBuf],
+    output: &Path,
+    outputs: &mut Outputs,
+) -> Result<PendingFile> {
+    let target = Target::of(output)?;
+    let (track, frames) = survey(parts)?;
+    ensure!(frames.len() == timestamps.len(), "the parts changed while they were being joined");
+    // AVI cannot say when a reordered frame is shown.
+    let delay =
+        frames.iter().enumerate().map(|(packet, &frame)| packet.saturating_sub(frame)).max().unwrap_or(0);
+    if target.is_image() || !target.holds_video(&track) || (target.counts_frames() && delay > 0) {
+        bail!(WrongCall(format!(
+            "{} cannot hold the parts' {}; .mkv can",
+            target.name,
+            track.parameters.codec_name()
+        )));
+    }
+    let time_base = if target.counts_frames() { info.rate.inverse() } else { info.time_base };
+    let usual_duration = info.rate.inverse().convert(1, info.time_base).max(1);
+    // Goes on at the usual rate beyond both ends.
+    let time_of = |frame: isize| {
+        let inside = frame.clamp(0, timestamps.len() as isize - 1);
+        let timestamp = timestamps[inside as usize].saturating_add((frame - inside) as i64 * usual_duration);
+        info.time_base.convert(timestamp, time_base)
+    };
+
+    let file = outputs.create(output)?;
+    let failure = file.write_failure();
+    let video = Track { time_base, aspect: info.aspect, average_rate: Some(info.rate), ..track };
+    let mut container = Container::open(file, &target, info, video, false, None).context(failure.clone())?;
+    warn_of_picture_losses(&target.name, info, target.holds_rotation());
+    let mut others = OtherStreams::open(info)?;
+    let mut frames = frames.into_iter().enumerate();
+    for path in parts {
+        let mut part = Part::open(path)?;
+        while let Some(mut packet) = part.next().with_context(|| read_failure(path))? {
+            let (index, frame) = frames.next().context("the parts changed while they were being joined")?;
+            packet.set_pts(Some(time_of(frame as isize)));
+            packet.set_dts(Some(time_of(index as isize - delay as isize)));
+            packet.set_duration(time_of(frame as isize + 1) - time_of(frame as isize));
+            others.pass_until_video(&mut container)?;
+            container.write_video(packet).with_context(|| failure.clone())?;
+        }
+    }
+    while others.pass_until_video(&mut container)? {}
+    container.finish().context(failure)
+}
+
+/// The source's packets and the index of its video, unless it is nothing but pictures.
+struct OtherStreams(Option<(PacketReader, usize)>);
+
+impl OtherStreams {
+    fn open(info: &StreamInfo) -> Result<Self> {
+        let source = Contents::of(info).filter(|contents| contents.tracks.len() > 1);
+        let Some((contents, location)) =
+            source.and_then(|contents| Some((contents, contents.location.as_ref()?)))
+        else {
+            return Ok(Self(None));
+        };
+        Ok(Self(Some((PacketReader::new(location.open()?, contents), contents.video))))
+    }
+
+    /// Passes on all up to the source's next video packet, which keeps the streams in step. False at the end.
+    fn pass_until_video(&mut self, container: &mut Container) -> Result<bool> {
+        let Some((packets, video)) = &mut self.0 else { return Ok(false) };
+        while let Some(packet) = packets.next().context("cannot read the source")? {
+            if packet.stream() == *video {
+                return Ok(true);
+            }
+            container.pass(packet).with_context(|| container.file().write_failure())?;
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,83 @@
+//! FFmpeg's log is not shown, but listened to: some faults are reported nowhere else.
+
+use std::cell::Cell;
+use std::ffi::{c_char, c_int, c_void};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use ffmpeg_next::ffi::{self, AVClassCategory};
+
+#[cfg(all(target_arch = "x86_64", not(windows)))]
+type Arguments = *mut ffi::__va_list_tag;
+#[cfg(not(all(target_arch = "x86_64", not(windows))))]
+type Arguments = ffi::va_list;
+
+/// How x264, x265 and SVT-AV1 mention a parameter that they are about to ignore.
+const IGNORED_PARAMETER: [&str; 3] = ["Error parsing option", "Unknown option", "Invalid value for"];
+/// Logged as an error at the start of every open GOP that is decoded without the one before it.
+const HARMLESS: &str = "mmco: unref short failure";
+const PREMATURE_END: &str = "File ended prematurely";
+
+static READING_ERRORS: AtomicU64 = AtomicU64::new(0);
+
+thread_local! {
+    static COMPLAINT: Cell<Option<String>> = const { Cell::new(None) };
+    static IGNORED: Cell<Option<String>> = const { Cell::new(None) };
+    static ENDED_EARLY: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn listen() {
+    // SAFETY: the callback may be called from any thread.
+    unsafe { ffi::av_log_set_callback(Some(record)) };
+}
+
+/// The errors that demuxers and decoders have logged so far, on any thread.
+pub fn reading_errors() -> u64 {
+    READING_ERRORS.load(Ordering::Relaxed)
+}
+
+/// The first error logged on this thread since the last call.
+pub(super) fn take_complaint() -> Option<String> {
+    COMPLAINT.take()
+}
+
+pub(super) fn take_ignored_parameter() -> Option<String> {
+    IGNORED.take()
+}
+
+pub(super) fn take_premature_end() -> bool {
+    ENDED_EARLY.take()
+}
+
+unsafe extern "C" fn record(context: *mut c_void, level: c_int, format: *const c_char, arguments: Arguments) {
+    if level > ffi::AV_LOG_WARNING {
+        return;
+    }
+    let mut line = [0; 512];
+    // SAFETY: the arguments are FFmpeg's own, and a context starts with a pointer to its class.
+    let (line, category) = unsafe {
+        ffi::av_log_format_line2(
+            context,
+            level,
+            format,
+            arguments,
+            line.as_mut_ptr(),
+            line.len() as c_int,
+            &mut 0,
+        );
+        let class = context.cast::<*const ffi::AVClass>().as_ref().and_then(|class| class.as_ref());
+        let category = class.map(|class| class.get_category.map_or(class.category, |get| get(context)));
+        (super::text(line.as_ptr()).trim().trim_end_matches('.').to_owned(), category)
+    };
+    if IGNORED_PARAMETER.iter().any(|start| line.starts_with(start)) {
+        // Decoders' threads may log while their own storage is being destroyed.
+        let _ = IGNORED.try_with(|ignored| ignored.set(Some(line)));
+    } else if line.starts_with(PREMATURE_END) {
+        ENDED_EARLY.set(true);
+    } else if level <= ffi::AV_LOG_ERROR && !line.is_empty() && line != HARMLESS {
+        use AVClassCategory::{AV_CLASS_CATEGORY_DECODER, AV_CLASS_CATEGORY_DEMUXER};
+        if matches!(category, Some(AV_CLASS_CATEGORY_DECODER | AV_CLASS_CATEGORY_DEMUXER)) {
+            READING_ERRORS.fetch_add(1, Ordering::Relaxed);
+        }
+        let _ = COMPLAINT.try_with(|complaint| complaint.set(complaint.take().or(Some(line))));
+    }
+}
