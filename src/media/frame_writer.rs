@@ -19,6 +19,10 @@ pub(super) struct FrameWriter {
     line: Option<Vec<u8>>,
     packed: Vec<u8>,
     converter: Converter,
+    /// The seconds in a timestamp's unit and in a frame, until the two have been found to disagree.
+    clock: Option<(f64, f64)>,
+    /// When the next frame is due at a constant rate, in seconds.
+    due: Option<f64>,
 }
 
 impl FrameWriter {
@@ -43,7 +47,31 @@ impl FrameWriter {
 
     fn new(file: PendingFile, info: &StreamInfo, layout: PixelLayout, line: Option<Vec<u8>>) -> Result<Self> {
         let format = layout.frame_format(info.format.width, info.format.height)?;
-        Ok(Self { file, format, layout, line, packed: Vec::new(), converter: Converter::new(info) })
+        let clock = Some((info.time_base.value(), info.rate.inverse().value()));
+        Ok(Self {
+            file,
+            format,
+            layout,
+            line,
+            packed: Vec::new(),
+            converter: Converter::new(info),
+            clock,
+            due: None,
+        })
+    }
+
+    fn watch_rate(&mut self, timestamp: i64) {
+        let Some((tick, frame)) = self.clock else { return };
+        let time = timestamp as f64 * tick;
+        let due = self.due.unwrap_or(time);
+        self.due = Some(due + frame);
+        if (time - due).abs() > 2.0 * frame {
+            warn(format_args!(
+                "the frame rate varies, but {} has no timestamps: sound would drift",
+                self.file.name()
+            ));
+            self.clock = None;
+        }
     }
 
     fn write_conforming(&mut self, picture: &Picture) -> io::Result<()> {
@@ -71,6 +99,7 @@ impl FrameWriter {
 
 impl Sink for FrameWriter {
     fn write(&mut self, picture: &Picture) -> Result<()> {
+        self.watch_rate(picture.extras.timestamp);
         let written = if picture.frame.format.interlaced(false) == self.format {
             self.write_conforming(picture)
         } else {

@@ -170,7 +170,7 @@ impl Container {
             time_bases: (track.time_base, chosen.unwrap_or(track.time_base)),
             recoder,
             waiting: VecDeque::new(),
-            last_dts: None,
+            last_dts: target.counts_frames().then_some(-1),
         });
         Ok(Self {
             muxer,
@@ -179,7 +179,7 @@ impl Container {
             video_lane,
             lane_of_stream,
             waiting_bytes: 0,
-            least_dts_step: (!target.kind.allows_equal_timestamps()).into(),
+            least_dts_step: (target.counts_frames() || !target.kind.allows_equal_timestamps()).into(),
             origin_seconds: (!target.counts_frames()).then_some(0.0),
         })
     }
@@ -190,7 +190,13 @@ impl Container {
 
     pub fn write_video(&mut self, packet: Packet) -> Result<()> {
         let seconds = self.lanes[self.video_lane].seconds(&packet);
-        self.origin_seconds.get_or_insert(seconds);
+        if self.origin_seconds.is_none() {
+            // Sound that starts early keeps its lead, to the nearest frame below.
+            let frame = self.lanes[self.video_lane].time_bases.1.value();
+            let lead =
+                self.earliest_waiting().map_or(0.0, |(_, earliest)| (seconds - earliest).clamp(0.0, 3600.0));
+            self.origin_seconds = Some(seconds - (lead / frame).floor() * frame);
+        }
         self.release(seconds)?;
         self.write(self.video_lane, packet)
     }
@@ -221,16 +227,21 @@ impl Container {
         Ok(())
     }
 
+    /// The lane and the time of the packet that has to go first.
+    fn earliest_waiting(&self) -> Option<(usize, f64)> {
+        let fronts = self
+            .lanes
+            .iter()
+            .enumerate()
+            .filter_map(|(index, lane)| Some((index, lane.seconds(lane.waiting.front()?))));
+        fronts.min_by(|first, second| first.1.total_cmp(&second.1))
+    }
+
     /// Writes the waiting packets up to a time, earliest first, and more while too many wait.
     fn release(&mut self, until_seconds: f64) -> Result<()> {
         loop {
-            let fronts = self
-                .lanes
-                .iter()
-                .enumerate()
-                .filter_map(|(index, lane)| Some((index, lane.seconds(lane.waiting.front()?))));
-            let due = fronts
-                .min_by(|first, second| first.1.total_cmp(&second.1))
+            let due = self
+                .earliest_waiting()
                 .filter(|&(_, seconds)| seconds < until_seconds || self.waiting_bytes > MOST_WAITING_BYTES);
             let Some((lane, packet)) =
                 due.and_then(|(lane, _)| Some((lane, self.lanes[lane].waiting.pop_front()?)))

@@ -55,7 +55,9 @@ pub(super) fn title(index: usize, track: &Track) -> String {
         codec if codec == "none" => track.parameters.tag().escape_ascii().to_string(),
         codec => codec,
     };
-    let name = ["filename", "title", "handler_name"].iter().find_map(|key| track.tags.get(key));
+    let handler = track.tags.get("handler_name").filter(|_| kind == "data");
+    let name = ["filename", "title", "language"].iter().find_map(|key| track.tags.get(key));
+    let name = handler.or(name).filter(|name| name != "und");
     format!(
         "stream {index} ({kind}, {codec}{})",
         name.map(|name| format!(", \"{}\"", name.trim())).unwrap_or_default()
