@@ -10,6 +10,8 @@ const JPEG_SCAN: u8 = 0xda;
 const PNG_START: &[u8] = b"\x89PNG\r\n\x1a\n";
 const PNG_TAGS: [&[u8]; 6] = [b"eXIf", b"tEXt", b"zTXt", b"iTXt", b"tIME", b"pHYs"];
 
+type FindTags = fn(&[u8]) -> Vec<Range<usize>>;
+
 /// Whether tags can be copied between files with these endings.
 pub(super) fn are_alike(first: &str, second: &str) -> bool {
     [&["jpg", "jpeg"][..], &["png"]].iter().any(|kind| kind.contains(&first) && kind.contains(&second))
@@ -18,7 +20,7 @@ pub(super) fn are_alike(first: &str, second: &str) -> bool {
 /// Gives `image` the tags of `original` in place of its own, if both are of one kind.
 pub(super) fn copy(original: &[u8], image: &mut Vec<u8>) {
     let both_start_with = |start| original.starts_with(start) && image.starts_with(start);
-    let (tags, after_header): (fn(&[u8]) -> Vec<Range<usize>>, _) = if both_start_with(JPEG_START) {
+    let (tags, after_header): (FindTags, _) = if both_start_with(JPEG_START) {
         let jfif = jpeg_segments(image).next().filter(|(marker, _)| *marker == JPEG_JFIF);
         let tags = |file: &[u8]| {
             jpeg_segments(file)

@@ -29,6 +29,7 @@ enum Read {
 }
 
 /// What the filter hands the writer.
+#[expect(clippy::large_enum_variant, reason = "a box would be allocated for every frame")]
 enum Filtered {
     Picture {
         picture: Picture,

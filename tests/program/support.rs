@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_snlm-video");
 
@@ -80,6 +80,20 @@ impl Folder {
         command
     }
 
+    /// Runs a bash script that stops at its first failure, with the program on the PATH.
+    pub fn shell(&self, script: &str) -> Outcome {
+        let folder = Path::new(PROGRAM).parent().unwrap().display();
+        let path = format!("{folder}:{}", std::env::var("PATH").unwrap());
+        finish(self.command("bash").args(["-eo", "pipefail", "-c", script]).env("PATH", path), &[])
+    }
+
+    /// Starts the program with all three streams piped.
+    pub fn start(&self, arguments: &str) -> Child {
+        let mut command = self.command(PROGRAM);
+        command.args(arguments.split_whitespace());
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
     /// Runs the program. `arguments` are split at white space.
     pub fn run(&self, arguments: &str) -> Outcome {
         self.pipe(arguments, &[])
@@ -105,9 +119,35 @@ pub fn finish(command: &mut Command, input: &[u8]) -> Outcome {
     Outcome { status: output.status.code(), stdout: output.stdout, stderr }
 }
 
+/// Waits for something that another process is about to do. The limit only ends a hung test.
+#[track_caller]
+pub fn wait_until(mut happened: impl FnMut() -> bool) {
+    for _ in 0..12_000 {
+        if happened() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    panic!("it never happened");
+}
+
+/// 4:2:0 frames of a drifting ramp, with uniform noise whose standard deviation is `sigma(frame)`.
+pub fn noisy_frames(width: usize, height: usize, count: usize, sigma: impl Fn(usize) -> f64) -> Vec<Vec<u8>> {
+    let frame = |index: usize| {
+        let noise = random_bytes(width * height * 3 / 2, index as u64);
+        let sample = |(at, noise): (usize, &u8)| {
+            let clean =
+                128.0 + 30.0 * (((at % width + index) as f64) / 25.0).sin() * f64::from(at < width * height);
+            (clean + (f64::from(*noise) - 127.5) / 73.9 * sigma(index)).round() as u8
+        };
+        noise.iter().enumerate().map(sample).collect()
+    };
+    (0..count).map(frame).collect()
+}
+
 /// Seeded bytes, spread evenly.
 pub fn random_bytes(count: usize, seed: u64) -> Vec<u8> {
-    let mut state = seed;
+    let mut state = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(23);
     let mut next = || {
         state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
         (state >> 56) as u8

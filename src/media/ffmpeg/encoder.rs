@@ -8,6 +8,7 @@ use super::container::Target;
 use super::convert::{Packer, colour_as, holds_alike, native_format};
 use super::sys::{Codec, Coder, Dictionary, PixelFormat, Track, VideoSetup};
 use super::{Contents, Packet, side_data};
+use crate::Colour;
 use crate::media::messages::{WrongCall, warn};
 use crate::media::{EncoderChoice, FieldOrder, Picture, PixelLayout, Ratio, StreamInfo};
 
@@ -239,6 +240,10 @@ fn codecs(target: &Target, info: &StreamInfo, choice: &EncoderChoice) -> Result<
             usual => usual,
         },
     };
+    // It would take odd sizes, but at the price of a detour through RGB.
+    if codecs.len() > 1 && info.layout.colour != Colour::Gbr {
+        codecs.retain(|codec| codec.name() != "libx264rgb");
+    }
     if let Some(first) = codecs.first().filter(|_| choice.crf.is_some()).map(|codec| codec.name()) {
         codecs.retain(|codec| codec.has_option("crf"));
         ensure!(!codecs.is_empty(), WrongCall(format!("the encoder {first} has no --crf")));

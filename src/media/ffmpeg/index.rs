@@ -64,12 +64,12 @@ impl Index {
 fn has_a_packet_for_each_frame(contents: &Contents) -> bool {
     let parameters = &contents.video_track().parameters;
     match &*parameters.codec_name() {
-        _ if parameters.is_intra_only() => true,
+        _ if parameters.is_intra_only() || contents.is_images() => true,
         // AVI stores no times of display, and FFmpeg's guesses at them vary with the place of a seek.
         "h264" | "hevc" | "mpeg2video" | "mpeg1video" | "mpeg4" if contents.format == "avi" => false,
         // Each field may be a packet of its own.
         "h264" => parameters.field_order() == FieldOrder::Progressive,
-        "hevc" | "av1" | "vp9" | "mpeg2video" | "mpeg1video" | "mpeg4" | "ffv1" => true,
+        "hevc" | "av1" | "vp9" | "mpeg2video" | "mpeg1video" | "mpeg4" | "ffv1" | "png" | "qtrle" => true,
         _ => false,
     }
 }

@@ -1,14 +1,15 @@
 //! How an input is opened, and what it holds.
 
-use std::ffi::CString;
+use std::ffi::{CString, OsStr};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
 use super::sys::{Chapter, Demuxer, Dictionary, MediaKind, Track};
 use crate::media::sequence::Sequence;
-use crate::media::{Origin, Ratio, StreamInfo};
+use crate::media::output::folder_of;
+use crate::media::{Origin, Ratio, StreamInfo, ending_of};
 
 /// A file or an image sequence, which can be opened again and again.
 #[derive(Clone)]
@@ -43,6 +44,27 @@ impl Location {
     pub fn open(&self) -> Result<Demuxer> {
         Demuxer::open(&self.url, None, self.format, &self.options)
     }
+}
+
+/// Every file that a line of a playlist, or a quotation in it, may name. No output may replace them.
+pub(super) fn playlist_entries(playlist: &Path, depth: usize) -> Vec<PathBuf> {
+    const LONGEST_PLAYLIST: u64 = 16 << 20;
+    let is_short = playlist.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() < LONGEST_PLAYLIST);
+    let text = if depth > 0 && is_short { std::fs::read(playlist).unwrap_or_default() } else { Vec::new() };
+    let mut entries = Vec::new();
+    for line in text.split(|&byte| byte == b'\n') {
+        let line = line.strip_prefix(b"file ").unwrap_or(line);
+        for name in line.split(|byte| b"\"'<>".contains(byte)).chain([line]) {
+            let entry = folder_of(playlist).join(OsStr::from_bytes(name.trim_ascii()));
+            if entry.is_file() {
+                if ["m3u8", "ffconcat"].contains(&&*ending_of(&entry)) {
+                    entries.extend(playlist_entries(&entry, depth - 1));
+                }
+                entries.push(entry);
+            }
+        }
+    }
+    entries
 }
 
 /// All that a container says of itself.

@@ -26,6 +26,9 @@ const SHORTEST_SEEK_FRAMES: f64 = 30.0;
 /// Seeks that overshoot are tried again from this many key frames, or seconds, further back.
 const RETREATS: [usize; 4] = [0, 1, 4, 16];
 
+/// A master playlist names playlists, which name the video.
+const PLAYLIST_DEPTH: usize = 2;
+
 pub(crate) fn open_source(path: &Path, opened: Opened, rate: Option<Ratio>) -> Result<Box<dyn Source>> {
     let (mut files, mut first_image) = (vec![path.into()], None);
     let (location, demuxer) = match opened {
@@ -55,6 +58,9 @@ pub(crate) fn open_source(path: &Path, opened: Opened, rate: Option<Ratio>) -> R
         }
     };
     let contents = Contents { first_image, ..Contents::read(&demuxer, location)? };
+    if ["hls", "concat", "dash"].contains(&&*contents.format) {
+        files.extend(super::input::playlist_entries(path, PLAYLIST_DEPTH));
+    }
     let is_bare_stream = ["h264", "hevc", "m4v", "mjpeg"].contains(&&*contents.format);
     ensure!(rate.is_none() || contents.is_images() || is_bare_stream, WrongCall(STATED_RATE.into()));
     Ok(Box::new(ContainerSource::new(demuxer, contents, files)?))

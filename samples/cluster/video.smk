@@ -1,0 +1,58 @@
+"""One video: plan the segments, denoise each in a job of its own, join them."""
+
+import hashlib
+import json
+from pathlib import Path
+
+SOURCE: Path = Path(str(config["input"]))
+RESULT: Path = Path(str(config["output"]))
+SEGMENTS: int = int(config.get("segments", 16))
+
+# Named after all that shapes the parts, so that parts of different runs never meet.
+RECIPE: str = json.dumps([str(SOURCE), str(RESULT), SEGMENTS, OPTIONS])
+PARTS: str = f"snlm-parts/{hashlib.sha256(RECIPE.encode()).hexdigest()[:12]}"
+PART: str = PARTS + "/{start}-{end}" + RESULT.suffix
+
+
+def parts(_wildcards: object) -> list[str]:
+    ranges = json.loads(Path(checkpoints.plan.get().output[0]).read_text())
+    return [PART.format(start=start, end=end) for start, end in (frames.split(":") for frames in ranges)]
+
+
+rule video:
+    input:
+        lambda _: str(RESULT),
+    default_target: True
+
+
+checkpoint plan:
+    input:
+        lambda _: str(SOURCE),
+    output:
+        PARTS + "/plan.json",
+    shell:
+        "{PROGRAM:q} plan --segments {SEGMENTS} -- {input:q} > {output:q}"
+
+
+rule denoise_segment:
+    input:
+        lambda _: str(SOURCE),
+    output:
+        temp(PART),
+    wildcard_constraints:
+        start=r"\d+",
+        end=r"\d+",
+    threads: THREADS
+    shell:
+        "{PROGRAM:q} --frames {wildcards.start}:{wildcards.end} --threads {threads} {OPTIONS:q}"
+        " -- {input:q} {output:q}"
+
+
+rule join:
+    input:
+        source=lambda _: str(SOURCE),
+        parts=parts,
+    output:
+        literal(RESULT),
+    shell:
+        "{PROGRAM:q} join -- {input.source:q} {output:q} {input.parts:q}"

@@ -1,0 +1,114 @@
+//! Inputs that are damaged, cut off, or no video at all.
+
+use serde_json::Value;
+
+use super::{CLIP, TONE, pictures};
+use crate::support::{Folder, random_bytes};
+
+/// Where each video packet starts, and its size.
+fn packet_places(folder: &Folder, name: &str) -> Vec<(usize, usize)> {
+    let found = folder.probe(&format!("-select_streams v -show_entries packet=pos,size {name}"));
+    let number = |value: &Value| value.as_str().unwrap().parse().unwrap();
+    found["packets"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|packet| (number(&packet["pos"]), number(&packet["size"])))
+        .collect()
+}
+
+#[test]
+fn a_cut_off_file_gives_its_whole_frames_and_status_1() {
+    let folder = Folder::new();
+    for (name, options) in
+        [("in.mp4", "-movflags faststart"), ("in.mkv", ""), ("in.avi", ""), ("in.ts", ""), ("in.flv", "")]
+    {
+        folder.ffmpeg(&format!(
+            "{} {TONE} -pix_fmt yuv420p -c:v libx264 -bf 0 -crf 10 -c:a aac {options} {name}",
+            pictures("96x64", 12)
+        ));
+        let (whole, file, (start, size)) =
+            (folder.samples(name, ""), folder.read(name), packet_places(&folder, name)[8]);
+        let between_frames = ["in.mp4", "in.mkv", "in.avi"]
+            .contains(&name)
+            .then_some(start - if name == "in.avi" { 8 } else { 0 });
+        for cut in [start + size / 2].into_iter().chain(between_frames) {
+            folder.write(name, &file[..cut]);
+            folder
+                .run(&format!("{name} out.mkv -y --sigma 0 --codec ffv1"))
+                .fails(1, &[name, "cut off", "ends at 0.3", "8 whole frames"]);
+            assert!(folder.samples("out.mkv", "") == whole[..8 * 96 * 96], "{name}");
+            folder.run(&format!("plan {name} --segments 2")).fails(1, &["cut off"]);
+        }
+    }
+}
+
+#[test]
+fn damaged_packets_are_passed_with_a_count() {
+    let folder = Folder::new();
+    for name in ["in.mp4", "in.mkv", "in.ts"] {
+        folder.ffmpeg(&format!("{} -pix_fmt yuv420p -g 6 -crf 10 {name}", pictures("96x64", 24)));
+        let (whole, mut file, places) =
+            (folder.samples(name, ""), folder.read(name), packet_places(&folder, name));
+        for (start, size) in [places[7], places[13]] {
+            // Spares the container's own header of the packet, where there is one.
+            let spared = if name == "in.ts" { 188 } else { 4 };
+            file[start + spared..start + size].fill(0xff);
+        }
+        folder.write(name, file);
+        let warnings = folder.run(&format!("{name} out.yuv -y --sigma 0")).succeeds().stderr;
+        assert!(
+            warnings.contains(&format!("warning: {name}: carried on past"))
+                && warnings.contains("damaged packet"),
+            "{warnings}"
+        );
+        assert!(folder.read("out.yuv").ends_with(&whole[18 * 96 * 96..]), "{name}");
+    }
+}
+
+#[test]
+fn files_without_video_get_a_clear_message() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{CLIP} -frames:v 1 cover.png"));
+    folder
+        .ffmpeg(&format!("{TONE} -i cover.png -map 0 -map 1 -c:v copy -disposition:v attached_pic song.m4a"));
+    folder.write("notes.txt", "Some words.\n".repeat(200));
+    folder.write("noise.mp4", random_bytes(5000, 1));
+    folder.run("song.m4a out.mp4").fails(1, &["song.m4a", "no video"]);
+    folder.run("notes.txt out.mp4").fails(1, &["notes.txt"]);
+    folder.run("noise.mp4 out.mp4").fails(1, &["noise.mp4"]);
+    folder.run("estimate song.m4a").fails(1, &["no video"]);
+    assert_eq!(folder.names().len(), 4);
+}
+
+#[test]
+fn frames_past_the_limit_are_refused() {
+    let folder = Folder::new();
+    folder.ffmpeg("-f lavfi -i color=s=16386x2:d=0.04 -c:v ffv1 wide.mkv -frames:v 1 wide.png");
+    folder.write("huge.pgm", "P5\n16000 16500\n255\n");
+    for name in ["wide.mkv", "wide.png"] {
+        folder.run(&format!("{name} out.y4m")).fails(1, &[name, "16386x2", "16384"]);
+    }
+    folder.run("huge.pgm out.y4m").fails(1, &["huge.pgm"]);
+}
+
+#[test]
+fn scrambled_files_end_with_a_status_and_never_a_crash() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{CLIP} {TONE} in.mp4 in.mkv in.ts in.avi"));
+    for (seed, name) in ["in.mp4", "in.mkv", "in.ts", "in.avi"].iter().cycle().take(24).enumerate() {
+        let mut file = folder.read(name);
+        for &[high, low, value] in random_bytes(3 * 20, seed as u64).as_chunks().0 {
+            let at = usize::from(u16::from_be_bytes([high, low])) % file.len();
+            file[at] = value;
+        }
+        folder.write("scrambled", file);
+        let outcome = folder.run("scrambled out.mkv -y --sigma 0");
+        assert!(
+            matches!(outcome.status, Some(0 | 1)) && !outcome.stderr.contains("panic"),
+            "{seed}: {}",
+            outcome.stderr
+        );
+    }
+    assert!(folder.names().iter().all(|name| !name.starts_with('.')));
+}
