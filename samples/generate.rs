@@ -43,7 +43,8 @@ fn scene(x: f64, y: f64, frame: f64) -> [f64; 3] {
         [95.0 + 14.0 * (along * 0.5 + y * 0.3).sin() * (y * 0.9).sin(), 112.0, 118.0]
     } else if within < 46.0 && y > 75.0 + 30.0 * (house * 2.1).sin() + (within - 23.0).abs() * 0.5 {
         let is_window = (4.0..11.0).contains(&(within % 15.0)) && y % 18.0 < 9.0;
-        let wall = [105.0 + 30.0 * (house * 1.3).cos(), 118.0 + 12.0 * house.sin(), 140.0 + 10.0 * house.cos()];
+        let wall =
+            [105.0 + 30.0 * (house * 1.3).cos(), 118.0 + 12.0 * house.sin(), 140.0 + 10.0 * house.cos()];
         if is_window { [195.0, 95.0, 140.0] } else { wall }
     } else {
         let cloud = ((along * 0.02).sin() * (y * 0.07 + along * 0.011).cos()).max(0.0);
@@ -57,12 +58,15 @@ fn clip() -> Vec<u8> {
     for frame in 0..FRAMES {
         y4m.extend(b"FRAME\n");
         for (plane, step) in [1, 2, 2].into_iter().enumerate() {
-            for (x, y) in (0..HEIGHT).step_by(step).flat_map(|y| (0..WIDTH).step_by(step).map(move |x| (x, y))) {
+            for (x, y) in
+                (0..HEIGHT).step_by(step).flat_map(|y| (0..WIDTH).step_by(step).map(move |x| (x, y)))
+            {
                 // Four looks at each sample smooth the edges.
                 let look = |(right, down): (f64, f64)| {
                     scene(x as f64 + right * step as f64, y as f64 + down * step as f64, frame as f64)[plane]
                 };
-                let clean: f64 = [(0.25, 0.25), (0.75, 0.25), (0.25, 0.75), (0.75, 0.75)].map(look).iter().sum();
+                let clean: f64 =
+                    [(0.25, 0.25), (0.75, 0.25), (0.25, 0.75), (0.75, 0.75)].map(look).iter().sum();
                 y4m.push((clean / 4.0 + VIDEO_SIGMA * noise.normal()).round() as u8);
             }
         }
@@ -107,7 +111,9 @@ fn volume() -> Vec<u8> {
         let voxel = [index % nx, index / nx % ny, index / (nx * ny)];
         let corner = |corner: usize| {
             let offset = |axis: usize| 0.25 + 0.5 * (corner >> axis & 1) as f64;
-            phantom([0, 1, 2].map(|axis| 2.0 * (voxel[axis] as f64 + offset(axis)) / SHAPE[axis] as f64 - 1.0))
+            phantom(
+                [0, 1, 2].map(|axis| 2.0 * (voxel[axis] as f64 + offset(axis)) / SHAPE[axis] as f64 - 1.0),
+            )
         };
         let clean = (0..8).map(corner).sum::<f64>() / 8.0;
         let magnitude = (clean + VOLUME_SIGMA * noise.normal()).hypot(VOLUME_SIGMA * noise.normal());

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-ROOT: Path = Path(str(config["bids"]))
+ROOT: Path = setting_as_path("bids")
 DERIVED: Path = ROOT / "derivatives" / "snlm-video"
 # Field maps, phase and labels are not pictures with noise on top.
 KINDS: tuple[str, ...] = ("anat", "dwi", "func", "perf")
@@ -44,7 +44,7 @@ rule denoise_scan:
     input:
         original,
     output:
-        literal(DERIVED) + "/{entities}_desc-denoised_{suffix}",
+        DERIVED / "{entities}_desc-denoised_{suffix}",
     wildcard_constraints:
         suffix=r"[^_/]+\.nii(\.gz)?",
     threads: THREADS
@@ -56,7 +56,7 @@ rule copy_sidecar:
     input:
         original,
     output:
-        literal(DERIVED) + "/{entities}_desc-denoised_{suffix}",
+        DERIVED / "{entities}_desc-denoised_{suffix}",
     wildcard_constraints:
         suffix=r"[^_/]+\.(json|bval|bvec)",
     run:
@@ -65,7 +65,7 @@ rule copy_sidecar:
 
 rule describe:
     output:
-        literal(DERIVED / "dataset_description.json"),
+        DERIVED / "dataset_description.json",
     run:
         version = subprocess.run([PROGRAM, "--version"], capture_output=True, text=True, check=True).stdout.split()[1]
         description = {

@@ -4,9 +4,13 @@ import hashlib
 import json
 from pathlib import Path
 
-SOURCE: Path = Path(str(config["input"]))
-RESULT: Path = Path(str(config["output"]))
+SOURCE: Path = setting_as_path("input")
+RESULT: Path = setting_as_path("output")
 SEGMENTS: int = int(config.get("segments", 16))
+
+# Snakemake removes a job's old output before it starts the job.
+if RESULT.exists() and RESULT.samefile(SOURCE):
+    raise WorkflowError(f"{RESULT} is the same file as the input; write to another name")
 
 # Named after all that shapes the parts, so that parts of different runs never meet.
 RECIPE: str = json.dumps([str(SOURCE), str(RESULT), SEGMENTS, OPTIONS])
@@ -21,13 +25,13 @@ def parts(_wildcards: object) -> list[str]:
 
 rule video:
     input:
-        lambda _: str(RESULT),
+        RESULT,
     default_target: True
 
 
 checkpoint plan:
     input:
-        lambda _: str(SOURCE),
+        SOURCE,
     output:
         PARTS + "/plan.json",
     shell:
@@ -36,7 +40,7 @@ checkpoint plan:
 
 rule denoise_segment:
     input:
-        lambda _: str(SOURCE),
+        SOURCE,
     output:
         temp(PART),
     wildcard_constraints:
@@ -50,9 +54,9 @@ rule denoise_segment:
 
 rule join:
     input:
-        source=lambda _: str(SOURCE),
+        source=SOURCE,
         parts=parts,
     output:
-        literal(RESULT),
+        RESULT,
     shell:
         "{PROGRAM:q} join -- {input.source:q} {output:q} {input.parts:q}"

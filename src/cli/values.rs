@@ -103,3 +103,38 @@ pub(super) fn pixel_layout(text: &str) -> Result<PixelLayout, &'static str> {
         "expected a grey, YUV or RGB format of 8 to 16 bits, such as yuv420p, yuv422p10le, nv12, gray16le or rgb24",
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn values_mean_what_the_help_says() {
+        assert_eq!(
+            ["120", "4.5s", "1:01:30"].map(|text| text.parse::<Position>().unwrap()),
+            [Position::Frame(120), Position::Seconds(4.5), Position::Seconds(3690.0)]
+        );
+        assert_eq!("64x48+1+2".parse(), Ok(Crop { size: (64, 48), corner: Some((1, 2)) }));
+        assert_eq!(
+            ["23.976", "12.5", "50/3"].map(|text| rate(text).unwrap().to_string()),
+            ["24000/1001", "25/2", "50/3"]
+        );
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, cases: 2000, ..Default::default() })]
+
+        #[test]
+        fn whatever_is_accepted_is_in_range(text in "((-?[0-9]{1,11}|0|nan|inf|1e99|\\PC)[x:+/.s]?){1,4}") {
+            if let Ok(Position::Seconds(seconds)) = text.parse() {
+                prop_assert!(seconds.is_finite() && seconds >= 0.0);
+            }
+            prop_assert!(text.parse::<Crop>().ok().is_none_or(|crop| crop.size.0 > 0 && crop.size.1 > 0));
+            prop_assert!(size(&text).ok().is_none_or(|(width, height)| (1..=MAX_SIDE * MAX_SIDE).contains(&(width * height))));
+            prop_assert!(rate(&text).ok().is_none_or(|rate| rate.num > 0 && rate.den > 0));
+        }
+    }
+}

@@ -46,7 +46,7 @@ impl<R: Read + Seek> FrameReader<R> {
     fn new(input: BufReader<R>, length: Option<u64>, mut info: StreamInfo) -> Self {
         let (format, layout) = (info.format, info.layout.clone());
         let line_bytes = if info.is_raw() { 0 } else { FRAME.len() + 1 };
-        info.frames = length.map(|length| length / (stored_bytes(&layout, format) + line_bytes) as u64);
+        info.frames = length.map(|length| length / (layout.stored_bytes(format) + line_bytes) as u64);
         let (line, packed) = Default::default();
         Self { input, length, info, format, layout, next_number: 0, line, packed, cut_off: None }
     }
@@ -88,14 +88,10 @@ impl<R: Read + Seek> FrameReader<R> {
             return self.input.read_exact(alpha);
         }
         if self.packed.is_empty() {
-            self.packed = vec![0; stored_bytes(&self.layout, self.format)];
+            self.packed = vec![0; self.layout.stored_bytes(self.format)];
         }
         self.input.read_exact(&mut self.packed)?;
-        let mut rest = &self.packed[..];
-        let shapes = self.layout.plane_shapes(self.format).into_iter();
-        let planes: Vec<_> =
-            shapes.filter_map(|(stride, rows)| Some((rest.split_off(..stride * rows)?, stride))).collect();
-        self.layout.unpack(&planes, picture);
+        self.layout.unpack_tightly(&self.packed, picture);
         Ok(())
     }
 
@@ -104,7 +100,7 @@ impl<R: Read + Seek> FrameReader<R> {
         if !self.start_frame()? {
             return Ok(false);
         }
-        let bytes = stored_bytes(&self.layout, self.format) as u64;
+        let bytes = self.layout.stored_bytes(self.format) as u64;
         let whole = match self.length {
             Some(length) => {
                 self.input.seek_relative(bytes.try_into()?)?;
@@ -172,13 +168,6 @@ impl<R: Read + Seek + Send> Source for FrameReader<R> {
     fn ending(&self) -> Ending {
         Ending { damaged_packets: 0, cut_off: self.cut_off.clone() }
     }
-}
-
-pub(super) fn stored_bytes(layout: &PixelLayout, format: FrameFormat) -> usize {
-    if layout.is_planar() {
-        return format.frame_bytes() + if layout.has_alpha() { format.plane_range(0).len() } else { 0 };
-    }
-    layout.plane_shapes(format).iter().map(|(stride, rows)| stride * rows).sum()
 }
 
 /// Reads up to a line feed and drops it. False if the input ends first.

@@ -4,7 +4,6 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result};
 
-use super::frame_reader::stored_bytes;
 use super::messages::warn;
 use super::output::PendingFile;
 use super::y4m::{self, FRAME, Header};
@@ -86,13 +85,8 @@ impl FrameWriter {
             return self.file.write_all(alpha);
         }
         // Padding is all ones, as FFmpeg writes it.
-        self.packed.resize(stored_bytes(&self.layout, self.format), u8::MAX);
-        let mut rest = &mut self.packed[..];
-        let shapes = self.layout.plane_shapes(self.format).into_iter();
-        let mut planes: Vec<_> = shapes
-            .filter_map(|(stride, rows)| Some((rest.split_off_mut(..stride * rows)?, stride)))
-            .collect();
-        self.layout.pack(picture, &mut planes);
+        self.packed.resize(self.layout.stored_bytes(self.format), u8::MAX);
+        self.layout.pack_tightly(picture, &mut self.packed);
         self.file.write_all(&self.packed)
     }
 }

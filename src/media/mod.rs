@@ -15,6 +15,8 @@ pub(crate) mod os;
 pub(crate) mod output;
 mod part;
 mod pixel;
+#[cfg(test)]
+mod properties;
 #[cfg(feature = "ffmpeg")]
 mod sequence;
 mod stream;

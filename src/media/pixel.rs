@@ -180,6 +180,28 @@ impl PixelLayout {
         }
     }
 
+    /// The bytes of a frame whose planes and rows follow each other without padding.
+    pub fn stored_bytes(&self, format: FrameFormat) -> usize {
+        self.plane_shapes(format).iter().map(|(stride, rows)| stride * rows).sum()
+    }
+
+    /// [`Self::unpack`] from [`Self::stored_bytes`] bytes.
+    pub fn unpack_tightly(&self, mut stored: &[u8], picture: &mut Picture) {
+        let shapes = self.plane_shapes(picture.frame.format).into_iter();
+        let planes: Vec<_> =
+            shapes.filter_map(|(stride, rows)| Some((stored.split_off(..stride * rows)?, stride))).collect();
+        self.unpack(&planes, picture);
+    }
+
+    /// [`Self::pack`] into [`Self::stored_bytes`] bytes.
+    pub fn pack_tightly(&self, picture: &Picture, mut stored: &mut [u8]) {
+        let shapes = self.plane_shapes(picture.frame.format).into_iter();
+        let mut planes: Vec<_> = shapes
+            .filter_map(|(stride, rows)| Some((stored.split_off_mut(..stride * rows)?, stride)))
+            .collect();
+        self.pack(picture, &mut planes);
+    }
+
     fn present_components(&self) -> impl Iterator<Item = (usize, Component)> {
         self.components.into_iter().enumerate().filter_map(|(index, part)| Some((index, part?)))
     }

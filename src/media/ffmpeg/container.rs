@@ -152,7 +152,10 @@ impl Container {
 
         let is_seekable = file.temporary_path().is_some();
         let mut muxer = Muxer::new(target.kind, file.handle()?, is_seekable)?;
-        planned.iter().try_for_each(|(track, _)| muxer.add_track(track))?;
+        for (track, _) in &mut planned {
+            tags::adapt_language(&mut track.tags, target);
+            muxer.add_track(track)?;
+        }
         whole
             .iter()
             .flat_map(|contents| &contents.chapters)

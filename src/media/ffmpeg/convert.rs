@@ -12,7 +12,9 @@ use crate::{Colour, FrameFormat};
 const WIDE_FORMATS: [&str; 12] = [
     "gray",
     "gray16le",
-    "rgb24", "rgba", "gbrp10le",
+    "rgb24",
+    "rgba",
+    "gbrp10le",
     "gbrp16le",
     "gbrap16le",
     "yuv411p",

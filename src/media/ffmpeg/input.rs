@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 
 use super::sys::{Chapter, Demuxer, Dictionary, MediaKind, Track};
-use crate::media::sequence::Sequence;
 use crate::media::output::folder_of;
+use crate::media::sequence::Sequence;
 use crate::media::{Origin, Ratio, StreamInfo, ending_of};
 
 /// A file or an image sequence, which can be opened again and again.
@@ -49,7 +49,8 @@ impl Location {
 /// Every file that a line of a playlist, or a quotation in it, may name. No output may replace them.
 pub(super) fn playlist_entries(playlist: &Path, depth: usize) -> Vec<PathBuf> {
     const LONGEST_PLAYLIST: u64 = 16 << 20;
-    let is_short = playlist.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() < LONGEST_PLAYLIST);
+    let is_short =
+        playlist.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() < LONGEST_PLAYLIST);
     let text = if depth > 0 && is_short { std::fs::read(playlist).unwrap_or_default() } else { Vec::new() };
     let mut entries = Vec::new();
     for line in text.split(|&byte| byte == b'\n') {

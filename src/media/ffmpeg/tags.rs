@@ -43,6 +43,28 @@ const MP4_TAGS: [&str; 17] = [
 ];
 const MOV_TAGS: [&str; 2] = ["make", "model"];
 
+/// QuickTime numbers its languages, and FFmpeg finds the number only under one of a language's codes.
+const QUICKTIME_LANGUAGES: [(&str, &str); 17] = [
+    ("cym", "wel"), ("cze", "ces"), ("deu", "ger"), ("ell", "gre"), ("eus", "baq"), ("fas", "per"), ("fre", "fra"),
+    ("hrv", "hr "), ("hye", "arm"), ("isl", "ice"), ("kat", "geo"), ("mkd", "mac"), ("nld", "dut"), ("rum", "ron"),
+    ("slo", "slk"), ("swe", "sve"), ("zho", "chi"),
+];
+
+/// Puts a stream's language under the code that the container knows it by.
+pub(super) fn adapt_language(tags: &mut Dictionary, target: &Target) {
+    let language = tags.get("language").unwrap_or_default();
+    let adapted = match (&*target.kind.name(), &*language) {
+        ("mov", _) => QUICKTIME_LANGUAGES.iter().find(|(code, _)| *code == language).map(|&(_, code)| code),
+        // These two are no ISO 639 codes.
+        (_, "sve") => Some("swe"),
+        (_, "hr ") => Some("hrv"),
+        _ => None,
+    };
+    if let Some(language) = adapted {
+        tags.set("language", language);
+    }
+}
+
 /// A stream's tags, less the figures that encoding it anew makes false.
 pub(super) fn without_statistics(tags: &Dictionary) -> Dictionary {
     let stale = ["bps", "duration", "number_of_", "_statistics_", "encoder", "alpha_mode", "vendor_id"];

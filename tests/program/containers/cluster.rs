@@ -19,24 +19,24 @@ fn after_a_killed_job_only_the_missing_part_is_redone() {
     let folder = Folder::new();
     folder.ffmpeg(&format!("{} {TONE} -pix_fmt yuv420p -g 8 -c:a flac in.mkv", pictures("48x32", 40)));
     folder.write("wrapper", WRAPPER);
-    let name = "it's {a} $(touch oops) film.mkv";
+    let name = "it's a $(touch oops) & `touch oops` film.mkv";
     std::fs::copy(folder.path("in.mkv"), folder.path(name)).unwrap();
     let config = serde_json::json!({
-        "input": name, "output": "clean; {b}.mkv", "segments": 4, "options": "--codec ffv1", "program": "./wrapper",
+        "input": name, "output": "clean; *.mkv", "segments": 4, "options": "--codec ffv1", "program": "./wrapper",
     });
     folder.write("film.json", config.to_string());
     let run = format!("{SNAKEMAKE} --keep-going --configfile film.json -- video");
 
     let first = folder.shell(&format!("chmod +x wrapper; touch doomed; {run}"));
-    assert!(first.status == Some(1) && !folder.path("clean; {b}.mkv").exists(), "{}", first.stderr);
+    assert!(first.status == Some(1) && first.stderr.contains("20:30") && !folder.path("clean; *.mkv").exists(), "{}", first.stderr);
     folder.shell(&format!("rm doomed calls; {run}")).succeeds();
     let calls = String::from_utf8(folder.read("calls")).unwrap();
     let redone: Vec<_> = calls.lines().filter(|call| call.contains("--frames")).collect();
     assert!(redone.len() == 1 && redone[0].contains("20:30"), "{calls}");
 
     folder.run("in.mkv whole.mkv --codec ffv1").succeeds();
-    assert!(folder.samples("'clean; {b}.mkv'", "") == folder.samples("whole.mkv", ""));
-    assert_eq!(folder.packets("'clean; {b}.mkv'", "a"), folder.packets("in.mkv", "a"));
+    assert!(folder.samples("'clean; *.mkv'", "") == folder.samples("whole.mkv", ""));
+    assert_eq!(folder.packets("'clean; *.mkv'", "a"), folder.packets("in.mkv", "a"));
     assert!(!folder.path("oops").exists());
 }
 

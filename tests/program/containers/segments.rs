@@ -34,7 +34,8 @@ fn a_range_gives_exactly_the_samples_of_a_blind_whole_run() {
             "{name}"
         );
         for (start, end) in [(0, 3), (107, 110), (118, 121), (215, 220)] {
-            let messages = folder.run(&format!("{name} part.yuv -y --frames {start}:{end}")).succeeds().stderr;
+            let messages =
+                folder.run(&format!("{name} part.yuv -y --frames {start}:{end}")).succeeds().stderr;
             assert!(!messages.contains("damaged"), "{name}: {messages}");
             assert!(folder.read("part.yuv") == whole[start * 48 * 48..end * 48 * 48], "{name} {start}:{end}");
         }

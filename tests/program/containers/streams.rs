@@ -107,9 +107,14 @@ fn what_a_container_cannot_hold_is_converted_or_named() {
         let text = String::from_utf8(folder.ffmpeg(&format!("-i {output} -f srt -"))).unwrap();
         assert!(text.contains("Gr\u{fc}\u{df}e") && text.contains("again"), "{text}");
         let packets = folder.probe(&format!("-select_streams s -show_packets {output}"));
-        let last = packets["packets"].as_array().unwrap().iter().rfind(|packet| packet["size"] != "2").unwrap();
-        let [start, length] = ["pts_time", "duration_time"].map(|key| last[key].as_str().unwrap().parse::<f64>().unwrap());
+        let last =
+            packets["packets"].as_array().unwrap().iter().rfind(|packet| packet["size"] != "2").unwrap();
+        let [start, length] =
+            ["pts_time", "duration_time"].map(|key| last[key].as_str().unwrap().parse::<f64>().unwrap());
         assert_same_times(&[start - folder.times(output, "v")[0], length], &[0.32, 0.08]);
+        }
+    folder.run("out.mov back.mkv").succeeds();
+    for output in ["out.webm", "back.mkv"] {
         assert_eq!(folder.streams(output)[3]["tags"]["language"], "swe");
     }
     folder.run("in.mkv out.mp4").succeeds();

@@ -218,8 +218,30 @@ impl Demuxer {
             last.zip(self.bytes())
                 .is_some_and(|(entry, bytes)| entry.pos.saturating_add(entry.size().into()) > bytes)
         };
-        // Only MP4's index is sure to list every packet with its true size.
-        self.ended_early || (self.format_name() == "mov" && self.streams().iter().any(beyond_the_end))
+        self.ended_early
+            || match &*self.format_name() {
+                // Only this index is sure to list every packet with its true size.
+                "mov" => self.streams().iter().any(beyond_the_end),
+                "avi" if self.pipe.is_none() => self.has_short_riff_chunk(),
+                _ => false,
+            }
+    }
+
+    /// An AVI file is a row of RIFF chunks, each of which starts with its size.
+    fn has_short_riff_chunk(&self) -> bool {
+        let (io, Some(bytes), mut start) = (self.fields().pb, self.bytes(), 0) else { return false };
+        // SAFETY: `bytes` has shown that `io` is there.
+        unsafe {
+            while start < bytes && ffi::avio_seek(io, start, libc::SEEK_SET) == start && ffi::avio_rl32(io).to_le_bytes() == *b"RIFF" {
+                let size = ffi::avio_rl32(io);
+                // A writer that could not seek back leaves the largest size.
+                if size != u32::MAX && start + 8 + i64::from(size) > bytes {
+                    return true;
+                }
+                start += 8 + i64::from(size) + i64::from(size % 2);
+            }
+        }
+        false
     }
 
     /// The size of a transport stream's packets: 188 bytes, or a few more.
