@@ -45,9 +45,23 @@ const MOV_TAGS: [&str; 2] = ["make", "model"];
 
 /// QuickTime numbers its languages, and FFmpeg finds the number only under one of a language's codes.
 const QUICKTIME_LANGUAGES: [(&str, &str); 17] = [
-    ("cym", "wel"), ("cze", "ces"), ("deu", "ger"), ("ell", "gre"), ("eus", "baq"), ("fas", "per"), ("fre", "fra"),
-    ("hrv", "hr "), ("hye", "arm"), ("isl", "ice"), ("kat", "geo"), ("mkd", "mac"), ("nld", "dut"), ("rum", "ron"),
-    ("slo", "slk"), ("swe", "sve"), ("zho", "chi"),
+    ("cym", "wel"),
+    ("cze", "ces"),
+    ("deu", "ger"),
+    ("ell", "gre"),
+    ("eus", "baq"),
+    ("fas", "per"),
+    ("fre", "fra"),
+    ("hrv", "hr "),
+    ("hye", "arm"),
+    ("isl", "ice"),
+    ("kat", "geo"),
+    ("mkd", "mac"),
+    ("nld", "dut"),
+    ("rum", "ron"),
+    ("slo", "slk"),
+    ("swe", "sve"),
+    ("zho", "chi"),
 ];
 
 /// Puts a stream's language under the code that the container knows it by.

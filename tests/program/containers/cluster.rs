@@ -28,7 +28,11 @@ fn after_a_killed_job_only_the_missing_part_is_redone() {
     let run = format!("{SNAKEMAKE} --keep-going --configfile film.json -- video");
 
     let first = folder.shell(&format!("chmod +x wrapper; touch doomed; {run}"));
-    assert!(first.status == Some(1) && first.stderr.contains("20:30") && !folder.path("clean; *.mkv").exists(), "{}", first.stderr);
+    assert!(
+        first.status == Some(1) && first.stderr.contains("20:30") && !folder.path("clean; *.mkv").exists(),
+        "{}",
+        first.stderr
+    );
     folder.shell(&format!("rm doomed calls; {run}")).succeeds();
     let calls = String::from_utf8(folder.read("calls")).unwrap();
     let redone: Vec<_> = calls.lines().filter(|call| call.contains("--frames")).collect();

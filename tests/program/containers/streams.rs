@@ -112,7 +112,7 @@ fn what_a_container_cannot_hold_is_converted_or_named() {
         let [start, length] =
             ["pts_time", "duration_time"].map(|key| last[key].as_str().unwrap().parse::<f64>().unwrap());
         assert_same_times(&[start - folder.times(output, "v")[0], length], &[0.32, 0.08]);
-        }
+    }
     folder.run("out.mov back.mkv").succeeds();
     for output in ["out.webm", "back.mkv"] {
         assert_eq!(folder.streams(output)[3]["tags"]["language"], "swe");

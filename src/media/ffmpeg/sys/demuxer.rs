@@ -232,7 +232,10 @@ impl Demuxer {
         let (io, Some(bytes), mut start) = (self.fields().pb, self.bytes(), 0) else { return false };
         // SAFETY: `bytes` has shown that `io` is there.
         unsafe {
-            while start < bytes && ffi::avio_seek(io, start, libc::SEEK_SET) == start && ffi::avio_rl32(io).to_le_bytes() == *b"RIFF" {
+            while start < bytes
+                && ffi::avio_seek(io, start, libc::SEEK_SET) == start
+                && ffi::avio_rl32(io).to_le_bytes() == *b"RIFF"
+            {
                 let size = ffi::avio_rl32(io);
                 // A writer that could not seek back leaves the largest size.
                 if size != u32::MAX && start + 8 + i64::from(size) > bytes {
