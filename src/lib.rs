@@ -4,10 +4,14 @@ mod cli;
 mod cpu;
 mod error;
 mod filter;
+mod lanes;
 mod media;
+mod motion;
 mod noise;
 mod pipeline;
+mod plane;
 mod settings;
+mod strided;
 mod video;
 
 pub use cli::run_command_line;

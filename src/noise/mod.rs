@@ -1,1 +1,3 @@
 //! Noise models and their estimation.
+
+pub(crate) mod video;

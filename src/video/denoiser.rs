@@ -1,10 +1,18 @@
-//! Frames in, frames out. No filter is wired in yet: samples pass unchanged.
+//! Frames in, frames out: the face of the video filter.
 
 use std::collections::VecDeque;
 
-use super::Frame;
+use rayon::prelude::*;
+
+use super::paper::PaperStream;
+use super::recipe::Recipe;
+use super::stream::Stream;
+use super::window::Window;
+use super::{Frame, FrameFormat};
+use crate::cpu::Cpu;
+use crate::noise::video::quantile;
 use crate::settings::within;
-use crate::{Error, Settings};
+use crate::{Error, Preset, Settings};
 
 /// The noise's standard deviation on the 0-255 scale.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,28 +34,96 @@ pub(crate) struct FrameStats {
     pub repeat: bool,
 }
 
-/// Denoises a stream of frames.
+/// Denoises a stream of frames. Each comes out a few frames after it went in.
+///
+/// ```
+/// use snlm_video::{Colour, Frame, FrameFormat, Settings, VideoDenoiser};
+///
+/// let mut settings = Settings::default();
+/// settings.sigma = Some(10.0);
+/// let mut denoiser = VideoDenoiser::new(&settings)?;
+///
+/// let format = FrameFormat::new(64, 48, Colour::Yuv420, 8)?;
+/// let mut clean = Vec::new();
+/// for level in 100..110 {
+///     denoiser.push(Frame::new(format, vec![level; format.frame_bytes()])?);
+///     clean.extend(std::iter::from_fn(|| denoiser.pull()));
+/// }
+/// denoiser.finish();
+/// clean.extend(std::iter::from_fn(|| denoiser.pull()));
+/// assert_eq!(clean.len(), 10);
+/// # Ok::<(), snlm_video::Error>(())
+/// ```
 pub struct VideoDenoiser {
+    settings: Settings,
+    cpu: Cpu,
+    pool: rayon::ThreadPool,
+    format: Option<FrameFormat>,
+    /// One for progressive video, and one for each field of interlaced video.
+    streams: Vec<Stream>,
+    /// Interlaced frames whose fields are being filtered.
+    woven: VecDeque<Frame>,
+    field_buffers: Vec<Vec<u8>>,
     ready: VecDeque<(Frame, FrameStats)>,
 }
 
 impl VideoDenoiser {
     /// Checks the settings and starts the worker threads.
     pub fn new(settings: &Settings) -> Result<Self, Error> {
+        Self::on(Cpu::select()?, settings)
+    }
+
+    pub(super) fn on(cpu: Cpu, settings: &Settings) -> Result<Self, Error> {
         settings.validate()?;
         within("sigma", settings.sigma, 0.0..=255.0)?;
         within("chroma sigma", settings.chroma_sigma, 0.0..=255.0)?;
-        Ok(Self { ready: VecDeque::new() })
+        Ok(Self {
+            settings: settings.clone(),
+            cpu,
+            pool: settings.thread_pool()?,
+            format: None,
+            streams: Vec::new(),
+            woven: VecDeque::new(),
+            field_buffers: Vec::new(),
+            ready: VecDeque::new(),
+        })
     }
 
     /// Takes the next frame, and filters every frame whose window it completes.
     /// A change of format starts a new stream.
     pub fn push(&mut self, frame: Frame) {
-        self.ready.push_back((frame, FrameStats::default()));
+        let format = frame.format;
+        if self.changes_nothing() {
+            let noise = NoiseLevel { sigma: 0.0, chroma_sigma: (format.plane_count() > 1).then_some(0.0) };
+            return self.ready.push_back((frame, FrameStats { noise, ..FrameStats::default() }));
+        }
+        if self.format != Some(format) {
+            self.finish();
+            let formats = if format.interlaced { vec![format.field(); 2] } else { vec![format] };
+            self.streams =
+                formats.into_iter().map(|format| Stream::new(self.cpu, &self.settings, format)).collect();
+            self.format = Some(format);
+        }
+        let parts = if format.interlaced {
+            let fields =
+                [0, 1].map(|parity| frame.field(parity, self.field_buffers.pop().unwrap_or_default()));
+            self.woven.push_back(frame);
+            fields.into()
+        } else {
+            vec![frame]
+        };
+        self.pool
+            .install(|| self.streams.par_iter_mut().zip(parts).for_each(|(stream, part)| stream.push(part)));
+        self.collect();
     }
 
     /// Ends the stream, so that the remaining frames can be pulled. Another may follow.
-    pub fn finish(&mut self) {}
+    pub fn finish(&mut self) {
+        self.pool.install(|| self.streams.par_iter_mut().for_each(Stream::finish));
+        self.collect();
+        self.streams.clear();
+        self.format = None;
+    }
 
     /// The next finished frame, in the order and in the buffer that it came in.
     pub fn pull(&mut self) -> Option<Frame> {
@@ -60,11 +136,56 @@ impl VideoDenoiser {
 
     /// An output frame depends on no input further than this many frames before or after it.
     pub(crate) fn context(&self) -> usize {
-        24
+        let window = Window::context(&Recipe::new(&self.settings));
+        match self.settings.preset {
+            _ if self.changes_nothing() => 0,
+            Preset::Paper => window + PaperStream::new(&self.settings, self.cpu, 1, 1).context(),
+            _ => window,
+        }
+    }
+
+    fn changes_nothing(&self) -> bool {
+        let Settings { sigma, chroma_sigma, strength, .. } = self.settings;
+        strength == 0.0 || (sigma == Some(0.0) && chroma_sigma.is_none_or(|sigma| sigma == 0.0))
+    }
+
+    fn collect(&mut self) {
+        match &mut self.streams[..] {
+            [whole] => self.ready.append(&mut whole.ready),
+            [even, odd] => {
+                let count = even.ready.len().min(odd.ready.len());
+                let fields = even.ready.drain(..count).zip(odd.ready.drain(..count));
+                for (mut frame, ((even, stats), (odd, other))) in self.woven.drain(..count).zip(fields) {
+                    frame.set_field(0, &even);
+                    frame.set_field(1, &odd);
+                    self.field_buffers.extend([even.data, odd.data]);
+                    self.ready
+                        .push_back((frame, FrameStats { repeat: stats.repeat && other.repeat, ..stats }));
+                }
+            }
+            _ => {}
+        }
     }
 }
 
 /// The noise in a short run of consecutive frames of one format.
-pub(crate) fn estimate_noise(_settings: &Settings, _run: Vec<Frame>) -> Result<NoiseLevel, Error> {
-    Ok(NoiseLevel::default())
+pub(crate) fn estimate_noise(settings: &Settings, run: Vec<Frame>) -> Result<NoiseLevel, Error> {
+    // The same motion search as the preset's, and as little filtering as there can be.
+    let preset = if settings.preset == Preset::Paper { Preset::Balanced } else { settings.preset };
+    let blind = Settings {
+        preset,
+        temporal_radius: Some(0),
+        search_radius: Some(0),
+        threads: settings.threads,
+        ..Settings::default()
+    };
+    let mut denoiser = VideoDenoiser::new(&blind)?;
+    run.into_iter().for_each(|frame| denoiser.push(frame));
+    denoiser.finish();
+    let levels: Vec<NoiseLevel> = denoiser.ready.iter().map(|(_, stats)| stats.noise).collect();
+    let median = |mut sigmas: Vec<f32>| (!sigmas.is_empty()).then(|| quantile(&mut sigmas, 0.5));
+    Ok(NoiseLevel {
+        sigma: median(levels.iter().map(|level| level.sigma).collect()).unwrap_or(0.0),
+        chroma_sigma: median(levels.iter().filter_map(|level| level.chroma_sigma).collect()),
+    })
 }

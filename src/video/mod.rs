@@ -1,8 +1,18 @@
 //! The streaming video denoiser.
 
 mod denoiser;
+mod fields;
 mod frame;
+mod overlay;
 mod paper;
+mod paper_frames;
+mod picture;
+mod recipe;
+mod render;
+mod samples;
+mod stream;
+mod survey;
+mod window;
 
 pub use denoiser::VideoDenoiser;
 pub(crate) use denoiser::{FrameStats, NoiseLevel, estimate_noise};

@@ -1,0 +1,158 @@
+//! The share of each ordering (θ), chosen by Stein's unbiased risk estimate (SURE).
+//!
+//! The two shares add up to one, so that flat areas keep their level. That leaves one number to
+//! fit, for which tiles spread over the frame are enough. Thick patches spoil the product rule, so
+//! the divergence is measured: the tiles are filtered again with a small ±ε probe added.
+
+use std::cell::RefCell;
+
+use fearless_simd::dispatch;
+use rayon::prelude::*;
+
+use super::filtered;
+use super::space::{self, Noisy, SpacePasses};
+use crate::plane::{Buffer, Rect, View};
+
+const TILE: (usize, usize) = (112, 24);
+
+/// What SURE makes of a frame.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fit {
+    /// The share of the x-then-y ordering.
+    pub theta: f32,
+    /// The estimated mean squared error of the combination, in fixed-point units.
+    pub risk: f32,
+}
+
+/// Sums over samples; `f` is the input, `u` the mean of the orderings and `d` their difference.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    /// Of `(f - u)² - v + 2 v ∂u/∂f`.
+    risk: f64,
+    /// Of `(f - u) d - v ∂d/∂f`.
+    slope: f64,
+    /// Of `d²`.
+    curvature: f64,
+    count: f64,
+}
+
+#[derive(Default)]
+struct Scratch {
+    plain: space::Scratch,
+    probed: space::Scratch,
+    input: Buffer<i16>,
+}
+
+thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
+
+/// Fits θ on up to `budget` tiles.
+pub(crate) fn fit<const C: usize>(passes: &SpacePasses<C>, budget: usize) -> Fit {
+    let plane = passes.channels[0];
+    let (columns, rows) = (plane.width.div_ceil(TILE.0), plane.height.div_ceil(TILE.1));
+    let count = budget.min(columns * rows);
+    let tiles: Vec<Sums> = (0..count)
+        .into_par_iter()
+        .map(|sample| {
+            let index = (2 * sample + 1) * columns * rows / (2 * count);
+            // Turning each row of tiles by its number keeps the samples out of one column.
+            let (x, y) = ((index + index / columns) % columns * TILE.0, index / columns * TILE.1);
+            let rect =
+                Rect { x, y, width: TILE.0.min(plane.width - x), height: TILE.1.min(plane.height - y) };
+            SCRATCH.with_borrow_mut(|scratch| measure(passes, rect, scratch))
+        })
+        .collect();
+    let total = |part: fn(&Sums) -> f64| tiles.iter().map(part).sum::<f64>();
+    let (slope, curvature, count) = (total(|s| s.slope), total(|s| s.curvature), total(|s| s.count));
+    // Where the orderings agree, or samples are few, θ falls back towards equal shares.
+    let lean = (slope / (curvature * (1.0 + 4096.0 / count) + count)).clamp(-0.5, 0.5);
+    let risk = (total(|s| s.risk) - 2.0 * lean * slope + lean * lean * curvature) / count;
+    Fit { theta: 0.5 + lean as f32, risk: risk as f32 }
+}
+
+fn measure<const C: usize>(passes: &SpacePasses<C>, rect: Rect, scratch: &mut Scratch) -> Sums {
+    let input = passes.input().at(rect.x as isize, rect.y as isize);
+    let typical = input.variance.row(rect.height as isize / 4, rect.width.div_ceil(2));
+    let epsilon =
+        (0.25 * (typical.iter().sum::<f32>() / typical.len() as f32).sqrt()).clamp(4.0, 1024.0) as i16;
+
+    let border = passes.tuning.border();
+    let (stride, lines) = (rect.width + 2 * border + 32, rect.height + 2 * border);
+    let copies = scratch.input.take(filtered(C) * stride * (lines + 1));
+    for (channel, copy) in copies.chunks_exact_mut(stride * (lines + 1)).enumerate() {
+        let source = input.channels[channel].at(-(border as isize), -(border as isize));
+        dispatch!(passes.cpu.level, _ => add_probe(source, epsilon, channel, &mut copy[..stride * lines], stride));
+    }
+    let mut probed = input;
+    for channel in 0..filtered(C) {
+        let top = border + channel * (lines + 1);
+        probed.channels[channel] = View::new(copies, stride).at(border as isize, top as isize);
+    }
+
+    let plain = passes.orderings(input, rect.width, rect.height, &mut scratch.plain);
+    let moved = passes.orderings(probed, rect.width, rect.height, &mut scratch.probed);
+    let mut sums = Sums::default();
+    for channel in 0..filtered(C) {
+        let results = [plain[0][channel], plain[1][channel], moved[0][channel], moved[1][channel]];
+        let scale = passes.variances[channel] / f32::from(epsilon).powi(2);
+        let runs = Runs { input, probed: probed.channels[channel], results, channel };
+        dispatch!(passes.cpu.level, _ => runs.add_to(&mut sums, rect, passes.variances[channel], scale));
+    }
+    sums
+}
+
+#[inline(always)]
+fn add_probe(source: View<i16>, epsilon: i16, channel: usize, copy: &mut [i16], stride: usize) {
+    for (y, row) in copy.chunks_exact_mut(stride).enumerate() {
+        let first = ((y * stride) as u32).wrapping_add((channel as u32) << 24);
+        for (x, (probed, sample)) in row.iter_mut().zip(source.row(y as isize, stride)).enumerate() {
+            let mixed = first.wrapping_add(x as u32).wrapping_mul(0x9E37_79B1);
+            let mixed = (mixed ^ (mixed >> 15)).wrapping_mul(0x85EB_CA6B);
+            *probed = sample.wrapping_add(if mixed >> 31 == 0 { epsilon } else { -epsilon });
+        }
+    }
+}
+
+/// One channel of a tile, filtered with and without the probe.
+struct Runs<'a, const C: usize> {
+    input: Noisy<'a, C>,
+    probed: View<'a, i16>,
+    /// Both orderings of the input, then both of the probed input.
+    results: [View<'a, i16>; 4],
+    channel: usize,
+}
+
+impl<const C: usize> Runs<'_, C> {
+    /// Sums down the columns first, so that the order of additions is the same at any vector width.
+    #[inline(always)]
+    fn add_to(&self, sums: &mut Sums, rect: Rect, variance_scale: f32, probe_scale: f32) {
+        let width = rect.width.min(TILE.0);
+        let [mut risk, mut slope, mut curvature, mut variance] = [[0.0f32; TILE.0]; 4];
+        for y in 0..rect.height as isize {
+            for (pair, &cell) in
+                variance.chunks_exact_mut(2).zip(self.input.variance.row(y / 2, width.div_ceil(2)))
+            {
+                pair.fill(cell);
+            }
+            let (input, probed) =
+                (self.input.channels[self.channel].row(y, width), self.probed.row(y, width));
+            let [xy, yx, moved_xy, moved_yx] = &self.results;
+            let (xy, yx, moved_xy, moved_yx) =
+                (xy.row(y, width), yx.row(y, width), moved_xy.row(y, width), moved_yx.row(y, width));
+            for x in 0..width {
+                let (f, xy, yx) = (f32::from(input[x]), f32::from(xy[x]), f32::from(yx[x]));
+                let probe = (f32::from(probed[x]) - f) * probe_scale * variance[x];
+                let (change_xy, change_yx) = (f32::from(moved_xy[x]) - xy, f32::from(moved_yx[x]) - yx);
+                let (residual, difference) = (f - 0.5 * (xy + yx), xy - yx);
+                risk[x] +=
+                    residual * residual - variance[x] * variance_scale + probe * (change_xy + change_yx);
+                slope[x] += residual * difference - probe * (change_xy - change_yx);
+                curvature[x] += difference * difference;
+            }
+        }
+        let total = |columns: [f32; TILE.0]| columns.into_iter().map(f64::from).sum::<f64>();
+        sums.risk += total(risk);
+        sums.slope += total(slope);
+        sums.curvature += total(curvature);
+        sums.count += (width * rect.height) as f64;
+    }
+}

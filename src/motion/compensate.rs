@@ -1,0 +1,204 @@
+//! Moves a tile of another frame into line with the frame being filtered.
+
+use std::sync::LazyLock;
+
+use fearless_simd::{dispatch, i16x16, prelude::*};
+
+use super::field::FRACTION_BITS;
+use super::layout::{BLOCK, WINDOW};
+use super::{Field, Layers};
+use crate::cpu::Cpu;
+use crate::lanes::{blend, load, mul_q15, q15, store};
+use crate::plane::{Plane, Rect, View};
+use crate::strided::{Strided, prefetch};
+
+/// An aligned tile has this many samples more on each side, for the patches at its edge.
+const HALO: usize = BLOCK / 2;
+/// Takes a tile of up to 240 columns, with its halo and the windows that overhang it.
+const STRIDE: usize = 288;
+/// Where the tile's halo starts in a line.
+const LEAD: usize = WINDOW;
+const PHASES: usize = 1 << FRACTION_BITS;
+
+type Line = [i16; STRIDE];
+type Shares = [[i16; WINDOW]; WINDOW];
+
+/// How a plane is moved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Compensation {
+    pub layers: Layers,
+    /// Interpolate between four samples each way, and not two.
+    pub cubic: bool,
+}
+
+/// The length of the buffer that [`Source::align`] fills for a tile.
+pub(crate) fn aligned_length(tile: Rect) -> usize {
+    (tile.height.next_multiple_of(2) + 2 * HALO + 1) * STRIDE
+}
+
+/// Addresses such a buffer from the tile's corner.
+pub(crate) fn aligned_view(aligned: &[i16]) -> View<'_, i16> {
+    View::new(aligned, STRIDE).at((LEAD + HALO) as isize, HALO as isize)
+}
+
+/// Cubic taps for the samples before, after and two after a position, at each fraction.
+static TAPS: LazyLock<[[i16; 3]; PHASES]> = LazyLock::new(|| {
+    // Sharper than Catmull-Rom's -0.5: averaging many frames adds up their blur.
+    let sharpness: f32 = -0.65;
+    let outer = |t: f32| sharpness * t * (1.0 - t) * (1.0 - t);
+    let inner = |t: f32| ((sharpness + 2.0) * t - sharpness - 3.0) * t * t + 1.0;
+    std::array::from_fn(|phase| {
+        let t = phase as f32 / PHASES as f32;
+        [outer(t), inner(1.0 - t), outer(1.0 - t)].map(q15)
+    })
+});
+
+/// For each layer, its windows' share against the layers before it. A window counts most in its
+/// middle and fades to nothing at its edge.
+static SHARES: LazyLock<[Shares; 4]> = LazyLock::new(|| {
+    let fade = |at: usize| (at % WINDOW).min(WINDOW - 1 - at % WINDOW) as f32 + 0.5;
+    let shifts = Layers::Four.shifts();
+    std::array::from_fn(|layer| {
+        let (left, top) = shifts[layer];
+        let weight = |x: usize, y: usize, (across, down): (usize, usize)| {
+            fade(x + (left + across) * BLOCK) * fade(y + (top + down) * BLOCK)
+        };
+        let share = |x, y| {
+            weight(x, y, shifts[layer])
+                / shifts[..=layer].iter().map(|&shift| weight(x, y, shift)).sum::<f32>()
+        };
+        std::array::from_fn(|y| std::array::from_fn(|x| q15(share(x, y))))
+    })
+});
+
+/// A plane of another frame, and the motion that leads to it.
+pub(crate) struct Source<'a> {
+    pub plane: &'a Plane<i16>,
+    pub field: &'a Field,
+    /// How often the plane is halved against luma, across and down.
+    pub subsampling: (usize, usize),
+}
+
+impl Source<'_> {
+    /// Fills `aligned` for `tile`, whose corner lies on a multiple of 16.
+    pub fn align(&self, cpu: Cpu, how: Compensation, tile: Rect, aligned: &mut [i16]) {
+        let lines = &mut aligned.as_chunks_mut().0[..tile.height.next_multiple_of(2) + 2 * HALO];
+        if how.cubic {
+            dispatch!(cpu.level, simd => self.cover::<_, true>(simd, how.layers, tile, lines));
+        } else {
+            dispatch!(cpu.level, simd => self.cover::<_, false>(simd, how.layers, tile, lines));
+        }
+    }
+
+    /// Goes down the tile a row of windows at a time, so that the layers meet in the cache.
+    #[inline(always)]
+    fn cover<S: Simd, const CUBIC: bool>(&self, simd: S, layers: Layers, tile: Rect, lines: &mut [Line]) {
+        let (left, top) = (tile.x as isize - (HALO + LEAD) as isize, tile.y as isize - HALO as isize);
+        let end = LEAD + tile.width.next_multiple_of(2) + 2 * HALO;
+        let (taps, shares) = (&*TAPS, &*SHARES);
+        for band in (0..lines.len() + BLOCK).step_by(WINDOW) {
+            for (layer, &(across, down)) in layers.shifts().iter().enumerate() {
+                let y = band as isize - (down * BLOCK) as isize;
+                let rows =
+                    (-y).max(0) as usize..(lines.len() as isize - y).clamp(0, WINDOW as isize) as usize;
+                if rows.is_empty() {
+                    continue;
+                }
+                let lines = &mut lines[y.max(0) as usize..][..rows.len()];
+                for column in (LEAD - across * BLOCK..end).step_by(WINDOW) {
+                    let window =
+                        self.window::<S, CUBIC>(simd, taps, left + column as isize, top + y, layer == 0);
+                    let column = column.min(STRIDE - WINDOW);
+                    match layer {
+                        0 => window.predict(simd, rows.start, None, lines, column),
+                        _ => window.predict(simd, rows.start, Some(&shares[layer]), lines, column),
+                    }
+                }
+            }
+        }
+    }
+
+    /// Where the window with this corner comes from.
+    #[inline(always)]
+    fn window<S: Simd, const CUBIC: bool>(
+        &self,
+        simd: S,
+        taps: &[[i16; 3]; PHASES],
+        x: isize,
+        y: isize,
+        fetch_ahead: bool,
+    ) -> Window<'_, S, CUBIC> {
+        let (across, down) = self.subsampling;
+        let vector = self.field.at((x + BLOCK as isize) << across, (y + BLOCK as isize) << down);
+        let (dx, dy) = (vector.x as isize >> across, vector.y as isize >> down);
+        let border = self.plane.border as isize;
+        let inside = |start: isize, side: usize| {
+            start.max(1 - border).min(side as isize + border - WINDOW as isize - 2)
+        };
+        let (x, y) = (
+            inside(x + (dx >> FRACTION_BITS), self.plane.width),
+            inside(y + (dy >> FRACTION_BITS), self.plane.height),
+        );
+        let corner = self.plane.view().at(x - 1, y - 1);
+        if fetch_ahead {
+            for row in 0..WINDOW as isize {
+                prefetch(corner.data, corner.index(BLOCK as isize, WINDOW as isize + 3 + row));
+            }
+        }
+        Window {
+            samples: Strided::new(corner),
+            across: Interpolator::new(simd, taps, dx as usize % PHASES),
+            down: Interpolator::new(simd, taps, dy as usize % PHASES),
+        }
+    }
+}
+
+/// A window of the source, with one sample more before it and two after it each way.
+struct Window<'a, S: Simd, const CUBIC: bool> {
+    samples: Strided<'a, { WINDOW + 3 }, { WINDOW + 3 }>,
+    across: Interpolator<S, CUBIC>,
+    down: Interpolator<S, CUBIC>,
+}
+
+impl<S: Simd, const CUBIC: bool> Window<'_, S, CUBIC> {
+    #[inline(always)]
+    fn row(&self, simd: S, y: usize) -> i16x16<S> {
+        let row = self.samples.row(y);
+        self.across.apply(load(simd, row, 0), load(simd, row, 1), load(simd, row, 2), load(simd, row, 3))
+    }
+
+    /// Writes the rows from `first` on to `lines` at `column`, or blends them in by `shares`.
+    #[inline(always)]
+    fn predict(&self, simd: S, first: usize, shares: Option<&Shares>, lines: &mut [Line], column: usize) {
+        let first = first.min(BLOCK);
+        let (mut a, mut b, mut c) =
+            (self.row(simd, first), self.row(simd, first + 1), self.row(simd, first + 2));
+        for (y, line) in (first..WINDOW).zip(lines) {
+            let d = self.row(simd, y + 3);
+            let mut predicted = self.down.apply(a, b, c, d);
+            if let Some(shares) = shares {
+                predicted = blend(load(simd, line, column), predicted, load(simd, &shares[y], 0));
+            }
+            store(predicted, line, column);
+            (a, b, c) = (b, c, d);
+        }
+    }
+}
+
+struct Interpolator<S: Simd, const CUBIC: bool>([i16x16<S>; 3]);
+
+impl<S: Simd, const CUBIC: bool> Interpolator<S, CUBIC> {
+    #[inline(always)]
+    fn new(simd: S, taps: &[[i16; 3]; PHASES], phase: usize) -> Self {
+        let [before, after, beyond] =
+            if CUBIC { taps[phase] } else { [0, (phase << (15 - FRACTION_BITS)) as i16, 0] };
+        Self([i16x16::splat(simd, before), i16x16::splat(simd, after), i16x16::splat(simd, beyond)])
+    }
+
+    /// A point between `b` and `c`. Working on differences keeps flat areas exact.
+    #[inline(always)]
+    fn apply(&self, a: i16x16<S>, b: i16x16<S>, c: i16x16<S>, d: i16x16<S>) -> i16x16<S> {
+        let linear = blend(b, c, self.0[1]);
+        if CUBIC { linear + (mul_q15(a - b, self.0[0]) + mul_q15(d - b, self.0[2])) } else { linear }
+    }
+}

@@ -1,0 +1,75 @@
+//! Grids of motion vectors.
+
+/// Vectors count in this fraction of a luma sample.
+pub(super) const FRACTION_BITS: usize = 4;
+
+/// Where a block's content lies in another frame, in sixteenths of a luma sample.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Vector {
+    pub x: i16,
+    pub y: i16,
+}
+
+impl Vector {
+    /// In whole samples of a plane that is halved so often across and down.
+    #[inline(always)]
+    pub fn rounded(self, (across, down): (usize, usize)) -> (isize, isize) {
+        let round = |value: i16, bits: usize| (value as isize + (1 << (bits - 1))) >> bits;
+        (round(self.x, FRACTION_BITS + across), round(self.y, FRACTION_BITS + down))
+    }
+}
+
+/// One vector for each square block of a frame.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Field {
+    /// A block's side is two to this power, in luma samples.
+    pub(super) block_bits: usize,
+    pub(super) columns: usize,
+    pub(super) rows: usize,
+    pub(super) vectors: Vec<Vector>,
+}
+
+impl Field {
+    /// No motion anywhere.
+    pub fn still() -> Self {
+        Self { block_bits: 0, columns: 1, rows: 1, vectors: vec![Vector::default()] }
+    }
+
+    /// The vector of the block that holds, or is nearest to, a luma sample.
+    #[inline(always)]
+    pub fn at(&self, x: isize, y: isize) -> Vector {
+        let column = ((x.max(0) >> self.block_bits) as usize).min(self.columns - 1);
+        let row = ((y.max(0) >> self.block_bits) as usize).min(self.rows - 1);
+        self.vectors[row * self.columns + column]
+    }
+
+    /// Replaces each vector by `change(vector, x, y)`, given its block's centre.
+    fn map(&self, change: impl Fn(Vector, isize, isize) -> Vector) -> Self {
+        let centre = |index: usize| (((2 * index + 1) << self.block_bits) / 2) as isize;
+        let mut vectors = self.vectors.clone();
+        for (row, vectors) in vectors.chunks_exact_mut(self.columns).enumerate() {
+            for (column, vector) in vectors.iter_mut().enumerate() {
+                *vector = change(*vector, centre(column), centre(row));
+            }
+        }
+        Self { vectors, ..*self }
+    }
+
+    /// This motion, followed by the motion `onward` from where it arrives.
+    pub fn then(&self, onward: &Self) -> Self {
+        self.map(|first, x, y| {
+            let (across, down) = first.rounded((0, 0));
+            let second = onward.at(x + across, y + down);
+            Vector { x: first.x.saturating_add(second.x), y: first.y.saturating_add(second.y) }
+        })
+    }
+
+    /// The way back: each block takes the vector of the block that probably arrives at it.
+    pub fn reversed(&self) -> Self {
+        self.map(|guess, x, y| {
+            let (across, down) = guess.rounded((0, 0));
+            let arriving = self.at(x - across, y - down);
+            Vector { x: arriving.x.saturating_neg(), y: arriving.y.saturating_neg() }
+        })
+    }
+}

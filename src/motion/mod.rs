@@ -1,0 +1,13 @@
+//! Motion between frames: block search on luma, and compensation of any plane.
+
+mod compensate;
+mod field;
+mod layout;
+mod pyramid;
+mod search;
+
+pub(crate) use compensate::{Compensation, Source, aligned_length, aligned_view};
+pub(crate) use field::{Field, Vector};
+pub(crate) use layout::Layers;
+pub(crate) use pyramid::{Pyramid, shrink};
+pub(crate) use search::Search;

@@ -1,0 +1,86 @@
+//! The smoothed and shrunken copies of luma that the search compares.
+
+use fearless_simd::dispatch;
+
+use crate::cpu::Cpu;
+use crate::plane::{Plane, View};
+
+/// Levels keep 11 of the samples' 14 bits, so that a block's squared differences fit an `i32`.
+const DROPPED_BITS: usize = 3;
+const BORDER: usize = 32;
+/// Halving stops once the longer side is this short.
+const COARSEST_SIDE: usize = 96;
+
+/// Luma at full, half, quarter size and so on.
+pub(crate) struct Pyramid {
+    pub(super) levels: Vec<Plane<i16>>,
+}
+
+impl Pyramid {
+    pub fn new(width: usize, height: usize) -> Self {
+        let side = |level: usize| width.max(height).div_ceil(1 << level);
+        let levels = (0..)
+            .take_while(|&level| level <= 1 || side(level - 1) > COARSEST_SIDE)
+            .map(|level| Plane::new(width.div_ceil(1 << level), height.div_ceil(1 << level), BORDER))
+            .collect();
+        Self { levels }
+    }
+
+    pub fn build(&mut self, cpu: Cpu, luma: &Plane<i16>) {
+        let (full, halved) = self.levels.split_first_mut().expect("there are at least two levels");
+        full.fill(|y, row| dispatch!(cpu.level, _ => smooth_row(luma.view().at(0, y as isize), row)));
+        let (mut source, mut dropped) = (luma, DROPPED_BITS);
+        for level in halved {
+            level.fill(|y, row| dispatch!(cpu.level, _ => halve_row(source.view().at(0, 2 * y as isize), dropped, row)));
+            (source, dropped) = (level, 0);
+        }
+    }
+}
+
+/// Averages `source` down to a plane that is halved so often across and down.
+pub(crate) fn shrink(cpu: Cpu, source: &Plane<i16>, (across, down): (usize, usize), target: &mut Plane<i16>) {
+    target.fill(|y, row| {
+        let source = source.view().at(0, (y << down) as isize);
+        match (across, down) {
+            (0, 0) => row.copy_from_slice(source.row(0, row.len())),
+            (1, 1) => dispatch!(cpu.level, _ => halve_row(source, 0, row)),
+            (0, _) => dispatch!(cpu.level, _ => average_row::<1>(source, 1 << down, row)),
+            (1, _) => dispatch!(cpu.level, _ => average_row::<2>(source, 1 << down, row)),
+            _ => dispatch!(cpu.level, _ => average_row::<4>(source, 1 << down, row)),
+        }
+    });
+}
+
+#[inline(always)]
+fn average_row<const ACROSS: usize>(source: View<i16>, lines: usize, row: &mut [i16]) {
+    let bits = (ACROSS * lines).ilog2();
+    row.fill(0);
+    for line in 0..lines {
+        let blocks = source.row(line as isize, ACROSS * row.len()).as_chunks::<ACROSS>().0;
+        for (mean, block) in row.iter_mut().zip(blocks) {
+            *mean += (block.iter().map(|&sample| i32::from(sample)).sum::<i32>() >> bits) as i16;
+        }
+    }
+}
+
+#[inline(always)]
+fn halve_row(source: View<i16>, dropped_bits: usize, row: &mut [i16]) {
+    let pairs = |line| source.row(line, 2 * row.len()).as_chunks::<2>().0;
+    let (upper, lower) = (pairs(0), pairs(1));
+    for ((mean, upper), lower) in row.iter_mut().zip(upper).zip(lower) {
+        let sum = i32::from(upper[0]) + i32::from(upper[1]) + i32::from(lower[0]) + i32::from(lower[1]);
+        *mean = ((sum + (2 << dropped_bits)) >> (2 + dropped_bits)) as i16;
+    }
+}
+
+/// A 3×3 binomial blur.
+#[inline(always)]
+fn smooth_row(source: View<i16>, row: &mut [i16]) {
+    let width = row.len();
+    let line = |y| source.at(-1, 0).row(y, width + 2);
+    let (above, level, below) = (line(-1), line(0), line(1));
+    for (x, mean) in row.iter_mut().enumerate() {
+        let column = |x: usize| ((above[x] >> 2) + (level[x] >> 1) + (below[x] >> 2)) >> 2;
+        *mean = (column(x) + 2 * column(x + 1) + column(x + 2)) >> DROPPED_BITS;
+    }
+}

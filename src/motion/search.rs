@@ -1,0 +1,247 @@
+//! Block matching, from the coarsest level of a pyramid to the finest.
+
+use fearless_simd::{dispatch, i16x16, i32x8, prelude::*};
+use rayon::prelude::*;
+
+use super::field::FRACTION_BITS;
+use super::layout::{BLOCK, BLOCK_BITS, WINDOW};
+use super::{Field, Layers, Pyramid, Vector};
+use crate::cpu::Cpu;
+use crate::lanes::{load, nearest};
+use crate::plane::{Plane, View};
+use crate::strided::{Strided, prefetch};
+
+/// Rows of blocks in one task. A block takes hints from those before it in its own task only.
+const BAND: usize = 8;
+/// How far the coarsest level is searched in full.
+const SWEEP: isize = 5;
+
+// Left to the lowest cost, vectors fit the noise, which then survives the averaging. So costs are
+// compared with handicaps. These are ratios: the search needs no noise level.
+
+/// For taking up a neighbour's vector. No motion at all has none.
+const SWITCH: f32 = 1.1;
+/// For a step away from the best place so far.
+const STEP: f32 = 1.18;
+/// The curvature, as a share of the cost, at which half of a fractional step is believed.
+const DOUBT: f32 = 0.6;
+
+/// A search from one frame into another.
+pub(crate) struct Search<'a> {
+    pub cpu: Cpu,
+    /// The blocks searched at full and at half size; the others take a neighbour's vector.
+    pub layers: Layers,
+    pub from: &'a Pyramid,
+    pub to: &'a Pyramid,
+}
+
+impl Search<'_> {
+    /// Finds the motion with nothing to go on.
+    pub fn afresh(&self) -> Field {
+        let coarsest = self.from.levels.len() - 1;
+        (0..=coarsest).rev().fold(Field::still(), |guess, index| {
+            self.level(index, &guess, if index == coarsest { SWEEP } else { 0 })
+        })
+    }
+
+    /// Improves a guess that is mostly right.
+    pub fn refine(&self, guess: &Field) -> Field {
+        self.level(0, guess, 0)
+    }
+
+    fn level(&self, halvings: usize, guess: &Field, sweep: isize) -> Field {
+        let (from, to) = (&self.from.levels[halvings], &self.to.levels[halvings]);
+        let layers = if halvings < 2 { self.layers } else { Layers::Four };
+        let level = Level { from, to, halvings, guess, sweep, layers };
+        let (columns, rows) = (from.width.div_ceil(BLOCK), from.height.div_ceil(BLOCK));
+        let mut vectors = vec![Vector::default(); columns * rows];
+        vectors.par_chunks_mut(BAND * columns).enumerate().with_max_len(1).for_each(|(band, vectors)| {
+            dispatch!(self.cpu.level, simd => level.band(simd, band * BAND, columns, vectors));
+        });
+        Field { block_bits: BLOCK_BITS + halvings, columns, rows, vectors }
+    }
+}
+
+struct Level<'a> {
+    from: &'a Plane<i16>,
+    to: &'a Plane<i16>,
+    halvings: usize,
+    guess: &'a Field,
+    sweep: isize,
+    layers: Layers,
+}
+
+type Offset = (isize, isize);
+
+/// The steps to a place's four neighbours, and to the place itself.
+const CROSS: [Offset; 5] = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)];
+const HERE: usize = 4;
+
+/// One block's window, and the frame that it is sought in.
+struct Window<'a> {
+    own: Strided<'a, WINDOW, WINDOW>,
+    other: View<'a, i16>,
+    lowest: Offset,
+    highest: Offset,
+}
+
+#[inline(always)]
+fn squared_difference<S: Simd>(simd: S, own: i16x16<S>, other: &[i16], at: usize) -> i32x8<S> {
+    let difference = own - load::<S, i16x16<S>>(simd, other, at);
+    difference.pairwise_dot_product(difference)
+}
+
+impl Window<'_> {
+    /// The nearest offset whose four neighbours are inside the other frame's border.
+    #[inline(always)]
+    fn allowed(&self, (x, y): Offset) -> Offset {
+        (x.max(self.lowest.0).min(self.highest.0), y.max(self.lowest.1).min(self.highest.1))
+    }
+
+    #[inline(always)]
+    fn cost<S: Simd>(&self, simd: S, (x, y): Offset) -> f32 {
+        let other = Strided::<WINDOW, WINDOW>::new(self.other.at(x, y));
+        let mut sums = [i32x8::splat(simd, 0); 2];
+        for y in 0..WINDOW {
+            sums[y % 2] += squared_difference(simd, load(simd, self.own.row(y), 0), other.row(y), 0);
+        }
+        // Rotating one half keeps the compiler from joining the two into a single, slower chain.
+        (sums[0] + sums[1].reverse()).reduce_sum() as u32 as f32
+    }
+
+    /// The costs at the places of [`CROSS`] around an offset.
+    #[inline(always)]
+    fn cross<S: Simd>(&self, simd: S, (x, y): Offset) -> [f32; 5] {
+        let other = Strided::<{ WINDOW + 2 }, { WINDOW + 2 }>::new(self.other.at(x - 1, y - 1));
+        let mut sums = [i32x8::splat(simd, 0); 5];
+        for y in 0..WINDOW {
+            let own = load(simd, self.own.row(y), 0);
+            for (sum, (across, down)) in sums.iter_mut().zip(CROSS) {
+                *sum +=
+                    squared_difference(simd, own, other.row(y + (1 + down) as usize), (1 + across) as usize);
+            }
+        }
+        let mut costs = [0.0; 5];
+        for (cost, sum) in costs.iter_mut().zip(sums) {
+            *cost = sum.reduce_sum() as u32 as f32;
+        }
+        costs
+    }
+}
+
+impl Level<'_> {
+    #[inline(always)]
+    fn band<S: Simd>(&self, simd: S, first_row: usize, columns: usize, found: &mut [Vector]) {
+        let (from, to, reach) = (self.from.view(), self.to.view(), self.to.border as isize - 1);
+        let last = (
+            self.to.width as isize + reach - WINDOW as isize,
+            self.to.height as isize + reach - WINDOW as isize,
+        );
+        let span = (WINDOW << self.halvings) as isize;
+        for row in 0..found.len() / columns {
+            let (above, found) = found[row.saturating_sub(1) * columns..].split_at_mut(row.min(1) * columns);
+            let found = &mut found[..columns];
+            let Some((first, step)) = self.layers.in_row(row).filter(|&(first, _)| first < columns) else {
+                found.copy_from_slice(above);
+                continue;
+            };
+            let mut before = None;
+            for column in (first..columns).step_by(step) {
+                let corner = |index: usize| (index * BLOCK) as isize - BLOCK as isize / 2;
+                let (left, top) = (corner(column), corner(first_row + row));
+                let window = Window {
+                    own: Strided::new(from.at(left, top)),
+                    other: to.at(left, top),
+                    lowest: (-reach - left, -reach - top),
+                    highest: (last.0 - left, last.1 - top),
+                };
+                let (x, y) =
+                    ((left + BLOCK as isize) << self.halvings, (top + BLOCK as isize) << self.halvings);
+                let guess = self.guess.at(x, y);
+                let (across, down) = guess.rounded((self.halvings, self.halvings));
+                for line in BLOCK as isize * (self.layers != Layers::One) as isize..=WINDOW as isize {
+                    prefetch(from.data, from.index(left + 64, top + line));
+                    prefetch(to.data, to.index(left + across + 64, top + down + line));
+                }
+                let hints = [
+                    before.unwrap_or(guess),
+                    above.get(column).copied().unwrap_or_else(|| self.guess.at(x, y - span)),
+                    self.guess.at(x + span, y),
+                    self.guess.at(x, y + span),
+                ];
+                let vector = self.block(simd, &window, guess, hints);
+                (found[column], found[(column + step - 1).min(columns - 1)], before) =
+                    (vector, vector, Some(vector));
+            }
+            found[0] = found[first];
+        }
+    }
+
+    #[inline(always)]
+    fn block<S: Simd>(&self, simd: S, window: &Window, guess: Vector, [a, b, c, d]: [Vector; 4]) -> Vector {
+        let scale = (self.halvings, self.halvings);
+        let start = window.allowed(guess.rounded(scale));
+        let mut costs = window.cross(simd, start);
+
+        let (mut best, mut prior, mut tried) = (start, guess, start);
+        let mut score = costs[HERE].min(costs[lowest_side(&costs)] * STEP);
+        for (hint, handicap) in [(Vector::default(), 1.0), (a, SWITCH), (b, SWITCH), (c, SWITCH), (d, SWITCH)]
+        {
+            let offset = hint.rounded(scale);
+            if (offset.0.abs_diff(start.0) + offset.1.abs_diff(start.1) > 1) & (offset != tried) {
+                tried = offset;
+                let offset = window.allowed(offset);
+                let cost = window.cost(simd, offset) * handicap;
+                if cost < score {
+                    (best, score, prior) = (offset, cost, hint);
+                }
+            }
+        }
+        if self.sweep > 0 {
+            for y in -self.sweep..=self.sweep {
+                for x in -self.sweep..=self.sweep {
+                    let offset = window.allowed((x, y));
+                    let cost = window.cost(simd, offset) * SWITCH;
+                    if cost < score {
+                        (best, score) = (offset, cost);
+                    }
+                }
+            }
+        }
+
+        let mut centre = start;
+        for _ in 0..4 {
+            if best == centre {
+                let side = lowest_side(&costs);
+                if costs[side] * STEP >= costs[HERE] {
+                    break;
+                }
+                best = window.allowed((centre.0 + CROSS[side].0, centre.1 + CROSS[side].1));
+            }
+            (centre, costs) = (best, window.cross(simd, best));
+        }
+        Vector {
+            x: self.vertex(centre.0, [costs[0], costs[HERE], costs[1]], prior.x),
+            y: self.vertex(centre.1, [costs[2], costs[HERE], costs[3]], prior.y),
+        }
+    }
+
+    /// The lowest point of the parabola through three costs, drawn to `prior` where it is shallow.
+    #[inline(always)]
+    fn vertex(&self, whole: isize, [before, at, after]: [f32; 3], prior: i16) -> i16 {
+        let unit = 1 << (FRACTION_BITS + self.halvings);
+        let expected = (prior as isize - whole * unit).max(-unit / 2).min(unit / 2) as f32;
+        let (curvature, doubt) = ((before + after - 2.0 * at).max(0.0), DOUBT * at + 1.0);
+        let fraction = (0.5 * unit as f32 * (before - after) + doubt * expected) / (curvature + doubt);
+        let fraction = nearest(fraction.clamp(-4096.0, 4096.0)) as isize;
+        // An exact match is not improved by a lopsided parabola.
+        let fraction = if at == 0.0 { 0 } else { fraction.max(-unit / 2).min(unit / 2) };
+        (whole * unit + fraction).clamp(i16::MIN.into(), i16::MAX.into()) as i16
+    }
+}
+
+#[inline(always)]
+fn lowest_side(costs: &[f32; 5]) -> usize {
+    let (across, down) = (usize::from(costs[1] < costs[0]), 2 + usize::from(costs[3] < costs[2]));
+    std::hint::select_unpredictable(costs[down] < costs[across], down, across)
+}

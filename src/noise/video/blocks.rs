@@ -1,0 +1,173 @@
+//! Small squares of samples, on which the noise is measured.
+
+use fearless_simd::{f32x16, prelude::*};
+
+use crate::lanes::{load, store};
+use crate::plane::{UNITS_PER_LEVEL, View};
+use crate::strided::Strided;
+
+pub(crate) const SIDE: usize = 16;
+
+const AREA: usize = SIDE * SIDE;
+
+/// Samples on the 0-255 scale, a row to a vector on every instruction set, so that sums do not
+/// depend on it. The spare row lets the last one be read from further right.
+pub(crate) struct Block<S: Simd> {
+    simd: S,
+    levels: [f32; AREA + SIDE],
+}
+
+/// The corners of about `wanted` blocks, spread evenly over a plane.
+pub(crate) fn block_corners(width: usize, height: usize, wanted: usize) -> Vec<(usize, usize)> {
+    let step = (width * height / wanted).isqrt().max(SIDE * 3 / 4);
+    let along = move |length: usize| {
+        let room = length.saturating_sub(SIDE);
+        (room % step / 2..=room).step_by(step)
+    };
+    along(height).flat_map(|y| along(width).map(move |x| (x, y))).collect()
+}
+
+impl<S: Simd> Block<S> {
+    /// The block whose row `y` is `row(y)`, each sample turned into a level by `level`.
+    #[inline(always)]
+    pub fn new<T: Copy>(simd: S, row: impl Fn(usize) -> [T; SIDE], level: impl Fn(T) -> f32) -> Self {
+        let mut levels = [0.0; AREA + SIDE];
+        for (y, levels) in levels[..AREA].as_chunks_mut::<SIDE>().0.iter_mut().enumerate() {
+            for (slot, sample) in levels.iter_mut().zip(row(y)) {
+                *slot = level(sample);
+            }
+        }
+        Self { simd, levels }
+    }
+
+    #[inline(always)]
+    pub fn of(simd: S, view: View<i16>) -> Self {
+        let rows = Strided::<SIDE, SIDE>::new(view);
+        Self::new(simd, |y| *rows.row(y), |sample| f32::from(sample) / UNITS_PER_LEVEL)
+    }
+
+    #[inline(always)]
+    fn row(&self, x: usize, y: usize) -> f32x16<S> {
+        load(self.simd, &self.levels, y * SIDE + x)
+    }
+
+    /// `self + factor * other`.
+    #[inline(always)]
+    pub fn plus(&self, factor: f32, other: &Self) -> Self {
+        let mut levels = [0.0; AREA + SIDE];
+        for y in 0..SIDE {
+            store(self.row(0, y) + other.row(0, y) * factor, &mut levels, y * SIDE);
+        }
+        Self { simd: self.simd, levels }
+    }
+
+    /// The mean of `term(y)` over all but the last `across` columns and `down` rows.
+    #[inline(always)]
+    fn mean_of(&self, across: usize, down: usize, term: impl Fn(usize) -> f32x16<S>) -> f32 {
+        let mut sums = f32x16::splat(self.simd, 0.0);
+        for y in 0..SIDE - down {
+            sums += term(y);
+        }
+        let mut columns = sums.to_array();
+        columns[SIDE - across..].fill(0.0);
+        for half in [8, 4, 2, 1] {
+            for x in 0..half {
+                columns[x] += columns[x + half];
+            }
+        }
+        columns[0] / ((SIDE - across) * (SIDE - down)) as f32
+    }
+
+    #[inline(always)]
+    pub fn mean(&self) -> f32 {
+        self.mean_of(
+            0,
+            0,
+            #[inline(always)]
+            |y| self.row(0, y),
+        )
+    }
+
+    #[inline(always)]
+    pub fn mean_square_about(&self, centre: f32) -> f32 {
+        self.mean_of(
+            0,
+            0,
+            #[inline(always)]
+            |y| square(self.row(0, y) - centre),
+        )
+    }
+
+    #[inline(always)]
+    pub fn mean_distance_from(&self, centre: f32) -> f32 {
+        self.mean_of(
+            0,
+            0,
+            #[inline(always)]
+            |y| (self.row(0, y) - centre).abs(),
+        )
+    }
+
+    /// Half the mean squared difference of samples `distance` apart, along rows and columns.
+    #[inline(always)]
+    pub fn variogram(&self, distance: usize) -> f32 {
+        let across = self.mean_of(
+            distance,
+            0,
+            #[inline(always)]
+            |y| square(self.row(0, y) - self.row(distance, y)),
+        );
+        let down = self.mean_of(
+            0,
+            distance,
+            #[inline(always)]
+            |y| square(self.row(0, y) - self.row(0, y + distance)),
+        );
+        (across + down) / 4.0
+    }
+
+    /// The variance of the checkerboard pattern of samples `distance` apart. Pictures have little
+    /// of it; white noise has its whole variance.
+    #[inline(always)]
+    pub fn checker_variance(&self, distance: usize) -> f32 {
+        let checker = self.mean_of(
+            distance,
+            distance,
+            #[inline(always)]
+            |y| {
+                let below = y + distance;
+                square(
+                    (self.row(0, y) - self.row(distance, y))
+                        - (self.row(0, below) - self.row(distance, below)),
+                )
+            },
+        );
+        checker / 4.0
+    }
+
+    /// The lowest and the highest level.
+    #[inline(always)]
+    pub fn range(&self) -> (f32, f32) {
+        let (mut lowest, mut highest) = (self.row(0, 0), self.row(0, 0));
+        for y in 1..SIDE {
+            (lowest, highest) = (lowest.min(self.row(0, y)), highest.max(self.row(0, y)));
+        }
+        (lowest.reduce_min(), highest.reduce_max())
+    }
+
+    /// Whether two or more rows or columns hold one value each, which noise does not allow.
+    #[inline(always)]
+    pub fn has_constant_lines(&self) -> bool {
+        let (mut rows, mut columns) = (0, u64::MAX);
+        for y in 0..SIDE {
+            rows += usize::from(self.row(0, y).simd_eq(self.levels[y * SIDE]).all_true());
+            columns &= self.row(0, y).simd_eq(self.row(0, 0)).to_bitmask();
+        }
+        rows >= 2 || columns.count_ones() >= 2
+    }
+}
+
+#[inline(always)]
+fn square<S: Simd>(row: f32x16<S>) -> f32x16<S> {
+    row * row
+}

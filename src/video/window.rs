@@ -1,0 +1,198 @@
+//! The sliding window of distinct frames, with the motion and the noise between them.
+
+use std::collections::VecDeque;
+
+use rayon::prelude::*;
+
+use super::overlay::Agreement;
+use super::picture::{GUIDE, Picture};
+use super::recipe::Recipe;
+use super::survey::{Clipping, Survey};
+use super::{Frame, FrameFormat};
+use crate::cpu::Cpu;
+use crate::motion::{Field, Pyramid, Search};
+use crate::noise::video::{HISTORY, Pair, PlaneNoise, in_one_picture, settle};
+
+/// A picture may be shown this often and count as one. Further copies count as frames of their
+/// own, so that a freeze holds up neither the output nor memory.
+pub(super) const MAX_SHOWINGS: usize = 5;
+
+/// A frame that waits to be filtered.
+pub(super) struct Showing {
+    pub frame: Frame,
+    pub clipping: Clipping,
+    /// Every byte is that of the frame before.
+    pub exact_copy: bool,
+}
+
+/// One distinct picture of the stream.
+pub(super) struct Moment {
+    /// The frames that show it; empty once they are filtered.
+    pub showings: Vec<Showing>,
+    pub picture: Picture,
+    pyramid: Pyramid,
+    /// To the moments after it, nearest first, as far as known.
+    onward: Vec<Field>,
+}
+
+/// What two consecutive moments tell together. Both parts are `None` within a freeze.
+struct Link {
+    noise: [Option<PlaneNoise>; 3],
+    agreement: Option<Agreement>,
+}
+
+pub(super) struct Window {
+    cpu: Cpu,
+    recipe: Recipe,
+    format: FrameFormat,
+    moments: VecDeque<Moment>,
+    /// The place in `moments` of the next one to filter.
+    centre: usize,
+    /// The last one leads to the last moment; they reach further back than the moments do.
+    links: VecDeque<Link>,
+    /// Repeats in a row, up to the newest frame.
+    run: usize,
+    spare: Option<(Picture, Pyramid)>,
+}
+
+impl Window {
+    pub fn new(cpu: Cpu, recipe: &Recipe, format: FrameFormat) -> Self {
+        let (moments, links) = (VecDeque::new(), VecDeque::new());
+        Self { cpu, recipe: recipe.clone(), format, moments, centre: 0, links, run: 0, spare: None }
+    }
+
+    /// No frame further from a frame than this has a part in filtering it.
+    pub fn context(recipe: &Recipe) -> usize {
+        MAX_SHOWINGS * (recipe.lookahead().max(HISTORY) + 2) + 1
+    }
+
+    pub fn push(&mut self, frame: Frame) {
+        let previous =
+            self.moments.back().and_then(|moment| moment.showings.last()).map(|showing| &showing.frame);
+        let Survey { clipping, repeats } = Survey::of(self.cpu, &frame, previous);
+        self.run = if repeats { self.run.saturating_add(1) } else { 0 };
+        if (1..MAX_SHOWINGS).contains(&self.run) {
+            let exact_copy = previous == Some(&frame);
+            self.moments.back_mut().expect("a repeat follows a frame").showings.push(Showing {
+                frame,
+                clipping,
+                exact_copy,
+            });
+            return;
+        }
+
+        let (mut picture, mut pyramid) = self.spare.take().unwrap_or_else(|| {
+            let FrameFormat { width, height, .. } = self.format;
+            (Picture::new(self.format, self.recipe.border()), Pyramid::new(width, height))
+        });
+        let ((), agreement) = rayon::join(
+            || {
+                picture.load(self.cpu, &frame, clipping);
+                pyramid.build(self.cpu, &picture.planes[0]);
+            },
+            || previous.filter(|_| !repeats).map(|previous| Agreement::between(self.cpu, previous, &frame)),
+        );
+        let showings = vec![Showing { frame, clipping, exact_copy: false }];
+        let moment = Moment { showings, picture, pyramid, onward: Vec::new() };
+        if let Some(earlier) = self.moments.back() {
+            let onward = self.search(earlier, &moment).afresh();
+            let noise = if repeats { [None; 3] } else { self.measure(earlier, &moment, &onward) };
+            self.links.push_back(Link { noise, agreement });
+            self.moments.back_mut().expect("it was just read").onward.push(onward);
+        }
+        self.moments.push_back(moment);
+    }
+
+    fn search<'a>(&self, from: &'a Moment, to: &'a Moment) -> Search<'a> {
+        Search { cpu: self.cpu, layers: self.recipe.tracking.layers, from: &from.pyramid, to: &to.pyramid }
+    }
+
+    fn measure(&self, earlier: &Moment, later: &Moment, motion: &Field) -> [Option<PlaneNoise>; 3] {
+        let mut noise = [None; 3];
+        noise[..self.format.plane_count()].par_iter_mut().enumerate().for_each(|(plane, noise)| {
+            let (brightness, subsampling, blocks) =
+                if plane == 0 { (0, (0, 0), 480) } else { (GUIDE, self.format.colour.subsampling(), 160) };
+            let (planes, later) = (&earlier.picture.planes, &later.picture.planes[plane]);
+            let pair =
+                Pair { earlier: &planes[plane], later, brightness: &planes[brightness], motion, subsampling };
+            *noise = pair.noise(self.cpu, blocks);
+        });
+        noise
+    }
+
+    /// How many moments have arrived and are not yet filtered.
+    pub fn waiting(&self) -> usize {
+        self.moments.len() - self.centre
+    }
+
+    /// The moment `steps` after the centre, or before it if negative.
+    pub fn moment(&self, steps: isize) -> &Moment {
+        &self.moments[self.centre.wrapping_add_signed(steps)]
+    }
+
+    pub fn take_showings(&mut self) -> Vec<Showing> {
+        std::mem::take(&mut self.moments[self.centre].showings)
+    }
+
+    /// The links from `before` moments before the centre to `after` moments after it.
+    fn links_around(&self, before: usize, after: usize) -> impl Iterator<Item = &Link> {
+        let leaving = self.links.len() + 1 - self.waiting();
+        self.links.range(leaving.saturating_sub(before)..self.links.len().min(leaving + after))
+    }
+
+    /// The noise of one plane of the centre.
+    pub fn noise(&self, plane: usize) -> PlaneNoise {
+        let ahead = self.recipe.lookahead();
+        let known = |before, after| -> Vec<_> {
+            self.links_around(before, after).filter_map(|link| link.noise[plane]).collect()
+        };
+        settle(&known(ahead.min(3), ahead.min(3)), &known(HISTORY, ahead))
+            .unwrap_or_else(|| in_one_picture(self.cpu, &self.moment(0).picture.planes[plane]))
+    }
+
+    /// Where the centre agrees with the moments around it.
+    pub fn agreements(&self) -> Vec<&Agreement> {
+        let after = self.recipe.lookahead().min(2);
+        self.links_around(4 - after, after).filter_map(|link| link.agreement.as_ref()).collect()
+    }
+
+    /// The motion from the centre to each other moment within the radius, with its distance.
+    pub fn motion(&mut self) -> Vec<(isize, Field)> {
+        let radius = self.recipe.radius;
+        let (before, after) = (radius.min(self.centre), radius.min(self.waiting() - 1));
+        // Going back, the vectors that earlier moments found to this one serve as well as a search.
+        let back = |far: usize| self.moment(-1 - far as isize).onward[far].reversed();
+        let (onward, back): (_, Vec<_>) =
+            rayon::join(|| self.chain(after), || (0..before).into_par_iter().map(back).collect());
+        self.moments[self.centre].onward.clone_from(&onward);
+        (1..).zip(onward).chain((1..).map(|steps: isize| -steps).zip(back)).collect()
+    }
+
+    /// Follows the vectors from each moment to the next, `count` moments on from the centre.
+    fn chain(&self, count: usize) -> Vec<Field> {
+        let mut fields: Vec<Field> = Vec::with_capacity(count);
+        for reached in 0..count as isize {
+            let step = &self.moment(reached).onward[0];
+            fields.push(match fields.last() {
+                None => step.clone(),
+                Some(so_far) if fields.len() >= self.recipe.tracking.refined => so_far.then(step),
+                Some(so_far) => {
+                    self.search(self.moment(0), self.moment(reached + 1)).refine(&so_far.then(step))
+                }
+            });
+        }
+        fields
+    }
+
+    /// Moves the centre on, and lets go of what it no longer needs.
+    pub fn advance(&mut self) {
+        self.centre += 1;
+        if self.centre > self.recipe.radius {
+            self.spare = self.moments.pop_front().map(|moment| (moment.picture, moment.pyramid));
+            self.centre -= 1;
+        }
+        if self.links.len() >= HISTORY + self.waiting() {
+            self.links.pop_front();
+        }
+    }
+}
