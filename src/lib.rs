@@ -13,8 +13,13 @@ mod plane;
 mod settings;
 mod strided;
 mod video;
+mod volume;
 
 pub use cli::run_command_line;
 pub use error::Error;
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub use filter::float::timing::{KernelTiming, time_float_kernels};
 pub use settings::{Kernel, Preset, Settings};
 pub use video::{Colour, Frame, FrameFormat, VideoDenoiser};
+pub use volume::{DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};

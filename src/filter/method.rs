@@ -24,9 +24,10 @@ pub(crate) enum Weighting {
     /// exp(-d²/h²). Hands on the derivative of each result by its own noisy sample, which is exact
     /// for patches one sample thick.
     Paper { h: f32 },
-    /// exp(-max(d - floor, 0) / softness), where d is the mean squared difference over what noise
-    /// alone would give. Hands on the variance of the noise that is left.
-    Tracked { floor: f32, softness: f32 },
+    /// 2^-x, linear between whole x, with x = max((d - floor) / softness + falloff × (offset - 1), 0).
+    /// Here d is the patch's mean squared difference over what noise alone would give.
+    /// Hands on the variance of the noise that is left.
+    Tracked { floor: f32, softness: f32, falloff: f32 },
 }
 
 impl Pass {

@@ -145,7 +145,7 @@ impl PaperStream {
         if let Some(finish) = Bilateral::for_noise(sigma * self.settings.strength as f32, 255.0, 2) {
             let run = |_: &mut AxisFilter, input: &Signal, output: &mut Signal| {
                 bilateral(self.cpu, &finish, &input.values, &mut output.values);
-                output.carried.reshape_within(&output.values, [0; 3]);
+                output.carry_each();
             };
             plane = self.in_tiles(&plane, None, finish.reach(), run).values;
         }
@@ -183,11 +183,11 @@ impl PaperStream {
                     ([left, start / width], [TILE[0].min(width - left), results.len() / width]);
                 self.gather(values, corner, size, reach, &mut input.values);
                 match derivatives {
-                    Some(plane) => self.gather(plane, corner, size, reach, &mut input.carried),
+                    Some(plane) => self.gather(plane, corner, size, reach, input.carry_each()),
                     None => input.carry(1.0),
                 }
                 kernel(filter, input, output);
-                for (plane, block) in [(&mut *results, &output.values), (&mut *chained, &output.carried)] {
+                for (plane, block) in [(&mut *results, &output.values), (&mut *chained, output.carried())] {
                     for (row, y) in plane.chunks_mut(width).zip(block.inner(1)) {
                         row[left..left + size[0]].copy_from_slice(&block.row(y, 0)[block.inner(0)]);
                     }
@@ -223,7 +223,6 @@ impl PaperStream {
             for ((results, chained), start) in runs.zip((start..).step_by(TIME_RUN)) {
                 let run = start..start + results.len();
                 input.values.reshape([run.len(), 1, 2 * reach + 1]);
-                input.carried.reshape(input.values.shape());
                 for t in 0..=2 * reach {
                     input
                         .values
@@ -231,12 +230,14 @@ impl PaperStream {
                         .copy_from_slice(&self.window[frame(t)].stages[stage][run.clone()]);
                 }
                 match &before {
-                    Some(before) => input.carried.row_mut(0, reach).copy_from_slice(&before.derivatives[run]),
-                    None => input.carried.row_mut(0, reach).fill(1.0),
+                    Some(before) => {
+                        input.carry_each().row_mut(0, reach).copy_from_slice(&before.derivatives[run])
+                    }
+                    None => input.carry(1.0),
                 }
                 filter.apply(pass, input, output);
                 results.copy_from_slice(output.values.row(0, reach));
-                chained.copy_from_slice(output.carried.row(0, reach));
+                chained.copy_from_slice(output.carried().row(0, reach));
             }
         })
     }

@@ -4,7 +4,10 @@ mod command_line;
 #[cfg(feature = "ffmpeg")]
 mod containers;
 mod inspection;
+mod nifti_files;
+mod nifti_image;
 mod pipes;
 mod safe_output;
 mod support;
+mod volumes;
 mod y4m;

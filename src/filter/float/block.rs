@@ -104,13 +104,44 @@ impl Block {
 #[derive(Debug, Default)]
 pub(crate) struct Signal {
     pub values: Block,
-    pub carried: Block,
+    /// Holds just one row while `uniform` is set.
+    carried: Block,
+    uniform: Option<f32>,
 }
 
 impl Signal {
     /// Has every sample of `values` carry the same number.
     pub fn carry(&mut self, value: f32) {
-        self.carried.reshape_within(&self.values, [0; 3]);
+        self.carried.reshape([self.values.shape[0], 1, 1]);
         self.carried.samples_mut().fill(value);
+        self.uniform = Some(value);
+    }
+
+    /// Has each sample carry its own number, which the caller is to write.
+    pub fn carry_each(&mut self) -> &mut Block {
+        self.uniform = None;
+        self.carried.reshape_within(&self.values, [0; 3]);
+        &mut self.carried
+    }
+
+    /// The samples' own numbers.
+    pub fn carried(&self) -> &Block {
+        assert!(self.uniform.is_none());
+        &self.carried
+    }
+
+    pub(super) fn uniform(&self) -> Option<f32> {
+        self.uniform
+    }
+
+    #[inline(always)]
+    pub(super) fn carried_run(&self, index: usize, length: usize) -> &[f32] {
+        self.carried.run(if self.uniform.is_some() { SLACK } else { index }, length)
+    }
+
+    /// The places for a row's values and for what they carry.
+    #[inline(always)]
+    pub(super) fn runs_mut(&mut self, index: usize, length: usize) -> (&mut [f32], &mut [f32]) {
+        (self.values.run_mut(index, length), self.carried.run_mut(index, length))
     }
 }

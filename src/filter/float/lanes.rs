@@ -8,6 +8,9 @@ pub(super) const WIDEST: usize = 16;
 /// Weights below 2 to the minus this are zero, so that their squares never become denormal.
 pub(super) const LAST_OCTAVE: f32 = 30.0;
 
+/// How far apart the bits of two f32 lie when one is twice the other.
+pub(super) const OCTAVE: f32 = 8_388_608.0;
+
 /// Adding this to a small number leaves its nearest integer in the low bits.
 pub(super) const ROUNDER: f32 = 12_582_912.0;
 
@@ -46,6 +49,15 @@ pub(super) fn decay<S: Simd>(simd: S, octaves: S::f32s) -> S::f32s {
     }
     let scaled = S::f32s::from_bits(power.to_bits() - (rounded.to_bits() << 23));
     octaves.simd_lt(LAST_OCTAVE).select(scaled, splat(simd, 0.0))
+}
+
+/// The same, but linear between whole octaves, for a fraction of the work. `steps` is the octaves
+/// times [`OCTAVE`]; below zero they count as zero.
+#[inline(always)]
+pub(super) fn coarse_decay<S: Simd>(simd: S, steps: S::f32s) -> S::f32s {
+    // The least weight, 2⁻⁶⁰, is as good as none, and its square is not denormal.
+    let steps: S::i32s = steps.min(2.0 * LAST_OCTAVE * OCTAVE).max(0.0).to_int();
+    S::f32s::from_bits(splat(simd, 1.0).to_bits() - steps.bitcast::<S::u32s>())
 }
 
 /// Each lane plus all the lanes before it.

@@ -11,7 +11,7 @@ const SHAPES: [[usize; 3]; 9] =
     [[1, 1, 1], [2, 1, 1], [1, 2, 3], [3, 3, 2], [15, 2, 4], [16, 5, 1], [17, 1, 9], [5, 19, 3], [37, 6, 5]];
 
 /// `grid` with mirrored borders, and NaN wherever a kernel has no business reading.
-pub(super) fn padded(grid: &Grid, halo: [usize; 3]) -> Block {
+fn padded(grid: &Grid, halo: [usize; 3]) -> Block {
     let mut block = Block::default();
     block.reshape(std::array::from_fn(|axis| grid.shape[axis] + 2 * halo[axis]));
     block.samples_mut().fill(f32::NAN);
@@ -24,7 +24,7 @@ pub(super) fn padded(grid: &Grid, halo: [usize; 3]) -> Block {
     block
 }
 
-pub(super) fn inner(block: &Block) -> Vec<f32> {
+fn inner(block: &Block) -> Vec<f32> {
     block.inner_rows().flat_map(|(y, z)| &block.row(y, z)[block.inner(0)]).copied().collect()
 }
 
@@ -39,7 +39,7 @@ fn assert_close(block: &Block, expected: &Grid, tolerance: f64, case: &str) {
 /// Three passes, for each way that a patch is summed.
 fn chains(sigma: f32) -> Vec<([Pass; 3], f32)> {
     let paper = Weighting::Paper { h: 3.0 * sigma };
-    let tracked = Weighting::Tracked { floor: 0.5, softness: 0.9 };
+    let tracked = Weighting::Tracked { floor: 0.5, softness: 0.9, falloff: 0.3 };
     let mut chains = Vec::new();
     for (index, (kernel, radius)) in [0, 1, 2, 3, 15]
         .map(|radius| (Kernel::Box, radius))
@@ -61,8 +61,8 @@ fn chains(sigma: f32) -> Vec<([Pass; 3], f32)> {
 
 fn run(filter: &mut AxisFilter, grid: &Grid, passes: &[Pass], carried: f32) -> Signal {
     let halo = std::array::from_fn(|axis| passes.iter().map(|pass| pass.reach()[axis]).sum());
-    let (mut input, mut output) =
-        (Signal { values: padded(grid, halo), ..Signal::default() }, Signal::default());
+    let (mut input, mut output) = <(Signal, Signal)>::default();
+    input.values = padded(grid, halo);
     input.carry(carried);
     filter.chain(passes, &input, &mut output);
     output
@@ -77,7 +77,7 @@ fn check_passes(noisy: &Grid, sigma: f32, tolerance: f64) {
             let (got, case) =
                 (run(filter, noisy, &passes, carried), format!("{name} {:?} {passes:?}", noisy.shape));
             assert_close(&got.values, &expected.values, tolerance * f64::from(sigma), &case);
-            assert_close(&got.carried, &expected.carried, 2.0 * tolerance * f64::from(carried), &case);
+            assert_close(got.carried(), &expected.carried, 2.0 * tolerance * f64::from(carried), &case);
         }
     }
 }
@@ -120,6 +120,32 @@ fn the_bilateral_finish_matches_the_reference() {
             let mut output = Block::default();
             bilateral(cpu, &filter, &padded(&noisy, filter.reach()), &mut output);
             assert_close(&output, &expected, 1e-3, cpu.name);
+        }
+    }
+}
+
+#[test]
+fn the_group_stage_removes_noise_alike_on_every_instruction_set() {
+    for (shape, size, gain) in [(PatchShape::Cube, [14, 12, 9], 8.0), (PatchShape::Square, [40, 30, 1], 4.0)]
+    {
+        let (clean, reach) = (folds(size), shape.reach());
+        let noisy = with_noise(&clean, 10.0, 7);
+        let (block, variance) = (padded(&noisy, reach), padded(&Grid::from_fn(size, |_| 100.0), reach));
+        let real = std::array::from_fn(|axis| reach[axis]..reach[axis] + size[axis]);
+        let observed = Observed { noisy: &block, variance: &variance, wanted: &block, real };
+        let mut first = None;
+        for cpu in Cpu::available() {
+            let mut pilot = padded(&with_noise(&clean, 1.0, 8), reach);
+            GroupFilter::new(cpu).refine(
+                &Round { shape, step: 4, caution: 1.0, flatness: 0.0 },
+                &observed,
+                &mut pilot,
+            );
+            pilot.margin = reach;
+            let result = Grid { shape: size, values: inner(&pilot).into_iter().map(f64::from).collect() };
+            let error = clean.mse(&result.values);
+            assert!((1.5..100.0 / gain).contains(&error), "{} {shape:?} {error}", cpu.name);
+            assert!(first.get_or_insert_with(|| result.clone()).mse(&result.values) < 1e-3, "{}", cpu.name);
         }
     }
 }

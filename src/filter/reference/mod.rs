@@ -86,7 +86,7 @@ fn paper_pass(input: &Filtered, pass: &Pass, h: f64) -> Filtered {
 }
 
 /// The same search with thick patches, scaled by the noise that each sample still has.
-fn tracked_pass(input: &Filtered, pass: &Pass, floor: f64, softness: f64) -> Filtered {
+fn tracked_pass(input: &Filtered, pass: &Pass, [floor, softness, falloff]: [f64; 3]) -> Filtered {
     let (f, variance, s) = (&input.values, &input.carried, pass.search_radius as isize);
     let mut carried = variance.clone();
     let values = Grid::from_fn(f.shape, |point| {
@@ -94,8 +94,9 @@ fn tracked_pass(input: &Filtered, pass: &Pass, floor: f64, softness: f64) -> Fil
         for offset in -s..=s {
             let other = along(point, pass.axis, offset);
             let expected = pass.patch_weight() * (variance.at(point) + variance.at(other));
-            let weight =
-                (-(direct_distance(f, pass, point, offset) / expected - floor).max(0.0) / softness).exp();
+            let distance = direct_distance(f, pass, point, offset) / expected;
+            let octaves = ((distance - floor) / softness + falloff * (offset.abs() - 1) as f64).max(0.0);
+            let weight = (-octaves.floor()).exp2() * (1.0 - octaves.fract() / 2.0);
             total += weight * f.at(other);
             mass += weight;
             energy += weight * weight;
@@ -111,7 +112,9 @@ pub(crate) fn chain(noisy: &Grid, carried: f64, passes: &[Pass]) -> Filtered {
     let input = Filtered { values: noisy.clone(), carried: Grid::from_fn(noisy.shape, |_| carried) };
     passes.iter().fold(input, |input, pass| match pass.weighting {
         Weighting::Paper { h } => paper_pass(&input, pass, h.into()),
-        Weighting::Tracked { floor, softness } => tracked_pass(&input, pass, floor.into(), softness.into()),
+        Weighting::Tracked { floor, softness, falloff } => {
+            tracked_pass(&input, pass, [floor, softness, falloff].map(f64::from))
+        }
     })
 }
 

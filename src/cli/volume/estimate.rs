@@ -1,0 +1,22 @@
+//! `snlm-video estimate` on volumes.
+
+use anyhow::Result;
+
+use super::input::{Input, NoiseFound};
+use crate::VolumeDenoiser;
+use crate::cli::args::EstimateArgs;
+use crate::cli::print;
+
+pub(in crate::cli) fn run(args: &EstimateArgs) -> Result<()> {
+    let denoiser = VolumeDenoiser::new(&args.settings()?)?;
+    let mut input = Input::open(&args.input, &args.volume)?;
+    let volumes = (0..input.header().volumes)
+        .map(|_| input.with_next_volume(&denoiser, |volume| Ok(volume.noise_found())));
+    let volumes: Vec<_> = volumes.collect::<Result<_>>()?;
+    if !args.json {
+        return print(NoiseFound::describe(&volumes));
+    }
+    let mut result = NoiseFound::typical(&volumes).json();
+    result["volumes"] = volumes.iter().map(NoiseFound::json).collect();
+    print(format_args!("{result:#}"))
+}

@@ -1,0 +1,190 @@
+//! Times the f32 kernels on one thread, for the project's benchmark.
+
+use std::f32::consts::LOG2_E;
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use super::lanes::{EXP2_POLYNOMIAL, LAST_OCTAVE, ROUNDER};
+use super::{AxisFilter, Block, GroupFilter, Observed, PatchShape, Round, Signal, bilateral};
+use crate::cpu::Cpu;
+use crate::filter::method::{Bilateral, Pass, Weighting};
+use crate::{Error, Kernel};
+
+const SIGMA: f32 = 20.0;
+const H: f32 = 2.1 * SIGMA;
+/// The quickest run within this time is reported.
+const PATIENCE: Duration = Duration::from_millis(150);
+
+/// The time that a kernel takes for one sample of its result.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct KernelTiming {
+    /// The kernel and its settings.
+    pub label: String,
+    /// On one thread, with the data in cache.
+    pub nanoseconds_per_sample: f64,
+}
+
+/// Times every f32 kernel on the instruction set that the program would use.
+///
+/// The paper's pass comes as "pass x, S=10, K=3" for each axis, at several search radii (S) and
+/// patch radii (K), and as "scalar pass x, S=10, K=3" without vectors.
+pub fn time_float_kernels() -> Result<Vec<KernelTiming>, Error> {
+    let (cpu, mut timings) = (Cpu::select()?, Vec::new());
+    let mut note =
+        |label: String, nanoseconds_per_sample| timings.push(KernelTiming { label, nanoseconds_per_sample });
+
+    let line = picture([1024, 1, 1]);
+    let (mut scalar, samples) = (ScalarPass::new(10, 3), 1024 - 2 * 13);
+    note("scalar pass x, S=10, K=3".into(), quickest(samples, || scalar.apply(black_box(line.row(0, 0)))));
+
+    for (axis, name) in ["x", "y", "z"].into_iter().enumerate() {
+        // Long on the axis searched, so that the margin is not what is measured.
+        let result = [[1024, 16, 1], [64, 256, 1], [64, 1, 256]][axis];
+        for (search_radius, radius) in [(10, 3), (10, 15), (5, 3), (20, 3)] {
+            let pass = paper_pass(axis, search_radius, radius);
+            note(format!("pass {name}, S={search_radius}, K={radius}"), time_pass(cpu, &pass, result));
+        }
+        let weighting = Weighting::Tracked { floor: 0.75, softness: 0.8, falloff: 1.0 };
+        let thick = Pass { axis, search_radius: 2, patch: [1; 3], kernel: Kernel::Box, weighting };
+        note(format!("thick pass {name}, S=2, 3x3x3"), time_pass(cpu, &thick, [186, 32, 32]));
+    }
+
+    if let Some(finish) = Bilateral::for_noise(SIGMA, 255.0, 2) {
+        let (input, mut output) = (picture(padded([250, 64, 1], finish.reach())), Block::default());
+        note("bilateral, 7x7".into(), quickest(250 * 64, || bilateral(cpu, &finish, &input, &mut output)));
+    }
+    note("group Wiener round, 4x4x4".into(), time_groups(cpu));
+    Ok(timings)
+}
+
+fn paper_pass(axis: usize, search_radius: usize, radius: usize) -> Pass {
+    let patch = std::array::from_fn(|other| if other == axis { radius } else { 0 });
+    Pass { axis, search_radius, patch, kernel: Kernel::Box, weighting: Weighting::Paper { h: H } }
+}
+
+fn padded(shape: [usize; 3], reach: [usize; 3]) -> [usize; 3] {
+    std::array::from_fn(|axis| shape[axis] + 2 * reach[axis])
+}
+
+/// Waves under noise.
+fn picture(shape: [usize; 3]) -> Block {
+    let (mut block, mut state) = (Block::default(), 1u32);
+    block.reshape(shape);
+    for (index, sample) in block.samples_mut().iter_mut().enumerate() {
+        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        *sample =
+            128.0 + 60.0 * (0.05 * index as f32).sin() + 3.5 * SIGMA * (state as f32 / u32::MAX as f32 - 0.5);
+    }
+    block
+}
+
+fn quickest(samples: usize, mut run: impl FnMut()) -> f64 {
+    let (start, mut best) = (Instant::now(), Duration::MAX);
+    while start.elapsed() < PATIENCE {
+        let lap = Instant::now();
+        run();
+        best = best.min(lap.elapsed());
+    }
+    1e9 * best.as_secs_f64() / samples as f64
+}
+
+fn time_pass(cpu: Cpu, pass: &Pass, result: [usize; 3]) -> f64 {
+    let (mut filter, (mut input, mut output)) = (AxisFilter::new(cpu), <(Signal, Signal)>::default());
+    input.values = picture(padded(result, pass.reach()));
+    input.carry_each().samples_mut().fill(SIGMA * SIGMA);
+    quickest(result.iter().product(), || filter.apply(pass, black_box(&input), black_box(&mut output)))
+}
+
+fn time_groups(cpu: Cpu) -> f64 {
+    let round = Round { shape: PatchShape::Cube, step: 4, caution: 1.0, flatness: 0.0 };
+    let shape = padded([32; 3], round.shape.reach());
+    let (noisy, mut variance, mut pilot) = (picture(shape), picture(shape), Block::default());
+    variance.samples_mut().fill(SIGMA * SIGMA);
+    let observed =
+        Observed { noisy: &noisy, variance: &variance, wanted: &noisy, real: shape.map(|length| 0..length) };
+    let mut filter = GroupFilter::new(cpu);
+    quickest(32 * 32 * 32, || {
+        pilot.copy_from(&noisy);
+        filter.refine(&round, &observed, black_box(&mut pilot));
+    })
+}
+
+/// The paper's pass on one line, a sample at a time. Like the vector pass it uses running sums,
+/// weights that serve both samples of a pair, and a polynomial for the exponential.
+struct ScalarPass {
+    search_radius: usize,
+    patch_radius: usize,
+    weights: Vec<f32>,
+    /// The result and its derivative.
+    results: Vec<(f32, f32)>,
+}
+
+impl ScalarPass {
+    fn new(search_radius: usize, patch_radius: usize) -> Self {
+        Self { search_radius, patch_radius, weights: Vec::new(), results: Vec::new() }
+    }
+
+    fn apply(&mut self, f: &[f32]) {
+        let (s, k, n) = (self.search_radius, self.patch_radius, f.len());
+        self.weights.resize(s * n, 0.0);
+        for (weights, offset) in self.weights.chunks_exact_mut(n).zip(1..) {
+            let term = |i: usize| (f[i] - f[i + offset]).powi(2);
+            let mut distance: f32 = (0..2 * k).map(term).sum();
+            for (weight, i) in weights[k..n - k - offset].iter_mut().zip(k..) {
+                distance += term(i + k);
+                *weight = scalar_decay(distance * (LOG2_E / (H * H)));
+                distance -= term(i - k);
+            }
+        }
+        self.results.clear();
+        for i in s + k..n - s - k {
+            let (mut mass, mut pull, mut spread, mut opposite) = (1.0, 0.0, 0.0, 0.0);
+            for (weights, offset) in self.weights.chunks_exact(n).zip(1..) {
+                let (w_behind, behind) = (weights[i - offset], f[i - offset] - f[i]);
+                let (w_ahead, ahead) = (weights[i], f[i + offset] - f[i]);
+                mass += w_behind + w_ahead;
+                pull += w_behind * behind + w_ahead * ahead;
+                spread += w_behind * behind * behind + w_ahead * ahead * ahead;
+                if offset <= k {
+                    spread += (w_behind + w_ahead) * behind * ahead;
+                    opposite += w_behind * ahead + w_ahead * behind;
+                }
+            }
+            let change = pull / mass;
+            self.results
+                .push((f[i] + change, (1.0 + 2.0 / (H * H) * (spread - change * (pull + opposite))) / mass));
+        }
+        black_box(&mut self.results);
+    }
+}
+
+fn scalar_decay(octaves: f32) -> f32 {
+    let rounded = octaves + ROUNDER;
+    let fraction = octaves - (rounded - ROUNDER);
+    let power = EXP2_POLYNOMIAL[1..].iter().fold(EXP2_POLYNOMIAL[0], |power, next| power * fraction + next);
+    if octaves < LAST_OCTAVE {
+        f32::from_bits(power.to_bits().wrapping_sub(rounded.to_bits() << 23))
+    } else {
+        0.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_scalar_pass_does_the_same_work_as_the_vector_pass() {
+        let (mut scalar, (mut input, mut output)) = (ScalarPass::new(10, 3), <(Signal, Signal)>::default());
+        input.values = picture([100, 1, 1]);
+        input.carry(1.0);
+        scalar.apply(input.values.row(0, 0));
+        AxisFilter::new(Cpu::available()[0]).apply(&paper_pass(0, 10, 3), &input, &mut output);
+        assert_eq!(scalar.results.len(), output.values.inner(0).len());
+        for (&(value, derivative), x) in scalar.results.iter().zip(output.values.inner(0)) {
+            assert!((value - output.values.row(0, 0)[x]).abs() < 1e-2);
+            assert!((derivative - output.carried().row(0, 0)[x]).abs() < 1e-3);
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! What each preset does to a volume of a given shape.
+
+use super::Scan;
+use crate::filter::float::{PatchShape, Round};
+use crate::filter::method::{Bilateral, Pass, Weighting, all_orderings};
+use crate::{Kernel, Preset, Settings};
+
+/// Voxels about three times as long on one axis as on the others are thick slices.
+const THICK_RATIO: f64 = 2.9;
+
+/// The axes worth filtering along: those with `least` voxels or more that do not cross thick slices.
+pub(super) fn fine_axes(shape: [usize; 3], spacing: [f64; 3], least: usize) -> [bool; 3] {
+    let least = if shape.iter().any(|&length| length >= least) { least } else { 2 };
+    let long = shape.map(|length| length >= least);
+    std::array::from_fn(|axis| {
+        let others = [(axis + 1) % 3, (axis + 2) % 3];
+        long[axis]
+            && !others.iter().all(|&other| long[other] && spacing[axis] >= THICK_RATIO * spacing[other])
+    })
+}
+
+/// What follows the mix of the orderings.
+pub(super) enum Finish {
+    Nothing,
+    Bilateral(Bilateral),
+    Groups([Round; 2]),
+}
+
+/// The steps for one volume. They run on blocks in which the filtered axes come first.
+pub(super) struct Recipe {
+    /// The volume's axis for each axis of a block.
+    pub axes: [usize; 3],
+    /// How many of them are filtered.
+    pub filtered: usize,
+    pub orderings: Vec<Vec<Pass>>,
+    pub finish: Finish,
+}
+
+impl Recipe {
+    /// The filter works on voxels times `scale`, and `sigma` is in those units.
+    pub fn new(scan: &Scan, settings: &Settings, scale: f32, sigma: f32) -> Self {
+        let paper = settings.preset == Preset::Paper;
+        let radii = [settings.search_radius, settings.search_radius, settings.temporal_radius];
+        // In a slab of two or three slices, most of a window would be its own mirror image.
+        let mut fine = fine_axes(scan.shape, scan.spacing, if paper { 2 } else { 4 });
+        fine[2] |= settings.temporal_radius.is_some() && scan.shape[2] > 1;
+        let is_filtered = |axis: usize| fine[axis] && radii[axis] != Some(0);
+        let mut axes = [0, 1, 2];
+        axes.sort_by_key(|&axis| !is_filtered(axis));
+        let filtered = (0..3).filter(|&axis| is_filtered(axis)).count();
+
+        let orders: &[&[usize]] = match settings.preset {
+            Preset::Paper => all_orderings(filtered),
+            Preset::Fast => &all_orderings(filtered)[..1],
+            // An ordering and its reverse are as good as all six.
+            _ if filtered == 3 => &[&[0, 1, 2], &[2, 1, 0]],
+            _ => all_orderings(filtered),
+        };
+        let pass = |(step, &axis): (usize, &usize)| {
+            let length = scan.shape[axes[axis]];
+            if paper {
+                let pass = Pass::paper(settings, axes[axis], length, sigma);
+                return Pass { axis, patch: axes.map(|source| pass.patch[source]), ..pass };
+            }
+            let pass = thick_pass(settings, filtered, axis, step, radii[axes[axis]]);
+            Pass { search_radius: pass.search_radius.min(length - 1), ..pass }
+        };
+        let orderings = orders.iter().map(|order| order.iter().enumerate().map(pass).collect()).collect();
+
+        let finish = match settings.preset {
+            Preset::Paper => {
+                let (sigma, range) = (sigma * settings.strength as f32, scan.robust_range() * scale);
+                Bilateral::for_noise(sigma, range.max(sigma), filtered)
+                    .map_or(Finish::Nothing, Finish::Bilateral)
+            }
+            Preset::Best if filtered >= 2 => {
+                let (shape, steps, caution) = if filtered == 3 {
+                    (PatchShape::Cube, [5, 4], 1.5)
+                } else {
+                    (PatchShape::Square, [7, 5], 1.0)
+                };
+                Finish::Groups([
+                    Round { shape, step: steps[0], caution: 1.0, flatness: 0.02 },
+                    Round { shape, step: steps[1], caution, flatness: 0.005 },
+                ])
+            }
+            _ => Finish::Nothing,
+        };
+        Self { axes, filtered, orderings, finish }
+    }
+
+    /// Whether the passes hand on exact derivatives, where otherwise they hand on variances.
+    pub fn has_derivatives(&self) -> bool {
+        self.orderings[0].iter().any(|pass| matches!(pass.weighting, Weighting::Paper { .. }))
+    }
+
+    /// How far the orderings read, on each axis of a block.
+    pub fn ordering_reach(&self) -> [usize; 3] {
+        std::array::from_fn(|axis| self.orderings[0].iter().map(|pass| pass.reach()[axis]).sum())
+    }
+
+    /// How far all the steps together read.
+    pub fn reach(&self) -> [usize; 3] {
+        let finish = match &self.finish {
+            Finish::Nothing => [0; 3],
+            Finish::Bilateral(filter) => filter.reach(),
+            Finish::Groups([round, ..]) => round.shape.reach(),
+        };
+        std::array::from_fn(|axis| self.ordering_reach()[axis] + finish[axis])
+    }
+
+    /// Reorders what is given for a block's axes to suit the volume's.
+    pub fn for_volume(&self, for_block: [usize; 3]) -> [usize; 3] {
+        let mut reordered = [0; 3];
+        (0..3).for_each(|axis| reordered[self.axes[axis]] = for_block[axis]);
+        reordered
+    }
+}
+
+/// Pass number `step` of an ordering of `filtered` axes.
+fn thick_pass(
+    settings: &Settings,
+    filtered: usize,
+    axis: usize,
+    step: usize,
+    search_radius: Option<usize>,
+) -> Pass {
+    // Floor, softness and falloff were fitted on human and macaque brains with 3% and 9% noise.
+    let (usual_radius, patch_radius, (floor, softness, falloff)) = if filtered == 3 {
+        (2, 1, [(0.75, 0.57, 2.0), (0.75, 0.83, 1.25), (0.5, 1.66, 0.75)][step])
+    } else {
+        (3, 2, [(1.75, 1.04, 2.0), (0.5, 0.83, 0.0)][step])
+    };
+    let search_radius = search_radius.unwrap_or(usual_radius);
+    let radius = |other| if other == axis { settings.patch_radius.unwrap_or(patch_radius) } else { 1 };
+    // The falloff stretches with the window, or the far end of a wide one would count for nothing.
+    let falloff = falloff * usual_radius as f32 / search_radius as f32;
+    Pass {
+        axis,
+        search_radius,
+        patch: std::array::from_fn(|other| if other < filtered { radius(other) } else { 0 }),
+        kernel: settings.kernel.unwrap_or(Kernel::Box),
+        weighting: Weighting::Tracked { floor, softness, falloff },
+    }
+}

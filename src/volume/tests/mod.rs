@@ -1,0 +1,54 @@
+//! Volumes in memory, through the public interface where that suffices.
+
+mod blanks;
+mod estimate;
+mod filter;
+
+use super::*;
+use crate::filter::reference::Grid;
+use crate::filter::reference::phantom::{Random, folds, with_noise};
+use crate::{Preset, Settings};
+
+const PRESETS: [Preset; 4] = [Preset::Fast, Preset::Balanced, Preset::Best, Preset::Paper];
+
+fn told(preset: Preset, sigma: f64) -> Settings {
+    Settings { preset, sigma: Some(sigma), threads: Some(2), ..Settings::default() }
+}
+
+fn denoise(settings: &Settings, volume: &Volume) -> Vec<f32> {
+    VolumeDenoiser::new(settings).unwrap().denoise(volume).voxels
+}
+
+fn gaussian(shape: [usize; 3], voxels: &[f32]) -> Volume<'_> {
+    Volume::new(shape, voxels).unwrap().with_noise_model(NoiseModel::Gaussian)
+}
+
+/// The magnitudes of `clean` under complex noise of level `sigma` at each place.
+fn rician(clean: &Grid, sigma: impl Fn([isize; 3]) -> f64) -> Vec<f32> {
+    let mut random = Random(11);
+    let magnitude =
+        |point| (clean.at(point) + sigma(point) * random.normal()).hypot(sigma(point) * random.normal());
+    Grid::from_fn(clean.shape, magnitude).to_f32()
+}
+
+/// Folds within an ellipsoid, and nothing around it.
+fn head(shape: [usize; 3]) -> Grid {
+    let tissue = folds(shape);
+    Grid::from_fn(shape, |point| {
+        let radius: f64 = (0..3).map(|axis| (point[axis] as f64 / shape[axis] as f64 - 0.5).powi(2)).sum();
+        if radius < 0.18 { tissue.at(point) } else { 0.0 }
+    })
+}
+
+/// The root mean squared error over the voxels that `counts` picks by index.
+fn error_where(clean: &Grid, result: &[f32], counts: impl Fn(usize) -> bool) -> f64 {
+    let squares: Vec<_> = (0..result.len())
+        .filter(|&i| counts(i))
+        .map(|i| (clean.values[i] - f64::from(result[i])).powi(2))
+        .collect();
+    (squares.iter().sum::<f64>() / squares.len() as f64).sqrt()
+}
+
+fn bits(voxels: &[f32]) -> Vec<u32> {
+    voxels.iter().map(|voxel| voxel.to_bits()).collect()
+}
