@@ -160,6 +160,9 @@ pub(crate) struct PlanArgs {
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     pub segments: u32,
+    /// Accepted for scripts' sake: only the result is printed anyway
+    #[arg(short, long, hide = true)]
+    pub quiet: bool,
     #[command(flatten)]
     pub raw: RawArgs,
 }

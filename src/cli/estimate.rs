@@ -19,7 +19,15 @@ const PIPE_FRAMES: u64 = MOST_RUNS * RUN_FRAMES;
 pub(super) fn run(args: &EstimateArgs) -> Result<()> {
     let settings = args.settings()?;
     let mut source = media::open_source(&args.input, &args.raw.format())?;
-    let frames = source.info().frames.unwrap_or(PIPE_FRAMES);
+    let frames = match source.info().frames {
+        Some(frames) => frames,
+        // A bare stream or a recording that was never closed does not state its length.
+        None if source.info().source_bytes().is_some() => {
+            let timestamps = media::open_source(&args.input, &args.raw.format())?.timestamps();
+            timestamps.with_context(|| media::read_failure(&args.input))?.len() as u64
+        }
+        None => PIPE_FRAMES,
+    };
     let runs = (frames / RUN_FRAMES).clamp(1, MOST_RUNS);
     let mut samples = Vec::new();
     for index in 0..runs {

@@ -83,7 +83,7 @@ impl<R: Read + Seek> FrameReader<R> {
     fn read_samples(&mut self, picture: &mut Picture) -> io::Result<()> {
         if self.layout.is_planar() {
             let alpha = &mut picture.extras.alpha;
-            alpha.resize(if self.layout.has_alpha() { self.format.plane_range(0).len() } else { 0 }, 0);
+            alpha.resize(self.layout.alpha_bytes(self.format), 0);
             self.input.read_exact(&mut picture.frame.data)?;
             return self.input.read_exact(alpha);
         }

@@ -177,6 +177,10 @@ fn recognise(path: &Path, raw: &RawFormat) -> Result<Box<dyn Source>> {
     if RAW_ENDINGS.contains(&&*ending_of(path)) {
         bail!(WrongCall("raw frames need --size, and --pix-fmt unless they are yuv420p".into()));
     }
+    // Opened anew, a file on stdin can be sought in, as most MP4 files need.
+    if metadata.is_file() && is_standard_stream(path) && cfg!(target_os = "linux") {
+        return ffmpeg::open_source(Path::new("/dev/stdin"), Opened::File, raw.rate);
+    }
     let is_named_file = metadata.is_file() && !is_standard_stream(path);
     let opened = if is_named_file { Opened::File } else { Opened::Pipe(io::Cursor::new(start).chain(file)) };
     ffmpeg::open_source(path, opened, raw.rate)

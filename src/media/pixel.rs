@@ -72,6 +72,8 @@ pub(crate) struct PixelLayout {
     pub colour: Colour,
     pub depth: u32,
     components: [Option<Component>; 4],
+    /// The fourth component is padding. It travels like alpha, so that raw frames come back exactly.
+    padded: bool,
     /// Unused low bits.
     shift: u32,
     big_endian: bool,
@@ -88,7 +90,7 @@ impl PixelLayout {
         if depth == 8 && stem != name {
             return None;
         }
-        let components = ["yg", "ub", "vr", "a"].map(|names| {
+        let components = ["yg", "ub", "vr", "a0"].map(|names| {
             letters.split(' ').enumerate().find_map(|(plane, letters)| {
                 let is_component = |letter| names.contains(letter);
                 let offset = letters.find(is_component)?;
@@ -96,7 +98,7 @@ impl PixelLayout {
             })
         });
         let name = if depth > 8 && stem == name { format!("{name}le") } else { name.to_owned() };
-        Some(Self { name, colour, depth, components, shift, big_endian })
+        Some(Self { name, colour, depth, components, padded: letters.contains('0'), shift, big_endian })
     }
 
     /// The layout of a [`Picture`] itself.
@@ -113,11 +115,16 @@ impl PixelLayout {
             let plane = present[..index].iter().filter(|&&present| present).count();
             present[index].then_some(Component { plane, offset: 0, step: 1 })
         });
-        Self { name, colour, depth, components, shift: 0, big_endian: false }
+        Self { name, colour, depth, components, padded: false, shift: 0, big_endian: false }
     }
 
     pub fn has_alpha(&self) -> bool {
-        self.components[ALPHA].is_some()
+        self.components[ALPHA].is_some() && !self.padded
+    }
+
+    /// The length of a picture's alpha buffer.
+    pub fn alpha_bytes(&self, format: FrameFormat) -> usize {
+        self.components[ALPHA].map_or(0, |_| format.plane_range(0).len())
     }
 
     /// Whether the name itself says that the samples span the full range.
@@ -148,7 +155,7 @@ impl PixelLayout {
     /// Fills `picture`, whose size is set, from stored planes and their strides.
     pub fn unpack(&self, planes: &[(&[u8], usize)], picture: &mut Picture) {
         let format = picture.frame.format;
-        picture.extras.alpha.resize(if self.has_alpha() { format.plane_range(0).len() } else { 0 }, 0);
+        picture.extras.alpha.resize(self.alpha_bytes(format), 0);
         for (index, part) in self.present_components() {
             let (range, row_bytes) = component_bytes(format, index);
             let samples = if index == ALPHA { &mut picture.extras.alpha } else { &mut picture.frame.data };
@@ -159,12 +166,15 @@ impl PixelLayout {
         }
     }
 
-    /// The reverse of [`Self::unpack`]. Padding is left as it is; missing alpha is opaque.
+    /// The reverse of [`Self::unpack`]. Missing alpha is opaque; missing padding is left as it is.
     pub fn pack(&self, picture: &Picture, planes: &mut [(&mut [u8], usize)]) {
         let format = picture.frame.format;
         for (index, part) in self.present_components() {
             let (range, row_bytes) = component_bytes(format, index);
             let samples = if index == ALPHA { &picture.extras.alpha } else { &picture.frame.data };
+            if samples.is_empty() && self.padded {
+                continue;
+            }
             let (stored, stride) = &mut planes[part.plane];
             let opaque;
             let samples = if samples.is_empty() {

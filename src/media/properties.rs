@@ -81,7 +81,7 @@ proptest! {
         };
         let mut picture = Picture::blank(format);
         picture.frame.data = samples(format.frame_bytes());
-        picture.extras.alpha = samples(if layout.has_alpha() { format.plane_range(0).len() } else { 0 });
+        picture.extras.alpha = samples(layout.alpha_bytes(format));
 
         let mut stored = vec![0; layout.stored_bytes(format)];
         layout.pack_tightly(&picture, &mut stored);

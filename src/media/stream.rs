@@ -129,6 +129,10 @@ impl StreamInfo {
         }
     }
 
+    pub fn start_seconds(&self) -> f64 {
+        self.start as f64 * self.time_base.value()
+    }
+
     /// The time from the first frame to a timestamp.
     pub fn seconds(&self, timestamp: i64) -> f64 {
         timestamp.saturating_sub(self.start) as f64 * self.time_base.value()

@@ -163,10 +163,10 @@ impl Container {
         let has_cover = planned.iter().any(|(track, _)| track.cover.is_some());
         let source_tags = whole.map(|contents| contents.tags.clone()).unwrap_or_default();
         let (file_tags, tags_by_name) = tags::for_file(&source_tags, target, has_cover, part);
-        let start = info.start as f64 * info.time_base.value();
-        let time_bases = muxer.start(&file_tags, &options(target, tags_by_name, is_seekable, start))?;
+        
+        let time_bases = muxer.start(&file_tags, &options(target, info, tags_by_name, is_seekable))?;
         if let Some(contents) = whole {
-            warn_of_limits(target, contents, start);
+            warn_of_limits(target, contents, info.start_seconds());
         }
 
         let lanes = planned.into_iter().zip(time_bases).map(|((track, recoder), chosen)| Lane {
@@ -274,10 +274,13 @@ impl Container {
     }
 }
 
-fn options(target: &Target, tags_by_name: bool, is_seekable: bool, start_seconds: f64) -> Dictionary {
+fn options(target: &Target, info: &StreamInfo, tags_by_name: bool, is_seekable: bool) -> Dictionary {
     let mut options = usual_options();
     match &*target.kind.name() {
         "mp4" | "mov" => {
+            // A late start is stored in this unit. Too fine a one would overflow in a long chapter.
+            let is_late = info.start != 0 && (1000..=90_000).contains(&info.time_base.den);
+            options.set("movie_timescale", if is_late { info.time_base.den } else { 1000 });
             let by_name = if tags_by_name { "+use_metadata_tags" } else { "" };
             let fragments = if is_seekable { "" } else { "+frag_keyframe+empty_moov+delay_moov" };
             if tags_by_name || !is_seekable {
@@ -287,7 +290,7 @@ fn options(target: &Target, tags_by_name: bool, is_seekable: bool, start_seconds
         "mpegts" => {
             options.set("max_delay", TRANSPORT_DELAY * 1e6);
             // Otherwise the muxer moves every stream alike, to make room for the delay.
-            options.set("mpegts_copyts", u8::from(start_seconds > TRANSPORT_DELAY + 0.3));
+            options.set("mpegts_copyts", u8::from(info.start_seconds() > TRANSPORT_DELAY + 0.3));
         }
         _ => {}
     }

@@ -107,6 +107,9 @@ impl Encoder {
                             target.name
                         ));
                     }
+                    if info.format.interlaced && !keeps_field_order(&encoder.name, target) {
+                        warn(format_args!("{} cannot state the field order with {}; .mkv can", target.name, encoder.name));
+                    }
                     return Ok(encoder);
                 }
                 // The user's options were meant for this encoder, not for the next.
@@ -134,13 +137,18 @@ impl Encoder {
         let rate = if counts_frames { base_rate.unwrap_or(info.rate) } else { info.rate };
         let stated_order =
             source.map(|track| &track.parameters).filter(|stated| stated.field_order() == info.field_order);
+        let mut colour = colour_as(info, format);
+        if name == "libx264" && info.layout.colour == Colour::Grey {
+            // It comes back as YUV, whose usual range is not grey's.
+            colour.full_range = Some(info.is_full_range());
+        }
         let setup = VideoSetup {
             format,
             size: (info.format.width, info.format.height),
             time_base: if counts_frames { rate.inverse() } else { info.time_base },
             rate,
             aspect: info.aspect,
-            colour: colour_as(info, format),
+            colour,
             field_code: stated_order.map_or(1 + info.field_order as i32, |stated| stated.field_code()),
         };
         let open = |choice| {
@@ -213,6 +221,11 @@ impl Encoder {
     }
 }
 
+fn keeps_field_order(encoder: &str, target: &Target) -> bool {
+    ["matroska", "mov", "mxf"].contains(&&*target.kind.name())
+        || ["libx264", "libx264rgb", "mpeg2video", "mpeg4", "ffv1"].contains(&encoder)
+}
+
 const ANY_SIZE: &str = "--codec vp9 or --codec ffv1 into .mkv keeps any size";
 
 fn codecs(target: &Target, info: &StreamInfo, choice: &EncoderChoice) -> Result<Vec<Codec>> {
@@ -232,8 +245,8 @@ fn codecs(target: &Target, info: &StreamInfo, choice: &EncoderChoice) -> Result<
         }
         None => match available(usual_encoders(&target.kind.name())) {
             none if none.is_empty() => Vec::from_iter(target.kind.default_encoder(&target.ending)),
-            // Hardly any player shows H.264 as HDR.
-            mut usual if info.is_hdr() => {
+            // Hardly any player shows H.264 as HDR, and decoders turn its grey into 4:2:0.
+            mut usual if info.is_hdr() || info.layout.colour == Colour::Grey => {
                 usual.sort_by_key(|codec| codec.name() != "libx265");
                 usual
             }

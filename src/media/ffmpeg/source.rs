@@ -99,6 +99,9 @@ impl ContainerSource {
                     );
                     ahead.push_back(Decoded::Other(packet));
                 }
+                None if contents.location.is_none() && contents.format == "mov" => {
+                    bail!("an MP4 or MOV file with its index at the end cannot be read from a pipe; name the file");
+                }
                 None if decoder.packets.cut_off => bail!("it is cut off before its first whole frame"),
                 None => {
                     let cause = decoder.last_error.map(|error| format!(": {error}")).unwrap_or_default();

@@ -103,6 +103,10 @@ fn streamable_containers_pass_through_pipes() {
         )
         .succeeds();
     assert_eq!(folder.times("out.mp4", "v").len(), 12);
+    folder.ffmpeg(&format!("{} -qp 0 plain.mp4", pictures("320x240", 12)));
+    folder.pipe("- out.y4m", &folder.read("plain.mp4")).fails(1, &["stdin", "name the file"]);
+    #[cfg(target_os = "linux")]
+    folder.shell("snlm-video - plain.y4m --sigma 0 < plain.mp4").succeeds();
     folder.pipe("- out.y4m", &[0; 5000]).fails(1, &["stdin", "--size"]);
 }
 

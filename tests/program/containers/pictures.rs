@@ -29,7 +29,7 @@ fn every_layout_is_read_as_ffmpeg_reads_it_and_comes_back_bit_for_bit() {
         let raw = format!("{format}.raw --size 34x18 --pix-fmt {format} --sigma 0 -q");
         let original = folder.read(format!("{format}.raw"));
         let back = folder.run(&format!("{raw} -")).succeeds().stdout;
-        assert!(format.contains("0r") || format.contains("r0") || back == original, "{format} into raw");
+        assert!( back == original, "{format} into raw");
 
         assert_eq!(folder.run(&format!("{raw} out.mkv --codec ffv1 -y")).succeeds().stderr, "", "{format}");
         let planar = if planar.is_empty() || planar == "gray" { format } else { planar };
@@ -91,6 +91,8 @@ fn the_default_encoder_keeps_depth_subsampling_and_odd_sizes() {
         ("gbrp", "64x48", "out.mp4"),
         ("yuv411p", "64x48", "out.mkv"),
         ("gray16le", "64x48", "out.mkv"),
+        ("gray", "64x48", "out.mp4"),
+        ("gray", "8x6", "out.mkv"),
         ("yuv420p", "65x47", "out.mp4"),
         ("yuv420p", "65x47", "out.mkv"),
         ("yuv420p", "65x47", "out.avi"),

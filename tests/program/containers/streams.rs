@@ -26,8 +26,8 @@ fn rich_file(options: &str) -> Folder {
 
 /// All that ffprobe says of a file, less what encoding the video anew has to change.
 fn description(folder: &Folder, name: &str) -> Value {
-    let entries = "stream=codec_name,codec_type,channels:stream_disposition:stream_tags:format_tags";
-    let mut found = folder.probe(&format!("-show_entries {entries} -show_chapters {name}"));
+    let entries = "stream=codec_name,codec_type,channels:stream_disposition:stream_tags:format_tags:chapter=start_time,end_time:chapter_tags";
+    let mut found = folder.probe(&format!("-show_entries {entries}  {name}"));
     for stream in found["streams"].as_array_mut().unwrap() {
         if let Some(tags) = stream["tags"].as_object_mut() {
             tags.retain(|key, _| !["encoder", "duration"].contains(&&*key.to_lowercase()));
@@ -117,8 +117,9 @@ fn what_a_container_cannot_hold_is_converted_or_named() {
     for output in ["out.webm", "back.mkv"] {
         assert_eq!(folder.streams(output)[3]["tags"]["language"], "swe");
     }
-    folder.run("in.mkv out.mp4").succeeds();
-    let sound = |name| folder.ffmpeg(&format!("-i {name} -map 0:a:1 -f s24le -"));
+    folder.ffmpeg(&format!("{CLIP} {TONE} -af volume=0.7:precision=double -c:a tta -sample_fmt s32 in.mkv"));
+    assert!(folder.run("in.mkv out.mp4").succeeds().stderr.contains("alac"));
+    let sound = |name| folder.ffmpeg(&format!("-i {name} -f s24le -"));
     assert!(sound("out.mp4") == sound("in.mkv"));
 }
 

@@ -18,6 +18,9 @@ const SITINGS: [ChromaSiting; 6] = {
 /// H.273's code point for a matrix, primaries or a transfer that is not stated.
 const UNSPECIFIED: c_int = 2;
 
+/// Since FFmpeg 6, higher flags count a needlessly fine format as a loss too.
+const TRUE_LOSSES: c_int = 0x3f;
+
 /// Range, chroma location, matrix, primaries and transfer. They come from files and can be any
 /// number, so they are never read as the Rust enums that the bindings declare.
 pub(super) type ColourCodes = [c_int; 5];
@@ -90,7 +93,7 @@ impl PixelFormat {
                 alpha.into(),
                 std::ptr::null_mut(),
             );
-            (best != none).then(|| (Self(best), ffi::av_get_pix_fmt_loss(best, self.0, alpha.into()) != 0))
+            (best != none).then(|| (Self(best), ffi::av_get_pix_fmt_loss(best, self.0, alpha.into()) & TRUE_LOSSES != 0))
         }
     }
 }
