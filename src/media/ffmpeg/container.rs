@@ -163,7 +163,7 @@ impl Container {
         let has_cover = planned.iter().any(|(track, _)| track.cover.is_some());
         let source_tags = whole.map(|contents| contents.tags.clone()).unwrap_or_default();
         let (file_tags, tags_by_name) = tags::for_file(&source_tags, target, has_cover, part);
-        
+
         let time_bases = muxer.start(&file_tags, &options(target, info, tags_by_name, is_seekable))?;
         if let Some(contents) = whole {
             warn_of_limits(target, contents, info.start_seconds());

@@ -83,6 +83,17 @@ impl Decoder {
         Err(self.last_error.take().unwrap_or_else(|| anyhow!("the decoder is stuck")))
     }
 
+    /// The next frame, passing over the other streams.
+    pub fn next_frame(&mut self) -> Result<Option<RawFrame>> {
+        loop {
+            match self.next()? {
+                Some(Decoded::Frame(frame)) => return Ok(Some(frame)),
+                Some(Decoded::Other(_)) => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
     fn send(&mut self, packet: Option<&Packet>) {
         self.tally();
         (self.awaits_key_frame, self.draining) = (false, packet.is_none());
@@ -98,6 +109,10 @@ impl Decoder {
     fn tally(&mut self) {
         let logged = std::mem::replace(&mut self.logged_errors, log::reading_errors()) != self.logged_errors;
         self.damaged += u64::from(std::mem::take(&mut self.stumbled) || logged);
+    }
+
+    pub fn ignore_log_so_far(&mut self) {
+        self.logged_errors = log::reading_errors();
     }
 
     /// Forgets the errors of starting in mid-stream, which cost no frame that is wanted.

@@ -108,7 +108,10 @@ impl Encoder {
                         ));
                     }
                     if info.format.interlaced && !keeps_field_order(&encoder.name, target) {
-                        warn(format_args!("{} cannot state the field order with {}; .mkv can", target.name, encoder.name));
+                        warn(format_args!(
+                            "{} cannot state the field order with {}; .mkv can",
+                            target.name, encoder.name
+                        ));
                     }
                     return Ok(encoder);
                 }

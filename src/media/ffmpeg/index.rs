@@ -3,12 +3,16 @@
 use anyhow::Result;
 
 use super::Contents;
+use super::decoder::Decoder;
+use super::input::Location;
 use super::packets::PacketReader;
 use super::sys::is_hidden;
 use crate::media::FieldOrder;
 
 /// No codec moves a frame further than this from its place in the order of display.
 const LONGEST_REORDERING: usize = 64;
+
+const FRAMES_TO_VERIFY: usize = 24;
 
 pub(super) struct KeyFrame {
     pub pts: i64,
@@ -53,12 +57,27 @@ impl Index {
             timestamps.iter().zip(timestamps.iter().skip(LONGEST_REORDERING)).all(|(pts, later)| pts < later);
         timestamps.sort_unstable();
         let sound = in_place && timestamps.first() == Some(&start) && timestamps.is_sorted_by(|a, b| a < b);
+        let sound = sound && decodes_as(location, contents, &timestamps)?;
         Ok(sound.then_some(Self { timestamps, key_frames, cut_off: packets.cut_off }))
     }
 
     pub fn number_of(&self, timestamp: i64) -> Option<u64> {
         self.timestamps.binary_search(&timestamp).ok().map(|number| number as u64)
     }
+}
+
+/// Whether the first frames really come in this order. Some muxers stamp B-frames as if they were not.
+fn decodes_as(location: &Location, contents: &Contents, timestamps: &[i64]) -> Result<bool> {
+    if contents.video_track().parameters.is_intra_only() || contents.is_images() {
+        return Ok(true);
+    }
+    let mut decoder = Decoder::new(location.open()?, contents)?;
+    for &expected in timestamps.iter().take(FRAMES_TO_VERIFY) {
+        if decoder.next_frame()?.and_then(|frame| frame.packet_timestamp()) != Some(expected) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 fn has_a_packet_for_each_frame(contents: &Contents) -> bool {

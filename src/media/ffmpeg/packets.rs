@@ -12,6 +12,8 @@ use crate::media::Ratio;
 const MOST_GARBAGE: u32 = 10_000;
 /// Broadcast timestamps that go back further than this have started anew.
 const BACKWARD_JUMP_SECONDS: f64 = 0.25;
+/// So have those that run this far ahead of every stream, or else they are damaged.
+const FORWARD_JUMP_SECONDS: f64 = 10.0;
 const MICROSECONDS: Ratio = Ratio { num: 1, den: 1_000_000 };
 
 struct Clock {
@@ -26,6 +28,7 @@ pub(super) struct PacketReader {
     demuxer: Demuxer,
     video: usize,
     clocks: Vec<Clock>,
+    may_jump: bool,
     /// Added to every timestamp since the last jump, in microseconds.
     offset: i64,
     /// A video packet that is a fragment if nothing follows it.
@@ -54,6 +57,7 @@ impl PacketReader {
             demuxer,
             video: contents.video,
             clocks: clocks.collect(),
+            may_jump: ["mpegts", "mpeg", "hls"].contains(&&*contents.format),
             offset: 0,
             held: None,
             ready: VecDeque::new(),
@@ -103,7 +107,7 @@ impl PacketReader {
     fn accept(&mut self, mut packet: Packet) {
         self.last_was_damaged = packet.is_corrupt();
         self.damaged += u64::from(packet.is_corrupt());
-        if self.demuxer.allows_jumps() {
+        if self.may_jump {
             self.mend_jump(&mut packet);
         }
         if let Some((_, start)) = self.transport.as_mut().filter(|_| packet.position() >= 0) {
@@ -122,11 +126,18 @@ impl PacketReader {
     }
 
     fn mend_jump(&mut self, packet: &mut Packet) {
+        let ends = self.clocks.iter().filter_map(|clock| {
+            Some(clock.end.filter(|_| clock.continuous)? as f64 * clock.time_base.value())
+        });
+        let furthest = ends.fold(f64::MIN, f64::max);
         let clock = &mut self.clocks[packet.stream()];
         let Some(dts) = packet.dts() else { return };
         let shift = |offset| MICROSECONDS.convert(offset, clock.time_base);
-        let behind = clock.end.map_or(0, |end| end.saturating_sub(dts.saturating_add(shift(self.offset))));
-        if clock.continuous && behind as f64 * clock.time_base.value() > BACKWARD_JUMP_SECONDS {
+        let time = dts.saturating_add(shift(self.offset));
+        let (behind, tick) = (clock.end.map_or(0, |end| end.saturating_sub(time)), clock.time_base.value());
+        let jumped = behind as f64 * tick > BACKWARD_JUMP_SECONDS
+            || time as f64 * tick > furthest + FORWARD_JUMP_SECONDS;
+        if clock.continuous && jumped {
             self.offset = self.offset.saturating_add(clock.time_base.convert(behind, MICROSECONDS));
         }
         let shift = shift(self.offset);

@@ -100,7 +100,9 @@ impl ContainerSource {
                     ahead.push_back(Decoded::Other(packet));
                 }
                 None if contents.location.is_none() && contents.format == "mov" => {
-                    bail!("an MP4 or MOV file with its index at the end cannot be read from a pipe; name the file");
+                    bail!(
+                        "an MP4 or MOV file with its index at the end cannot be read from a pipe; name the file"
+                    );
                 }
                 None if decoder.packets.cut_off => bail!("it is cut off before its first whole frame"),
                 None => {
@@ -135,13 +137,12 @@ impl ContainerSource {
     }
 
     fn next_frame(&mut self) -> Result<Option<RawFrame>> {
-        loop {
-            match self.next()? {
-                Some(Decoded::Frame(frame)) => return Ok(Some(frame)),
-                Some(Decoded::Other(_)) => {}
-                None => return Ok(None),
+        while let Some(decoded) = self.ahead.pop_front() {
+            if let Decoded::Frame(frame) = decoded {
+                return Ok(Some(frame));
             }
         }
+        self.decoder.next_frame()
     }
 
     /// The frame's number, timestamp and duration. Timestamps always rise.
@@ -161,6 +162,12 @@ impl ContainerSource {
     }
 
     fn picture(&mut self, frame: RawFrame, spares: &Spares) -> Result<Picture> {
+        let goes_back = frame.packet_timestamp().zip(self.last).is_some_and(|(stated, (last, _))| stated < last);
+        ensure!(
+            !goes_back || self.index.is_none(),
+            "its timestamps go back near frame {}, so a range of frames cannot be found; denoise it whole",
+            self.next_number
+        );
         let (number, timestamp, duration) = self.place(&frame);
         let mut picture = self.unpacker.unpack(frame, spares).with_context(|| format!("frame {number}"))?;
         let extras = &mut picture.extras;
@@ -212,6 +219,8 @@ impl Source for ContainerSource {
     fn skip_to(&mut self, wanted: FrameRange) -> Result<()> {
         self.decoder.packets.video_only();
         self.index = Index::scan(&self.contents, self.info.start, wanted.end.unwrap_or(u64::MAX))?;
+        // The scan had a decoder of its own, whose complaints are not this one's.
+        self.decoder.ignore_log_so_far();
         let Some(Index { timestamps, key_frames, .. }) = &self.index else { return Ok(()) };
         let goal = timestamps[wanted.start.min(timestamps.len() as u64 - 1) as usize];
         // By the time of display, so that the frames that lead an open GOP start from the GOP before.

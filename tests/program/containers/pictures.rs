@@ -29,7 +29,7 @@ fn every_layout_is_read_as_ffmpeg_reads_it_and_comes_back_bit_for_bit() {
         let raw = format!("{format}.raw --size 34x18 --pix-fmt {format} --sigma 0 -q");
         let original = folder.read(format!("{format}.raw"));
         let back = folder.run(&format!("{raw} -")).succeeds().stdout;
-        assert!( back == original, "{format} into raw");
+        assert!(back == original, "{format} into raw");
 
         assert_eq!(folder.run(&format!("{raw} out.mkv --codec ffv1 -y")).succeeds().stderr, "", "{format}");
         let planar = if planar.is_empty() || planar == "gray" { format } else { planar };

@@ -15,6 +15,7 @@ fn a_range_gives_exactly_the_samples_of_a_blind_whole_run() {
         ("in.mp4", format!("{OPEN_GOP} {UNEVEN}")),
         ("in.mkv", format!("{OPEN_GOP} {UNEVEN}")),
         ("in.ts", OPEN_GOP.into()),
+        ("misstamped.mp4", format!("{OPEN_GOP} -bsf:v setts=pts=N*512:dts=N*512")),
         (
             "hevc.mkv",
             "-c:v libx265 -preset ultrafast -x265-params keyint=12:open-gop=1:log-level=none".into(),

@@ -82,10 +82,11 @@ fn missing_and_restarting_timestamps_are_mended() {
         );
     }
     folder.ffmpeg(&format!("{CLIP} {TONE} once.ts"));
-    folder.shell("cat once.ts once.ts > twice.ts; snlm-video twice.ts out.mkv").succeeds();
+    folder.ffmpeg("-i once.ts -c copy -output_ts_offset 5000 late.ts");
+    folder.shell("cat once.ts once.ts late.ts > all.ts; snlm-video all.ts out.mkv").succeeds();
     let (video, sound) = (folder.times("out.mkv", "v"), folder.times("out.mkv", "a"));
-    assert!(video.len() == 24 && (video[23] - video[0] - 0.92).abs() < 0.1, "{video:?}");
-    assert!((sound.last().unwrap() - video[23]).abs() < 0.1, "{sound:?}");
+    assert!(video.len() == 36 && (video[35] - video[0] - 1.4).abs() < 0.15, "{video:?}");
+    assert!((sound.last().unwrap() - video[35]).abs() < 0.1, "{sound:?}");
 }
 
 #[test]

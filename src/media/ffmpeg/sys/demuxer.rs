@@ -110,12 +110,6 @@ impl Demuxer {
         unsafe { text((*self.fields().iformat).name) }.split(',').next().unwrap_or_default().into()
     }
 
-    /// Whether timestamps may jump, as in a broadcast.
-    pub fn allows_jumps(&self) -> bool {
-        // SAFETY: an open input has a format.
-        unsafe { (*self.fields().iformat).flags & ffi::AVFMT_TS_DISCONT != 0 }
-    }
-
     pub fn tracks(&self) -> Result<Vec<Track>> {
         // SAFETY: the streams are this input's.
         self.streams().iter().map(|&stream| unsafe { Track::read(self.context, stream) }).collect()

@@ -93,7 +93,9 @@ impl PixelFormat {
                 alpha.into(),
                 std::ptr::null_mut(),
             );
-            (best != none).then(|| (Self(best), ffi::av_get_pix_fmt_loss(best, self.0, alpha.into()) & TRUE_LOSSES != 0))
+            (best != none).then(|| {
+                (Self(best), ffi::av_get_pix_fmt_loss(best, self.0, alpha.into()) & TRUE_LOSSES != 0)
+            })
         }
     }
 }
@@ -156,6 +158,11 @@ impl RawFrame {
     /// The decoder's best guess.
     pub fn timestamp(&self) -> Option<i64> {
         timestamp(self.fields().best_effort_timestamp)
+    }
+
+    /// As the frame's packet had it, right or wrong.
+    pub fn packet_timestamp(&self) -> Option<i64> {
+        timestamp(self.fields().pts)
     }
 
     pub fn duration(&self) -> Option<i64> {
