@@ -84,7 +84,7 @@ fn each_filter_option_reaches_the_filter() {
     let usual = output("");
     let radii = ["--patch-radius 7", "--search-radius 1", "--temporal-radius 0"];
     for options in
-        radii.into_iter().chain(["--strength 0.5", "--chroma-sigma 0", "--preset fast", "--kernel gaussian"])
+        radii.into_iter().chain(["--strength 0.5", "--chroma-sigma 0", "--preset fast", "--kernel box"])
     {
         assert!(output(options) != usual, "{options} changes nothing");
     }

@@ -74,6 +74,8 @@ struct ContainerSource {
     /// Decoded before its turn.
     ahead: VecDeque<Decoded>,
     index: Option<Index>,
+    /// False without timestamps, and once seeking has failed.
+    can_seek: bool,
     next_number: u64,
     /// The timestamp and the duration of the last frame.
     last: Option<(i64, i64)>,
@@ -117,6 +119,7 @@ impl ContainerSource {
         let guessed_frames = seconds.map(|seconds| (seconds * info.rate.value()).round() as u64);
         info.frames = contents.location.as_ref().and(stated_frames.or(guessed_frames));
         info.files = files;
+        let can_seek = first.timestamp().is_some();
         ahead.push_back(Decoded::Frame(first));
         let unpacker = Unpacker::new(&info);
         Ok(Self {
@@ -126,6 +129,7 @@ impl ContainerSource {
             unpacker,
             ahead,
             index: None,
+            can_seek,
             next_number: 0,
             last: None,
             cut_off: false,
@@ -162,7 +166,8 @@ impl ContainerSource {
     }
 
     fn picture(&mut self, frame: RawFrame, spares: &Spares) -> Result<Picture> {
-        let goes_back = frame.packet_timestamp().zip(self.last).is_some_and(|(stated, (last, _))| stated < last);
+        let goes_back =
+            frame.packet_timestamp().zip(self.last).is_some_and(|(stated, (last, _))| stated < last);
         ensure!(
             !goes_back || self.index.is_none(),
             "its timestamps go back near frame {}, so a range of frames cannot be found; denoise it whole",
@@ -178,14 +183,15 @@ impl ContainerSource {
     /// Tries each place in turn, until the first frame from there is no later than `goal`.
     /// If none is, reading starts again from the beginning.
     fn seek(&mut self, places: impl IntoIterator<Item = i64>, goal: i64) -> Result<()> {
-        let Some(location) = self.contents.location.clone() else { return Ok(()) };
+        let Some(location) = self.contents.location.clone().filter(|_| self.can_seek) else { return Ok(()) };
         let mut moved = false;
         for place in places {
+            // Even a seek that fails may leave the demuxer anywhere.
+            moved = true;
+            self.ahead.clear();
             if !self.decoder.seek(place) {
                 continue;
             }
-            moved = true;
-            self.ahead.clear();
             let Some(frame) = self.next_frame()? else { continue };
             if let Some(timestamp) = frame.timestamp().filter(|&timestamp| timestamp <= goal) {
                 self.decoder.forgive();
@@ -197,7 +203,7 @@ impl ContainerSource {
         }
         if moved {
             self.decoder = Decoder::new(location.open()?, &self.contents)?;
-            (self.next_number, self.last) = (0, None);
+            (self.next_number, self.last, self.can_seek) = (0, None, false);
         }
         Ok(())
     }

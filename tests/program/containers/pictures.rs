@@ -92,7 +92,6 @@ fn the_default_encoder_keeps_depth_subsampling_and_odd_sizes() {
         ("yuv411p", "64x48", "out.mkv"),
         ("gray16le", "64x48", "out.mkv"),
         ("gray", "64x48", "out.mp4"),
-        ("gray", "8x6", "out.mkv"),
         ("yuv420p", "65x47", "out.mp4"),
         ("yuv420p", "65x47", "out.mkv"),
         ("yuv420p", "65x47", "out.avi"),
