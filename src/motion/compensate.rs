@@ -55,20 +55,19 @@ static TAPS: LazyLock<[[i16; 3]; PHASES]> = LazyLock::new(|| {
 
 /// For each layer, its windows' share against the layers before it. A window counts most in its
 /// middle and fades to nothing at its edge.
-static SHARES: LazyLock<[Shares; 4]> = LazyLock::new(|| {
+static SHARES: LazyLock<[Vec<Shares>; 3]> = LazyLock::new(|| {
     let fade = |at: usize| (at % WINDOW).min(WINDOW - 1 - at % WINDOW) as f32 + 0.5;
-    let shifts = Layers::Four.shifts();
-    std::array::from_fn(|layer| {
-        let (left, top) = shifts[layer];
+    let of_last = |shifts: &[(usize, usize)]| -> Shares {
+        let own = shifts[shifts.len() - 1];
         let weight = |x: usize, y: usize, (across, down): (usize, usize)| {
-            fade(x + (left + across) * BLOCK) * fade(y + (top + down) * BLOCK)
+            fade(x + (own.0 + across) * BLOCK) * fade(y + (own.1 + down) * BLOCK)
         };
-        let share = |x, y| {
-            weight(x, y, shifts[layer])
-                / shifts[..=layer].iter().map(|&shift| weight(x, y, shift)).sum::<f32>()
-        };
+        let share = |x, y| weight(x, y, own) / shifts.iter().map(|&shift| weight(x, y, shift)).sum::<f32>();
         std::array::from_fn(|y| std::array::from_fn(|x| q15(share(x, y))))
-    })
+    };
+    [Layers::One, Layers::Two, Layers::Four]
+        .map(Layers::shifts)
+        .map(|shifts| (1..=shifts.len()).map(|count| of_last(&shifts[..count])).collect())
 });
 
 /// A plane of another frame, and the motion that leads to it.
@@ -95,7 +94,7 @@ impl Source<'_> {
     fn cover<S: Simd, const CUBIC: bool>(&self, simd: S, layers: Layers, tile: Rect, lines: &mut [Line]) {
         let (left, top) = (tile.x as isize - (HALO + LEAD) as isize, tile.y as isize - HALO as isize);
         let end = LEAD + tile.width.next_multiple_of(2) + 2 * HALO;
-        let (taps, shares) = (&*TAPS, &*SHARES);
+        let (taps, shares) = (&*TAPS, &SHARES[layers as usize]);
         for band in (0..lines.len() + BLOCK).step_by(WINDOW) {
             for (layer, &(across, down)) in layers.shifts().iter().enumerate() {
                 let y = band as isize - (down * BLOCK) as isize;

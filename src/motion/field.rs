@@ -1,5 +1,8 @@
 //! Grids of motion vectors.
 
+use super::layout::{BLOCK, WINDOW};
+use crate::plane::Plane;
+
 /// Vectors count in this fraction of a luma sample.
 pub(super) const FRACTION_BITS: usize = 4;
 
@@ -41,6 +44,22 @@ impl Field {
         let column = ((x.max(0) >> self.block_bits) as usize).min(self.columns - 1);
         let row = ((y.max(0) >> self.block_bits) as usize).min(self.rows - 1);
         self.vectors[row * self.columns + column]
+    }
+
+    /// The corner of the window in `other` that matches the one with this corner, in whole samples.
+    #[inline(always)]
+    pub fn matched_block(
+        &self,
+        (x, y): (usize, usize),
+        other: &Plane<i16>,
+        subsampling: (usize, usize),
+    ) -> (usize, usize) {
+        let centre = ((x + BLOCK) << subsampling.0, (y + BLOCK) << subsampling.1);
+        let (across, down) = self.at(centre.0 as isize, centre.1 as isize).rounded(subsampling);
+        let inside = |start: usize, by: isize, side: usize| {
+            start.saturating_add_signed(by).min(side.saturating_sub(WINDOW))
+        };
+        (inside(x, across, other.width), inside(y, down, other.height))
     }
 
     /// Replaces each vector by `change(vector, x, y)`, given its block's centre.

@@ -17,12 +17,12 @@ pub(crate) enum Layers {
 }
 
 impl Layers {
-    /// Each layer's shift in blocks, across and down.
+    /// Each layer's shift in blocks, across and down; those not shifted down come first.
     pub(super) fn shifts(self) -> &'static [(usize, usize)] {
         match self {
             Self::One => &[(0, 0)],
             Self::Two => &[(0, 0), (1, 1)],
-            Self::Four => &[(0, 0), (1, 1), (1, 0), (0, 1)],
+            Self::Four => &[(0, 0), (1, 0), (1, 1), (0, 1)],
         }
     }
 

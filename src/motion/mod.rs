@@ -3,11 +3,15 @@
 mod compensate;
 mod field;
 mod layout;
+mod lighting;
 mod pyramid;
 mod search;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use compensate::{Compensation, Source, aligned_length, aligned_view};
 pub(crate) use field::{Field, Vector};
 pub(crate) use layout::Layers;
+pub(crate) use lighting::Lighting;
 pub(crate) use pyramid::{Pyramid, shrink};
 pub(crate) use search::Search;

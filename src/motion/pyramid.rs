@@ -3,10 +3,11 @@
 use fearless_simd::dispatch;
 
 use crate::cpu::Cpu;
-use crate::plane::{Plane, View};
+use crate::plane::{self, Plane, View};
 
 /// Levels keep 11 of the samples' 14 bits, so that a block's squared differences fit an `i32`.
 const DROPPED_BITS: usize = 3;
+pub(super) const UNITS_PER_LEVEL: f32 = plane::UNITS_PER_LEVEL / (1 << DROPPED_BITS) as f32;
 const BORDER: usize = 32;
 /// Halving stops once the longer side is this short.
 const COARSEST_SIDE: usize = 96;

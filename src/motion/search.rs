@@ -5,7 +5,8 @@ use rayon::prelude::*;
 
 use super::field::FRACTION_BITS;
 use super::layout::{BLOCK, BLOCK_BITS, WINDOW};
-use super::{Field, Layers, Pyramid, Vector};
+use super::pyramid::UNITS_PER_LEVEL;
+use super::{Field, Layers, Lighting, Pyramid, Vector};
 use crate::cpu::Cpu;
 use crate::lanes::{load, nearest};
 use crate::plane::{Plane, View};
@@ -25,12 +26,16 @@ const SWITCH: f32 = 1.1;
 const STEP: f32 = 1.18;
 /// The curvature, as a share of the cost, at which half of a fractional step is believed.
 const DOUBT: f32 = 0.6;
+/// The axes interact at most this share of what a straight edge would make them.
+const SLANT: f32 = 0.9;
 
 /// A search from one frame into another.
 pub(crate) struct Search<'a> {
     pub cpu: Cpu,
     /// The blocks searched at full and at half size; the others take a neighbour's vector.
     pub layers: Layers,
+    /// From the one frame to the other.
+    pub lighting: Lighting,
     pub from: &'a Pyramid,
     pub to: &'a Pyramid,
 }
@@ -52,7 +57,7 @@ impl Search<'_> {
     fn level(&self, halvings: usize, guess: &Field, sweep: isize) -> Field {
         let (from, to) = (&self.from.levels[halvings], &self.to.levels[halvings]);
         let layers = if halvings < 2 { self.layers } else { Layers::Four };
-        let level = Level { from, to, halvings, guess, sweep, layers };
+        let level = Level { from, to, halvings, guess, sweep, layers, lighting: self.lighting };
         let (columns, rows) = (from.width.div_ceil(BLOCK), from.height.div_ceil(BLOCK));
         let mut vectors = vec![Vector::default(); columns * rows];
         vectors.par_chunks_mut(BAND * columns).enumerate().with_max_len(1).for_each(|(band, vectors)| {
@@ -68,6 +73,7 @@ struct Level<'a> {
     halvings: usize,
     guess: &'a Field,
     sweep: isize,
+    lighting: Lighting,
     layers: Layers,
 }
 
@@ -78,8 +84,8 @@ const CROSS: [Offset; 5] = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)];
 const HERE: usize = 4;
 
 /// One block's window, and the frame that it is sought in.
-struct Window<'a> {
-    own: Strided<'a, WINDOW, WINDOW>,
+struct Window<'a, S: Simd> {
+    own: [i16x16<S>; WINDOW],
     other: View<'a, i16>,
     lowest: Offset,
     highest: Offset,
@@ -91,7 +97,7 @@ fn squared_difference<S: Simd>(simd: S, own: i16x16<S>, other: &[i16], at: usize
     difference.pairwise_dot_product(difference)
 }
 
-impl Window<'_> {
+impl<S: Simd> Window<'_, S> {
     /// The nearest offset whose four neighbours are inside the other frame's border.
     #[inline(always)]
     fn allowed(&self, (x, y): Offset) -> Offset {
@@ -99,11 +105,11 @@ impl Window<'_> {
     }
 
     #[inline(always)]
-    fn cost<S: Simd>(&self, simd: S, (x, y): Offset) -> f32 {
+    fn cost(&self, simd: S, (x, y): Offset) -> f32 {
         let other = Strided::<WINDOW, WINDOW>::new(self.other.at(x, y));
         let mut sums = [i32x8::splat(simd, 0); 2];
         for y in 0..WINDOW {
-            sums[y % 2] += squared_difference(simd, load(simd, self.own.row(y), 0), other.row(y), 0);
+            sums[y % 2] += squared_difference(simd, self.own[y], other.row(y), 0);
         }
         // Rotating one half keeps the compiler from joining the two into a single, slower chain.
         (sums[0] + sums[1].reverse()).reduce_sum() as u32 as f32
@@ -111,11 +117,11 @@ impl Window<'_> {
 
     /// The costs at the places of [`CROSS`] around an offset.
     #[inline(always)]
-    fn cross<S: Simd>(&self, simd: S, (x, y): Offset) -> [f32; 5] {
+    fn cross(&self, simd: S, (x, y): Offset) -> [f32; 5] {
         let other = Strided::<{ WINDOW + 2 }, { WINDOW + 2 }>::new(self.other.at(x - 1, y - 1));
         let mut sums = [i32x8::splat(simd, 0); 5];
         for y in 0..WINDOW {
-            let own = load(simd, self.own.row(y), 0);
+            let own = self.own[y];
             for (sum, (across, down)) in sums.iter_mut().zip(CROSS) {
                 *sum +=
                     squared_difference(simd, own, other.row(y + (1 + down) as usize), (1 + across) as usize);
@@ -150,7 +156,7 @@ impl Level<'_> {
                 let corner = |index: usize| (index * BLOCK) as isize - BLOCK as isize / 2;
                 let (left, top) = (corner(column), corner(first_row + row));
                 let window = Window {
-                    own: Strided::new(from.at(left, top)),
+                    own: self.relit(simd, Strided::new(from.at(left, top))),
                     other: to.at(left, top),
                     lowest: (-reach - left, -reach - top),
                     highest: (last.0 - left, last.1 - top),
@@ -177,8 +183,26 @@ impl Level<'_> {
         }
     }
 
+    /// A window as it would look in the other frame's lighting.
     #[inline(always)]
-    fn block<S: Simd>(&self, simd: S, window: &Window, guess: Vector, [a, b, c, d]: [Vector; 4]) -> Vector {
+    fn relit<S: Simd>(&self, simd: S, window: Strided<WINDOW, WINDOW>) -> [i16x16<S>; WINDOW] {
+        let level = f32::from(window.row(BLOCK)[BLOCK]) / UNITS_PER_LEVEL;
+        let change = nearest(self.lighting.change_at(level) * UNITS_PER_LEVEL).clamp(-1000, 1000);
+        let mut rows = [i16x16::splat(simd, change as i16); WINDOW];
+        for (y, row) in rows.iter_mut().enumerate() {
+            *row += load::<S, i16x16<S>>(simd, window.row(y), 0);
+        }
+        rows
+    }
+
+    #[inline(always)]
+    fn block<S: Simd>(
+        &self,
+        simd: S,
+        window: &Window<S>,
+        guess: Vector,
+        [a, b, c, d]: [Vector; 4],
+    ) -> Vector {
         let scale = (self.halvings, self.halvings);
         let start = window.allowed(guess.rounded(scale));
         let mut costs = window.cross(simd, start);
@@ -220,23 +244,46 @@ impl Level<'_> {
             }
             (centre, costs) = (best, window.cross(simd, best));
         }
-        Vector {
-            x: self.vertex(centre.0, [costs[0], costs[HERE], costs[1]], prior.x),
-            y: self.vertex(centre.1, [costs[2], costs[HERE], costs[3]], prior.y),
-        }
+        self.vertex(simd, window, centre, costs, prior)
     }
 
-    /// The lowest point of the parabola through three costs, drawn to `prior` where it is shallow.
+    /// The lowest point of a quadratic through the costs, drawn to `prior` where that is shallow.
     #[inline(always)]
-    fn vertex(&self, whole: isize, [before, at, after]: [f32; 3], prior: i16) -> i16 {
+    fn vertex<S: Simd>(
+        &self,
+        simd: S,
+        window: &Window<S>,
+        whole: Offset,
+        costs: [f32; 5],
+        prior: Vector,
+    ) -> Vector {
+        let [left, right, above, below, here] = costs;
+        // One diagonal neighbour tells how the axes interact. Without it, each would make up for all
+        // of the error across a slanted edge.
+        let (towards_x, towards_y) = (if left < right { -1 } else { 1 }, if above < below { -1 } else { 1 });
+        let corner = window.cost(simd, (whole.0 + towards_x, whole.1 + towards_y));
+        let (xx, yy) = ((left + right - 2.0 * here).max(0.0), (above + below - 2.0 * here).max(0.0));
+        let most = (xx * yy).sqrt() * SLANT;
+        let xy = ((corner - left.min(right) - above.min(below) + here) * (towards_x * towards_y) as f32)
+            .max(-most)
+            .min(most);
+
         let unit = 1 << (FRACTION_BITS + self.halvings);
-        let expected = (prior as isize - whole * unit).max(-unit / 2).min(unit / 2) as f32;
-        let (curvature, doubt) = ((before + after - 2.0 * at).max(0.0), DOUBT * at + 1.0);
-        let fraction = (0.5 * unit as f32 * (before - after) + doubt * expected) / (curvature + doubt);
-        let fraction = nearest(fraction.clamp(-4096.0, 4096.0)) as isize;
-        // An exact match is not improved by a lopsided parabola.
-        let fraction = if at == 0.0 { 0 } else { fraction.max(-unit / 2).min(unit / 2) };
-        (whole * unit + fraction).clamp(i16::MIN.into(), i16::MAX.into()) as i16
+        let doubt = DOUBT * here + 1.0;
+        let pull = |before: f32, after: f32, whole: isize, prior: i16| {
+            let expected = (prior as isize - whole * unit).max(-unit / 2).min(unit / 2);
+            0.5 * unit as f32 * (before - after) + doubt * expected as f32
+        };
+        let (pull_x, pull_y) = (pull(left, right, whole.0, prior.x), pull(above, below, whole.1, prior.y));
+        let (xx, yy) = (xx + doubt, yy + doubt);
+        // An exact match is not improved by a lopsided quadratic.
+        let scale = if here == 0.0 { 0.0 } else { 1.0 / (xx * yy - xy * xy) };
+        let place = |whole: isize, fraction: f32| {
+            let fraction = nearest((fraction * scale).clamp(-4096.0, 4096.0)) as isize;
+            (whole * unit + fraction.max(-unit * 3 / 4).min(unit * 3 / 4))
+                .clamp(i16::MIN.into(), i16::MAX.into()) as i16
+        };
+        Vector { x: place(whole.0, yy * pull_x - xy * pull_y), y: place(whole.1, xx * pull_y - xy * pull_x) }
     }
 }
 

@@ -86,9 +86,14 @@ impl FrameFormat {
         if self.depth > 8 { 2 } else { 1 }
     }
 
+    /// How often a plane is halved, across and down.
+    pub(crate) fn subsampling(&self, plane: usize) -> (usize, usize) {
+        if plane == 0 { (0, 0) } else { self.colour.subsampling() }
+    }
+
     /// Width and height in samples.
     pub(crate) fn plane_size(&self, plane: usize) -> (usize, usize) {
-        let (across, down) = if plane == 0 { (0, 0) } else { self.colour.subsampling() };
+        let (across, down) = self.subsampling(plane);
         (self.width.div_ceil(1 << across), self.height.div_ceil(1 << down))
     }
 

@@ -12,6 +12,8 @@ mod render;
 mod samples;
 mod stream;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod window;
 
 pub use denoiser::VideoDenoiser;

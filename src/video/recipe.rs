@@ -19,8 +19,7 @@ pub(super) struct Stages {
     pub space: space::Tuning,
     /// Tiles that SURE fits θ on.
     pub sure_tiles: usize,
-    /// The results of these Wiener stages are averaged.
-    pub wiener: &'static [wiener::Tuning],
+    pub wiener: Option<wiener::Tuning>,
 }
 
 #[derive(Clone, Debug)]
@@ -81,7 +80,7 @@ impl Recipe {
                 },
                 space: space(&[1, 2, 4], [falloff(0.8, 0.8, 0.0), falloff(1.2, 1.6, 0.0)], 0.0),
                 sure_tiles: 12,
-                wiener: &[SMALL_BLOCKS],
+                wiener: Some(SMALL_BLOCKS),
             },
             chroma: Stages {
                 time: time::Tuning {
@@ -92,7 +91,7 @@ impl Recipe {
                 },
                 space: space(&[1, 3, 6], [falloff(0.8, 1.6, 0.0), falloff(0.8, 5.0, 0.01)], 0.015),
                 sure_tiles: 4,
-                wiener: &[],
+                wiener: None,
             },
         }
     }
@@ -103,7 +102,7 @@ impl Recipe {
         recipe.luma.time.compensation = Compensation { layers: Layers::One, cubic: false };
         recipe.luma.space.offsets = vec![1, 3];
         (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (4, 2);
-        recipe.luma.wiener = &[];
+        recipe.luma.wiener = None;
         recipe
     }
 
@@ -116,7 +115,7 @@ impl Recipe {
         recipe.chroma.time.compensation.layers = Layers::Two;
         recipe.chroma.space.offsets = vec![1, 2, 4, 7];
         (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (48, 16);
-        (recipe.luma.wiener, recipe.chroma.wiener) = (&[SMALL_BLOCKS, LARGE_BLOCKS], &[LARGE_BLOCKS]);
+        (recipe.luma.wiener, recipe.chroma.wiener) = (Some(LARGE_BLOCKS), Some(LARGE_BLOCKS));
         recipe
     }
 

@@ -8,7 +8,7 @@ use crate::filter::fixed::space::SpacePasses;
 use crate::filter::fixed::theta::{self, Fit};
 use crate::filter::fixed::time::{Look, TimePass};
 use crate::filter::fixed::wiener::Wiener;
-use crate::motion::{Field, shrink};
+use crate::motion::{Field, Lighting, shrink};
 use crate::noise::video::{PlaneNoise, root_mean_square};
 use crate::plane::Plane;
 
@@ -21,6 +21,8 @@ const COARSENESS: f32 = 1.0;
 pub(super) struct Neighbour<'a> {
     pub picture: &'a Picture,
     pub motion: &'a Field,
+    /// From each of its planes to the frame being filtered.
+    pub lighting: [Lighting; 3],
     pub steps: usize,
 }
 
@@ -70,7 +72,7 @@ impl Renderer {
                 after_time: planes(count),
                 variance: Plane::new(width.div_ceil(2), height.div_ceil(2), border / 2),
                 after_space: planes(count),
-                after_wiener: planes(if stages.wiener.is_empty() { 0 } else { count }),
+                after_wiener: planes(if stages.wiener.is_some() { count } else { 0 }),
             }
         };
         Self {
@@ -159,9 +161,10 @@ impl Bench {
         group: &Group<C>,
     ) {
         let looks: Vec<_> = (job.neighbours.iter())
-            .map(|&Neighbour { picture, motion, steps }| Look {
+            .map(|&Neighbour { picture, motion, lighting, steps }| Look {
                 planes: planes.map(|plane| &picture.planes[plane]),
                 motion,
+                lighting: planes.map(|plane| lighting[plane % GUIDE]),
                 steps,
             })
             .collect();
@@ -196,7 +199,7 @@ impl Bench {
         };
         let fit = theta::fit(&passes, stages.sure_tiles);
         passes.run(fit.theta, &mut self.after_space);
-        if !stages.wiener.is_empty() || guide.is_none() {
+        if stages.wiener.is_some() || guide.is_none() {
             self.after_space.iter_mut().for_each(Plane::mirror_border);
         }
         fit
@@ -215,9 +218,10 @@ fn wiener<const C: usize>(
     group: &Group<C>,
     outputs: &mut [Plane<i16>],
 ) {
+    let Some(tuning) = stages.wiener else { return };
     for (channel, output) in outputs.iter_mut().enumerate() {
         let (noisy, pilot, variance_scale) = (&noisy[channel], &pilots[channel], group.variances[channel]);
         Wiener { cpu, noisy, pilot, variance, variance_scale, correlation: group.noise.correlation }
-            .run(stages.wiener, output);
+            .run(tuning, output);
     }
 }

@@ -118,6 +118,7 @@ impl Stream {
                     .map(|(steps, motion)| Neighbour {
                         picture: &self.window.moment(*steps).picture,
                         motion,
+                        lighting: self.window.lighting(*steps),
                         steps: steps.unsigned_abs(),
                     })
                     .collect();

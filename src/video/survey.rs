@@ -50,7 +50,9 @@ fn survey<S: Simd, T: Sample>(simd: S, frame: &Frame, previous: Option<&Frame>) 
         let (lowest, highest) = block.range();
         (darkest, brightest) = (darkest.min(lowest), brightest.max(highest));
         if !block.has_constant_lines() {
-            variances.push(block.checker_variance(1));
+            // Clipping takes away part of the variance: about two thirds, if it hits every other sample.
+            let limit = if lowest <= 16.0 { lowest } else { highest.max(235.0) };
+            variances.push(block.checker_variance(1) / (1.0 - 1.35 * block.share_at(limit).min(0.5)));
         }
         if let Some(previous) = previous {
             changes.push(block.plus(-1.0, &previous.block::<S, T>(simd, corner)).mean_square_about(0.0));

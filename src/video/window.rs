@@ -10,7 +10,7 @@ use super::recipe::Recipe;
 use super::survey::{Clipping, Survey};
 use super::{Frame, FrameFormat};
 use crate::cpu::Cpu;
-use crate::motion::{Field, Pyramid, Search};
+use crate::motion::{Field, Lighting, Pyramid, Search};
 use crate::noise::video::{HISTORY, Pair, PlaneNoise, in_one_picture, settle};
 
 /// A picture may be shown this often and count as one. Further copies count as frames of their
@@ -33,6 +33,8 @@ pub(super) struct Moment {
     pyramid: Pyramid,
     /// To the moments after it, nearest first, as far as known.
     onward: Vec<Field>,
+    /// For each plane, from the moment before to this one.
+    lighting: [Lighting; 3],
 }
 
 /// What two consecutive moments tell together. Both parts are `None` within a freeze.
@@ -93,31 +95,62 @@ impl Window {
             || previous.filter(|_| !repeats).map(|previous| Agreement::between(self.cpu, previous, &frame)),
         );
         let showings = vec![Showing { frame, clipping, exact_copy: false }];
-        let moment = Moment { showings, picture, pyramid, onward: Vec::new() };
+        let mut moment =
+            Moment { showings, picture, pyramid, onward: Vec::new(), lighting: [Lighting::SAME; 3] };
         if let Some(earlier) = self.moments.back() {
-            let onward = self.search(earlier, &moment).afresh();
-            let noise = if repeats { [None; 3] } else { self.measure(earlier, &moment, &onward) };
+            let flash =
+                Lighting::before_search(self.cpu, [earlier, &moment].map(|moment| &moment.picture.planes[0]));
+            let onward = self.search(earlier, &moment, flash).afresh();
+            let (noise, lighting) = rayon::join(
+                || if repeats { [None; 3] } else { self.measure(earlier, &moment, &onward) },
+                || self.compare_lighting(earlier, &moment, &onward),
+            );
+            moment.lighting = lighting;
             self.links.push_back(Link { noise, agreement });
             self.moments.back_mut().expect("it was just read").onward.push(onward);
         }
         self.moments.push_back(moment);
     }
 
-    fn search<'a>(&self, from: &'a Moment, to: &'a Moment) -> Search<'a> {
-        Search { cpu: self.cpu, layers: self.recipe.tracking.layers, from: &from.pyramid, to: &to.pyramid }
+    fn search<'a>(&self, from: &'a Moment, to: &'a Moment, lighting: Lighting) -> Search<'a> {
+        Search {
+            cpu: self.cpu,
+            layers: self.recipe.tracking.layers,
+            lighting,
+            from: &from.pyramid,
+            to: &to.pyramid,
+        }
     }
 
     fn measure(&self, earlier: &Moment, later: &Moment, motion: &Field) -> [Option<PlaneNoise>; 3] {
         let mut noise = [None; 3];
         noise[..self.format.plane_count()].par_iter_mut().enumerate().for_each(|(plane, noise)| {
-            let (brightness, subsampling, blocks) =
-                if plane == 0 { (0, (0, 0), 480) } else { (GUIDE, self.format.colour.subsampling(), 160) };
+            let (brightness, blocks) = if plane == 0 { (0, 480) } else { (GUIDE, 160) };
+            let subsampling = self.format.subsampling(plane);
             let (planes, later) = (&earlier.picture.planes, &later.picture.planes[plane]);
             let pair =
                 Pair { earlier: &planes[plane], later, brightness: &planes[brightness], motion, subsampling };
             *noise = pair.noise(self.cpu, blocks);
         });
         noise
+    }
+
+    fn compare_lighting(&self, earlier: &Moment, later: &Moment, motion: &Field) -> [Lighting; 3] {
+        let mut lighting = [Lighting::SAME; 3];
+        lighting[..self.format.plane_count()].par_iter_mut().enumerate().for_each(|(plane, lighting)| {
+            let planes = [earlier, later].map(|moment| &moment.picture.planes[plane]);
+            *lighting = Lighting::between(self.cpu, planes, motion, self.format.subsampling(plane));
+        });
+        lighting
+    }
+
+    /// For each plane, from the moment `steps` away to the centre.
+    pub fn lighting(&self, steps: isize) -> [Lighting; 3] {
+        std::array::from_fn(|plane| {
+            let changes = (steps.min(0) + 1..=steps.max(0)).map(|step| self.moment(step).lighting[plane]);
+            let onward = changes.fold(Lighting::SAME, Lighting::then);
+            if steps < 0 { onward } else { onward.reversed() }
+        })
     }
 
     /// How many moments have arrived and are not yet filtered.
@@ -176,9 +209,13 @@ impl Window {
             fields.push(match fields.last() {
                 None => step.clone(),
                 Some(so_far) if fields.len() >= self.recipe.tracking.refined => so_far.then(step),
-                Some(so_far) => {
-                    self.search(self.moment(0), self.moment(reached + 1)).refine(&so_far.then(step))
-                }
+                Some(so_far) => self
+                    .search(
+                        self.moment(0),
+                        self.moment(reached + 1),
+                        self.lighting(reached + 1)[0].reversed(),
+                    )
+                    .refine(&so_far.then(step)),
             });
         }
         fields

@@ -6,7 +6,11 @@
 
 mod dct;
 mod pass;
+#[cfg(test)]
+mod reference;
 pub(crate) mod space;
+#[cfg(test)]
+mod tests;
 pub(crate) mod theta;
 pub(crate) mod time;
 mod weights;

@@ -73,7 +73,7 @@ fn measure<const C: usize>(passes: &SpacePasses<C>, rect: Rect, scratch: &mut Sc
     let input = passes.input().at(rect.x as isize, rect.y as isize);
     let typical = input.variance.row(rect.height as isize / 4, rect.width.div_ceil(2));
     let epsilon =
-        (0.25 * (typical.iter().sum::<f32>() / typical.len() as f32).sqrt()).clamp(4.0, 1024.0) as i16;
+        (0.08 * (typical.iter().sum::<f32>() / typical.len() as f32).sqrt()).clamp(4.0, 1024.0) as i16;
 
     let border = passes.tuning.border();
     let (stride, lines) = (rect.width + 2 * border + 32, rect.height + 2 * border);

@@ -10,7 +10,7 @@ use super::weights::{CELLS, Patch};
 use super::{Falloff, STRIP, filtered, tiles_by_place};
 use crate::cpu::Cpu;
 use crate::lanes::{MAX_LANES, load, store};
-use crate::motion::{self, Compensation, Field};
+use crate::motion::{self, Compensation, Field, Lighting};
 use crate::noise::video::{LEVELS, PlaneNoise};
 use crate::plane::{Buffer, Plane, Rect, UNITS_PER_LEVEL, View, even_tile_height};
 
@@ -33,6 +33,8 @@ pub(crate) struct Look<'a, const C: usize> {
     pub planes: [&'a Plane<i16>; C],
     /// From the frame being filtered to this one.
     pub motion: &'a Field,
+    /// From each of its channels to the frame being filtered.
+    pub lighting: [Lighting; C],
     /// How many frames away it is.
     pub steps: usize,
 }
@@ -116,9 +118,10 @@ impl<const C: usize> TimePass<'_, C> {
         let aligned = scratch.aligned.take((C * self.looks.len() + 1) * area);
         let mut targets = aligned.chunks_exact_mut(area);
         for look in self.looks {
-            for (plane, target) in look.planes.into_iter().zip(&mut targets) {
+            for ((plane, lighting), target) in look.planes.into_iter().zip(look.lighting).zip(&mut targets) {
                 let source = motion::Source { plane, field: look.motion, subsampling: self.subsampling };
                 source.align(self.cpu, self.tuning.compensation, rect, target);
+                lighting.apply(self.cpu, target);
             }
         }
         let neighbours: Vec<_> = (self.looks.iter().enumerate())

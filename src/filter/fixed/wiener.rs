@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::{STRIP, dct};
 use crate::cpu::Cpu;
-use crate::lanes::{ROUNDER, load, q15, store};
+use crate::lanes::{ROUNDER, load, store};
 use crate::noise::video::Correlation;
 use crate::plane::{Buffer, Plane, Tile, View, even_tile_height};
 
@@ -46,8 +46,6 @@ thread_local!(static SCRATCH: RefCell<Buffer<f32>> = RefCell::default());
 /// One stage, with its stage for each coefficient of the unnormalised transform.
 struct Stage<const N: usize> {
     grids: &'static [(usize, usize)],
-    /// The share, in Q15, that the output's present content keeps.
-    kept: i16,
     /// Its noise, for each unit of a block's summed cell variances.
     noise: [[f32; N]; N],
     /// What the inverse transform needs it multiplied by.
@@ -55,21 +53,17 @@ struct Stage<const N: usize> {
 }
 
 impl Wiener<'_> {
-    /// Writes the mean of the stages' results.
-    pub fn run(&self, stages: &[Tuning], output: &mut Plane<i16>) {
-        for (earlier, stage) in stages.iter().enumerate() {
-            let run = if stage.size == 4 { Self::run_with::<4> } else { Self::run_with::<8> };
-            run(self, stage.grids, q15(earlier as f32 / (earlier + 1) as f32), output);
-        }
+    pub fn run(&self, Tuning { size, grids }: Tuning, output: &mut Plane<i16>) {
+        if size == 4 { self.run_with::<4>(grids, output) } else { self.run_with::<8>(grids, output) }
     }
 
-    fn run_with<const N: usize>(&self, grids: &'static [(usize, usize)], kept: i16, output: &mut Plane<i16>) {
+    fn run_with<const N: usize>(&self, grids: &'static [(usize, usize)], output: &mut Plane<i16>) {
         let spectrum: [f32; N] = std::array::from_fn(|k| self.correlation.dct_variance(N, k));
         let square = |u, v| (dct::scale(N, u) * dct::scale(N, v)).powi(2);
         let level = self.variance_scale / (N * N / 4) as f32;
         let stage = Stage::<N> {
             grids,
-            kept,
+
             noise: std::array::from_fn(|u| {
                 std::array::from_fn(|v| level * spectrum[u] * spectrum[v] * square(u, v))
             }),
@@ -140,10 +134,7 @@ impl Wiener<'_> {
             }
             for row in (above * N).max(N)..(band * N).min(N + tile.rect.height) {
                 join_phases::<S, N>(simd, &total[row % (2 * N)], vectors, &mut finished);
-                for (sample, &new) in tile.rows[row - N].iter_mut().zip(&finished[MARGIN..]) {
-                    let change = i32::from(sample.wrapping_sub(new)) * i32::from(stage.kept);
-                    *sample = new.wrapping_add(((change + (1 << 14)) >> 15) as i16);
-                }
+                tile.rows[row - N].copy_from_slice(&finished[MARGIN..][..tile.rect.width]);
             }
         }
     }

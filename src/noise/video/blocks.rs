@@ -3,10 +3,10 @@
 use fearless_simd::{f32x16, prelude::*};
 
 use crate::lanes::{load, store};
-use crate::plane::{UNITS_PER_LEVEL, View};
+use crate::plane::{Plane, UNITS_PER_LEVEL};
 use crate::strided::Strided;
 
-pub(crate) const SIDE: usize = 16;
+const SIDE: usize = 16;
 
 const AREA: usize = SIDE * SIDE;
 
@@ -41,8 +41,8 @@ impl<S: Simd> Block<S> {
     }
 
     #[inline(always)]
-    pub fn of(simd: S, view: View<i16>) -> Self {
-        let rows = Strided::<SIDE, SIDE>::new(view);
+    pub fn of(simd: S, plane: &Plane<i16>, (x, y): (usize, usize)) -> Self {
+        let rows = Strided::<SIDE, SIDE>::new(plane.view().at(x as isize, y as isize));
         Self::new(simd, |y| *rows.row(y), |sample| f32::from(sample) / UNITS_PER_LEVEL)
     }
 
@@ -153,6 +153,16 @@ impl<S: Simd> Block<S> {
             (lowest, highest) = (lowest.min(self.row(0, y)), highest.max(self.row(0, y)));
         }
         (lowest.reduce_min(), highest.reduce_max())
+    }
+
+    /// The share of the samples that are at this level.
+    #[inline(always)]
+    pub fn share_at(&self, level: f32) -> f32 {
+        let mut count = 0;
+        for y in 0..SIDE {
+            count += self.row(0, y).simd_eq(level).to_bitmask().count_ones();
+        }
+        count as f32 / AREA as f32
     }
 
     /// Whether two or more rows or columns hold one value each, which noise does not allow.

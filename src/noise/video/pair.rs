@@ -7,7 +7,6 @@
 use fearless_simd::{Simd, dispatch};
 use rayon::prelude::*;
 
-use super::blocks::SIDE;
 use super::{Block, Correlation, LEVELS, PlaneNoise, block_corners, quantile};
 use crate::cpu::Cpu;
 use crate::motion::Field;
@@ -15,8 +14,8 @@ use crate::plane::Plane;
 
 /// The share of each brightness's blocks, flattest first, that the noise is read from.
 const FLATTEST: f32 = 0.4;
-/// The share of a block's picture that whole-sample vectors leave in the difference.
-const LEAK: f32 = 0.03;
+/// The first bit of picture leaks this much more than the slope further on suggests.
+const LEAK: f32 = 1.3;
 /// Noise has at most this many times its finest-scale variance; the rest is movement.
 const COARSEST: f32 = 30.0;
 /// How quickly a block's word loses weight with its picture, in units of the noise.
@@ -58,23 +57,19 @@ impl Pair<'_> {
             return Some(PlaneNoise::default());
         }
         readings.sort_by(|a, b| a.busyness.total_cmp(&b.busyness));
-        (!unrelated(&readings)).then(|| summarise(&readings))
+        let mut levels: [Vec<Reading>; LEVELS] = Default::default();
+        readings.into_iter().for_each(|reading| levels[reading.level].push(reading));
+        (!unrelated(&levels)).then(|| summarise(levels))
     }
 
     /// `None` for blocks that are wholly or partly free of noise.
     #[inline(always)]
-    fn read<S: Simd>(&self, simd: S, (x, y): (usize, usize)) -> Option<Reading> {
-        let (x, y, half) = (x as isize, y as isize, SIDE as isize / 2);
-        let (across, down) = self.subsampling;
-        let (dx, dy) = self.motion.at((x + half) << across, (y + half) << down).rounded(self.subsampling);
-        let inside = |start: isize, side: usize| start.min(side as isize - SIDE as isize).max(0);
-        let moved = (inside(x + dx, self.later.width), inside(y + dy, self.later.height));
-
-        let earlier = Block::of(simd, self.earlier.view().at(x, y));
-        let later = Block::of(simd, self.later.view().at(moved.0, moved.1));
+    fn read<S: Simd>(&self, simd: S, corner: (usize, usize)) -> Option<Reading> {
+        let matched = self.motion.matched_block(corner, self.later, self.subsampling);
+        let (earlier, later) = (Block::of(simd, self.earlier, corner), Block::of(simd, self.later, matched));
         let difference = earlier.plus(-1.0, &later);
-        let in_place = moved == (x, y)
-            || !earlier.plus(-1.0, &Block::of(simd, self.later.view().at(x, y))).has_constant_lines();
+        let in_place = matched == corner
+            || !earlier.plus(-1.0, &Block::of(simd, self.later, corner)).has_constant_lines();
         if !in_place || difference.has_constant_lines() {
             return None;
         }
@@ -84,7 +79,7 @@ impl Pair<'_> {
         if difference.mean_distance_from(mean).powi(2) < 0.3 * variance {
             return None;
         }
-        let brightness = Block::of(simd, self.brightness.view().at(x, y)).mean();
+        let brightness = Block::of(simd, self.brightness, corner).mean();
         Some(Reading {
             level: ((brightness * LEVELS as f32 / 256.0) as usize).min(LEVELS - 1),
             busyness: earlier.plus(1.0, &later).variogram(2) / 2.0,
@@ -100,34 +95,42 @@ fn median(readings: &[Reading], value: impl Fn(&Reading) -> f32) -> f32 {
 }
 
 /// Whether the busiest blocks have a picture in them that the difference does not cancel.
-fn unrelated(by_busyness: &[Reading]) -> bool {
-    let third = by_busyness.len().div_ceil(3);
-    let (flat, busy) = (&by_busyness[..third], &by_busyness[by_busyness.len() - third..]);
+fn unrelated(levels: &[Vec<Reading>; LEVELS]) -> bool {
+    // Each brightness gives as many to either side, for its noise may differ from the others'.
+    let third = |level: &Vec<Reading>| level.len().div_ceil(3);
+    let flat: &[_] = &levels.iter().flat_map(|level| &level[..third(level)]).copied().collect::<Vec<_>>();
+    let busy: &[_] =
+        &levels.iter().flat_map(|level| &level[level.len() - third(level)..]).copied().collect::<Vec<_>>();
     let rise = |value: fn(&Reading) -> f32| median(busy, value) - median(flat, value);
     let picture = rise(|reading| reading.busyness);
     picture > 3.0 * median(flat, |reading| reading.busyness)
         && rise(|reading| reading.variogram[1]) > 0.4 * picture
 }
 
-fn summarise(by_busyness: &[Reading]) -> PlaneNoise {
-    let mut levels: [Vec<Reading>; LEVELS] = Default::default();
-    by_busyness.iter().for_each(|reading| levels[reading.level].push(*reading));
+/// `levels` holds the readings of each brightness, flattest first.
+fn summarise(mut levels: [Vec<Reading>; LEVELS]) -> PlaneNoise {
     let counts = levels.each_ref().map(|level| level.len() as f32);
+    let mut busier = Vec::new();
     for level in &mut levels {
-        level.truncate((level.len() as f32 * FLATTEST).ceil() as usize);
+        let flat = (level.len() as f32 * FLATTEST).ceil() as usize;
+        busier.extend(level.drain(flat..).take(flat));
     }
-    let texture = |reading: &Reading| (reading.busyness - reading.variogram[1]).max(0.0);
-    let noise = |reading: &Reading| {
-        (reading.variance - LEAK * texture(reading)).min(COARSEST * reading.fine).max(1e-4)
-    };
-
     let flattest = levels.concat();
+    // What the alignment missed grows with the picture. How fast shows in the next busier blocks.
+    let texture = |reading: &Reading| (reading.busyness - reading.variogram[1]).max(0.0);
+    let rise = |value: &dyn Fn(&Reading) -> f32| median(&busier, value) - median(&flattest, value);
+    let slope = rise(&|reading| reading.variance)
+        / rise(&texture).max(0.5 * median(&flattest, |reading| reading.variance));
+    let leak = (LEAK * slope).clamp(0.0, 0.5);
+    let noise = |reading: &Reading| {
+        (reading.variance - leak * texture(reading)).min(COARSEST * reading.fine).max(1e-4)
+    };
     let overall = median(&flattest, noise);
     // A brightness counts for what its flat blocks can tell, and leans on its neighbours and the whole.
     let evidence = levels.each_ref().map(|level| {
         let trust: f32 =
             level.iter().map(|reading| 1.0 / (1.0 + DISTRUST * texture(reading) / overall)).sum();
-        (trust, (median(level, noise) / overall).clamp(0.1, 4.0).ln())
+        (trust, (median(level, noise) / overall).clamp(0.08, 10.0).ln())
     });
     let by_brightness: [f32; LEVELS] = std::array::from_fn(|level| {
         let (mut sum, mut mass) = (0.0, 1.0);
@@ -145,7 +148,7 @@ fn summarise(by_busyness: &[Reading]) -> PlaneNoise {
         (found - 0.04 * (1.0 - found)).clamp(0.0, 0.9)
     };
     PlaneNoise {
-        sigma: (energy / by_busyness.len() as f32).sqrt(),
+        sigma: (energy / counts.iter().sum::<f32>()).sqrt(),
         by_brightness,
         correlation: Correlation { adjacent: correlation_at(1), second: correlation_at(2) },
     }

@@ -4,7 +4,7 @@ use fearless_simd::{Simd, dispatch};
 
 use super::{Block, Correlation, PlaneNoise, block_corners, quantile};
 use crate::cpu::Cpu;
-use crate::plane::{Plane, View};
+use crate::plane::Plane;
 
 /// The share of the blocks, flattest first, that the noise is read from.
 const FLATTEST: f32 = 0.3;
@@ -14,9 +14,10 @@ const TEXTURE_RATIO: f32 = 1.2;
 /// Compares the two finest scales of the flattest blocks, to allow for coarse noise.
 pub(crate) fn in_one_picture(cpu: Cpu, plane: &Plane<i16>) -> PlaneNoise {
     let corners = block_corners(plane.width, plane.height, 1000);
-    let blocks = corners.iter().map(|&(x, y)| plane.view().at(x as isize, y as isize));
-    let mut measured: Vec<[f32; 3]> =
-        blocks.filter_map(|block| dispatch!(cpu.level, simd => read(simd, block))).collect();
+    let mut measured: Vec<[f32; 3]> = corners
+        .iter()
+        .filter_map(|&corner| dispatch!(cpu.level, simd => read(simd, plane, corner)))
+        .collect();
     if measured.len() * 25 < corners.len() {
         return PlaneNoise::default();
     }
@@ -35,8 +36,8 @@ pub(crate) fn in_one_picture(cpu: Cpu, plane: &Plane<i16>) -> PlaneNoise {
 
 /// How much picture a noisy block has, and its variance at the first and the second scale.
 #[inline(always)]
-fn read<S: Simd>(simd: S, samples: View<i16>) -> Option<[f32; 3]> {
-    let block = Block::of(simd, samples);
+fn read<S: Simd>(simd: S, plane: &Plane<i16>, corner: (usize, usize)) -> Option<[f32; 3]> {
+    let block = Block::of(simd, plane, corner);
     if block.has_constant_lines() {
         return None;
     }

@@ -1,0 +1,120 @@
+//! The fixed-point kernels' formulas in plain f64, one sample at a time.
+
+use std::collections::HashMap;
+
+use super::Falloff;
+
+/// A value for every sample or cell, also outside the picture.
+pub(super) type Image<'a> = &'a dyn Fn(isize, isize) -> f64;
+
+/// One pass along one axis.
+pub(super) struct Pass<'a> {
+    pub centre: Vec<Image<'a>>,
+    /// Each neighbour's channels, and its distance along the axis.
+    pub neighbours: Vec<(Vec<Image<'a>>, usize)>,
+    pub variance: Image<'a>,
+    pub shares: &'a [f64],
+    /// The patch's weights over cells, across and down.
+    pub taps: [&'a [f64]; 2],
+    pub falloff: Falloff,
+    /// For time: what the local mean's difference counts for, and the distance of an echo.
+    pub two_scale: Option<(f64, f64)>,
+}
+
+fn around(taps: [&[f64]; 2], x: isize, y: isize, value: impl Fn(isize, isize) -> f64) -> f64 {
+    let spread = |taps: &[f64], centre: isize| (centre - taps.len() as isize / 2..).zip(taps.to_vec());
+    spread(taps[1], y)
+        .flat_map(|(y, down)| spread(taps[0], x).map(move |(x, across)| (x, y, across * down)))
+        .map(|(x, y, tap)| tap * value(x, y))
+        .sum()
+}
+
+fn over_cell(x: isize, y: isize, value: impl Fn(isize, isize) -> f64) -> f64 {
+    [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(right, below)| value(2 * x + right, 2 * y + below)).iter().sum()
+}
+
+impl Pass<'_> {
+    fn weight(&self, (others, steps): &(Vec<Image>, usize), x: isize, y: isize) -> f64 {
+        let cell = |x, y| -> f64 {
+            let of_channel = |channel: usize| {
+                let difference = |x, y| others[channel](x, y) - self.centre[channel](x, y);
+                let coarse = self.two_scale.filter(|_| channel < 2).map_or(0.0, |(coarse, _)| {
+                    coarse * around([&[1.0, 2.0, 1.0]; 2], x, y, |x, y| over_cell(x, y, difference)).powi(2)
+                });
+                self.shares[channel] * (over_cell(x, y, |x, y| difference(x, y).powi(2)) + coarse)
+            };
+            (0..others.len()).map(of_channel).sum()
+        };
+        let z = around(self.taps, x, y, cell)
+            / around(self.taps, x, y, |_, _| 4.0)
+            / (2.0 * (self.variance)(x, y));
+        let [floor, softness, per_step] =
+            [self.falloff.floor, self.falloff.softness, self.falloff.per_step].map(f64::from);
+        let root = 1.0 - (z - floor) / (4.0 * softness) - per_step * (steps - 1) as f64;
+        self.two_scale.map_or(root, |(_, echo)| root.min(z / echo)).clamp(0.0, 1.0).powi(4)
+    }
+
+    /// Filters the cells that lie within `margin` samples of a picture of this size.
+    pub fn run(&self, (width, height): (usize, usize), margin: isize) -> Result {
+        let mut result = Result::default();
+        for y in -margin / 2..(height as isize + 1 + margin) / 2 {
+            for x in -margin / 2..(width as isize + 1 + margin) / 2 {
+                let weights: Vec<f64> =
+                    self.neighbours.iter().map(|other| self.weight(other, x, y)).collect();
+                let mass = 1.0 + weights.iter().sum::<f64>();
+                let energy = 1.0 + weights.iter().map(|weight| weight * weight).sum::<f64>();
+                result.variance.insert((x, y), (self.variance)(x, y) * energy / (mass * mass));
+                for (x, y) in
+                    [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(right, below)| (2 * x + right, 2 * y + below))
+                {
+                    for (channel, centre) in self.centre.iter().enumerate().take(2) {
+                        let others = self
+                            .neighbours
+                            .iter()
+                            .zip(&weights)
+                            .map(|((other, _), w)| w * other[channel](x, y));
+                        result.samples.insert((channel, x, y), (centre(x, y) + others.sum::<f64>()) / mass);
+                    }
+                }
+            }
+        }
+        result
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Result {
+    pub samples: HashMap<(usize, isize, isize), f64>,
+    pub variance: HashMap<(isize, isize), f64>,
+}
+
+/// One sample after the Wiener filter, for white noise of one variance.
+pub(super) fn wiener(
+    noisy: Image,
+    pilot: Image,
+    variance: f64,
+    tuning: super::wiener::Tuning,
+    x: isize,
+    y: isize,
+) -> f64 {
+    let size = tuning.size as isize;
+    let wave = |k: isize, at: isize| {
+        let angle = std::f64::consts::PI * ((2 * at + 1) * k) as f64 / (2 * size) as f64;
+        angle.cos() * (if k == 0 { 1.0 } else { 2.0 } / size as f64).sqrt()
+    };
+    let block = || (0..size).flat_map(|a| (0..size).map(move |b| (a, b)));
+    let of_grid = |&(across, down): &(usize, usize)| -> f64 {
+        let (left, top) =
+            (x - (x - across as isize).rem_euclid(size), y - (y - down as isize).rem_euclid(size));
+        let shrunk = |(u, v)| {
+            let coefficient = |image: Image| {
+                block().map(|(a, b)| wave(u, a) * wave(v, b) * image(left + a, top + b)).sum::<f64>()
+            };
+            let power = coefficient(pilot).powi(2);
+            let gain = if (u, v) == (0, 0) { 1.0 } else { power / (power + variance) };
+            gain * coefficient(noisy) * wave(u, x - left) * wave(v, y - top)
+        };
+        block().map(shrunk).sum()
+    };
+    tuning.grids.iter().map(of_grid).sum::<f64>() / tuning.grids.len() as f64
+}

@@ -1,0 +1,275 @@
+//! Every instruction set against the reference, at every border and across tiles.
+
+use super::reference::{self, Image};
+use super::space::{self, SpacePasses};
+use super::time::{self, Look, TimePass};
+use super::wiener::{self, Wiener};
+use super::{Falloff, theta};
+use crate::Kernel;
+use crate::cpu::Cpu;
+use crate::filter::method::mirror;
+use crate::filter::reference::phantom::{Random, folds};
+use crate::motion::{Compensation, Field, Layers, Lighting};
+use crate::noise::video::{Correlation, PlaneNoise};
+use crate::plane::{Plane, UNITS_PER_LEVEL};
+
+const SIZES: [(usize, usize); 7] = [(1, 1), (2, 1), (1, 3), (5, 4), (33, 17), (251, 3), (3, 151)];
+const SIGMA: f32 = 12.0;
+const VARIANCE: f32 = SIGMA * SIGMA * UNITS_PER_LEVEL * UNITS_PER_LEVEL;
+const FALLOFF: Falloff = Falloff { floor: 0.8, softness: 0.9, per_step: 0.03 };
+/// In 64ths of a level: one rounding for each neighbour.
+const TOLERANCE: f64 = 6.0;
+
+/// The phantom around `level`, with noise. Levels near 0 and 255 reach the ends of the range.
+fn noisy((width, height): (usize, usize), level: f64, sigma: f32, seed: u64) -> Plane<i16> {
+    let (clean, mut plane) = (folds([width, height, 1]), Plane::new(width, height, 96));
+    plane.fill(|y, row| {
+        let mut random = Random(seed * 1000 + y as u64);
+        for (x, sample) in row.iter_mut().enumerate() {
+            let value =
+                clean.at([x as isize, y as isize, 0]) - 125.0 + level + f64::from(sigma) * random.normal();
+            *sample = (value.clamp(-10.0, 265.0) * f64::from(UNITS_PER_LEVEL)) as i16;
+        }
+    });
+    plane
+}
+
+fn cells((width, height): (usize, usize), variance: impl Fn(usize, usize) -> f32 + Sync) -> Plane<f32> {
+    let mut plane = Plane::new(width.div_ceil(2), height.div_ceil(2), 48);
+    plane.fill(|y, row| row.iter_mut().enumerate().for_each(|(x, cell)| *cell = variance(x, y)));
+    plane
+}
+
+fn blank(size: (usize, usize), count: usize) -> Vec<Plane<i16>> {
+    (0..count).map(|_| Plane::new(size.0, size.1, 32)).collect()
+}
+
+fn image<T: Copy + Default + Send + Sync + Into<f64>>(plane: &Plane<T>) -> impl Fn(isize, isize) -> f64 {
+    |x, y| plane.row(mirror(y, plane.height))[mirror(x, plane.width)].into()
+}
+
+fn each<F: Fn(isize, isize) -> f64>(images: &[F]) -> Vec<Image<'_>> {
+    images.iter().map(|image| image as Image).collect()
+}
+
+#[track_caller]
+fn assert_close(plane: &Plane<i16>, expected: Image, tolerance: f64, context: &str) {
+    for y in 0..plane.height {
+        for (x, &sample) in plane.row(y).iter().enumerate() {
+            let error = f64::from(sample) - expected(x as isize, y as isize);
+            assert!(
+                error.abs() <= tolerance,
+                "{context}, {}x{}: off by {error} at {x}, {y}",
+                plane.width,
+                plane.height
+            );
+        }
+    }
+}
+
+fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]) {
+    let frames: Vec<[Plane<i16>; C]> = (0..4)
+        .map(|frame| {
+            std::array::from_fn(|channel| {
+                noisy(size, level + 2.0 * frame as f64, SIGMA, (frame * C + channel) as u64)
+            })
+        })
+        .collect();
+    let images: Vec<_> = frames.iter().map(|frame| frame.each_ref().map(image)).collect();
+    let (coarse, guide) = (0.25, if C == 1 { 0.0 } else { 0.2 });
+    let expected = reference::Pass {
+        centre: each(&images[0]),
+        // The last neighbour is the frame itself: an echo.
+        neighbours: [1, 2, 3, 0]
+            .into_iter()
+            .zip(1..)
+            .map(|(frame, steps)| (each(&images[frame]), steps))
+            .collect(),
+        variance: &|_, _| VARIANCE.into(),
+        shares: &shares,
+        taps: [&[1.0; 3]; 2],
+        falloff: Falloff { floor: FALLOFF.floor + coarse * (1.0 - guide), ..FALLOFF },
+        two_scale: Some((4.0 * f64::from(coarse) / 144.0, 0.25)),
+    }
+    .run(size, 0);
+
+    let still = Field::still();
+    let looks: Vec<_> = ([1, 2, 3, 0].into_iter().zip(1..))
+        .map(|(frame, steps)| Look {
+            planes: frames[frame].each_ref(),
+            motion: &still,
+            lighting: [Lighting::SAME; C],
+            steps,
+        })
+        .collect();
+    for cpu in Cpu::available() {
+        let compensation = Compensation { layers: Layers::Two, cubic: true };
+        let (mut planes, mut variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
+        let pass = TimePass {
+            cpu,
+            tuning: time::Tuning { falloff: FALLOFF, coarse, guide, compensation },
+            centre: frames[0].each_ref(),
+            looks: &looks,
+            subsampling: (0, 0),
+            noise: &PlaneNoise::uniform(SIGMA, Correlation::default()),
+            variances: [1.0; C],
+            echo: 0.25,
+        };
+        pass.run(&mut planes, &mut variance);
+        for (channel, plane) in planes.iter().enumerate() {
+            assert_close(plane, &|x, y| expected.samples[&(channel, x, y)], TOLERANCE, cpu.name);
+        }
+        for (&(x, y), left) in &expected.variance {
+            assert!((image(&variance)(x, y) / left - 1.0).abs() < 1e-3, "{}: variance at {x}, {y}", cpu.name);
+        }
+    }
+}
+
+#[test]
+fn the_time_pass_matches_the_reference() {
+    for (size, level) in SIZES.into_iter().zip([125.0, 0.0, 255.0].into_iter().cycle()) {
+        check_time(size, level, [1.0]);
+        check_time(size, level, [0.4, 0.4, 0.2]);
+    }
+}
+
+fn tuning(kernel: Kernel, patch_radius: usize) -> space::Tuning {
+    space::Tuning { offsets: vec![1, 3], falloffs: [FALLOFF; 2], kernel, patch_radius, guide: 0.1 }
+}
+
+fn passes<'a, const C: usize>(
+    cpu: Cpu,
+    tuning: &'a space::Tuning,
+    channels: [&'a Plane<i16>; C],
+    variance: &'a Plane<f32>,
+) -> SpacePasses<'a, C> {
+    SpacePasses { cpu, tuning, channels, variance, variances: [1.0; C], coarseness: 1.0 }
+}
+
+fn check_space<const C: usize>(
+    size: (usize, usize),
+    level: f64,
+    tuning: &space::Tuning,
+    [along, beside]: [&[f64]; 2],
+    shares: [f64; C],
+) {
+    let channels: [_; C] = std::array::from_fn(|channel| noisy(size, level, SIGMA, channel as u64));
+    let variance = cells(size, |x, y| VARIANCE * (0.5 + ((x + 2 * y) % 5) as f32 / 4.0));
+    let pass = |centre: Vec<Image>, variance: Image, (right, below): (isize, isize), margin| {
+        let shifted = |by: isize| -> Vec<_> {
+            centre.iter().map(|image| move |x, y| image(x + by * right, y + by * below)).collect()
+        };
+        let others = [1, -1, 3, -3].map(|by| (shifted(by), by.unsigned_abs()));
+        let neighbours = others.iter().map(|(images, steps)| (each(images), *steps)).collect();
+        let taps = if right == 1 { [along, beside] } else { [beside, along] };
+        reference::Pass {
+            centre: centre.clone(),
+            neighbours,
+            variance,
+            shares: &shares,
+            taps,
+            falloff: FALLOFF,
+            two_scale: None,
+        }
+        .run(size, margin)
+    };
+    let inputs = channels.each_ref().map(image);
+    let [xy, yx] = [((1, 0), (0, 1)), ((0, 1), (1, 0))].map(|(first, second)| {
+        let halfway = &pass(each(&inputs), &image(&variance), first, 4 + along.len().max(3) as isize - 1);
+        let inputs = &inputs;
+        let images: [_; C] = std::array::from_fn(|channel| {
+            move |x, y| if channel < 2 { halfway.samples[&(channel, x, y)] } else { inputs[channel](x, y) }
+        });
+        pass(each(&images), &|x, y| halfway.variance[&(x, y)], second, 0)
+    });
+    for cpu in Cpu::available() {
+        let mut planes = blank(size, C.min(2));
+        passes(cpu, tuning, channels.each_ref(), &variance).run(0.3, &mut planes);
+        for (channel, plane) in planes.iter().enumerate() {
+            assert_close(
+                plane,
+                &|x, y| 0.3 * xy.samples[&(channel, x, y)] + 0.7 * yx.samples[&(channel, x, y)],
+                TOLERANCE,
+                cpu.name,
+            );
+        }
+    }
+}
+
+#[test]
+fn the_spatial_orderings_match_the_reference() {
+    let (bell, level): (&[f64], &[f64]) = (&[1.0, 2.0, 1.0], &[1.0; 3]);
+    for (size, mean) in SIZES.into_iter().zip([125.0, 0.0, 255.0].into_iter().cycle()) {
+        check_space(size, mean, &tuning(Kernel::Gaussian, 2), [bell, bell], [1.0]);
+        check_space(size, mean, &tuning(Kernel::Box, 3), [level, level], [0.5, 0.5, 0.1]);
+        check_space(size, mean, &tuning(Kernel::Box, 7), [&[1.0; 7], level], [1.0]);
+        check_space(size, mean, &tuning(Kernel::Gaussian, 0), [&[1.0], bell], [1.0]);
+    }
+}
+
+#[test]
+fn the_wiener_stage_matches_the_reference() {
+    let stages = [
+        wiener::Tuning { size: 4, grids: &[(0, 1), (3, 2)] },
+        wiener::Tuning { size: 8, grids: &[(7, 0), (2, 7)] },
+    ];
+    for (size, stage) in SIZES.into_iter().flat_map(|size| stages.map(|stage| (size, stage))) {
+        let (input, pilot, variance) =
+            (noisy(size, 125.0, SIGMA, 1), noisy(size, 125.0, 2.0, 2), cells(size, |_, _| VARIANCE));
+        let expected: Vec<f64> = (0..size.0 * size.1)
+            .map(|at| {
+                reference::wiener(
+                    &image(&input),
+                    &image(&pilot),
+                    VARIANCE.into(),
+                    stage,
+                    (at % size.0) as isize,
+                    (at / size.0) as isize,
+                )
+            })
+            .collect();
+        for cpu in Cpu::available() {
+            let mut output = Plane::new(size.0, size.1, 32);
+            Wiener {
+                cpu,
+                noisy: &input,
+                pilot: &pilot,
+                variance: &variance,
+                variance_scale: 1.0,
+                correlation: Correlation::default(),
+            }
+            .run(stage, &mut output);
+            assert_close(&output, &|x, y| expected[y as usize * size.0 + x as usize], 0.6, cpu.name);
+        }
+    }
+}
+
+#[test]
+fn sure_tracks_the_true_error_and_finds_the_best_theta() {
+    let (size, cpu) = ((448, 288), Cpu::select().unwrap());
+    // Unequal passes make the orderings differ, so that there is something to choose.
+    let lopsided = space::Tuning {
+        falloffs: [Falloff { softness: 6.0, ..FALLOFF }, Falloff { floor: 0.0, softness: 0.1, ..FALLOFF }],
+        ..tuning(Kernel::Gaussian, 2)
+    };
+    for tuning in [tuning(Kernel::Gaussian, 2), lopsided] {
+        let (clean, input, variance) =
+            (noisy(size, 125.0, 0.0, 0), noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| VARIANCE));
+        let passes = passes(cpu, &tuning, [&input], &variance);
+        let error_db = |theta: f32| {
+            let mut result = blank(size, 1);
+            passes.run(theta, &mut result);
+            let errors = (0..size.1).flat_map(|y| {
+                result[0].row(y).iter().zip(clean.row(y)).map(|(a, b)| f64::from(a - b).powi(2))
+            });
+            10.0 * (errors.sum::<f64>() / (size.0 * size.1) as f64).log10()
+        };
+        let least = (0..=20).map(|step| error_db(step as f32 / 20.0)).fold(f64::MAX, f64::min);
+        let loss = error_db(theta::fit(&passes, 12).theta) - least;
+        assert!(loss < 0.05, "θ loses {loss} dB");
+        let whole = theta::fit(&passes, usize::MAX);
+        // The variance of this many noise samples is itself uncertain by 0.4%.
+        let miss = (f64::from(whole.risk) - 10f64.powf(error_db(whole.theta) / 10.0)) / f64::from(VARIANCE);
+        assert!(miss.abs() < 0.012, "SURE is off by {miss} of the noise's variance");
+    }
+}

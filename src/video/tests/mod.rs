@@ -1,0 +1,6 @@
+//! The video denoiser as a whole, on generated scenes.
+
+mod estimate;
+mod scene;
+mod streams;
+mod viewers;
