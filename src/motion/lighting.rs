@@ -25,7 +25,13 @@ impl Lighting {
     pub const SAME: Self = Self { gain: 1.0, offset: 0.0 };
 
     /// Fits a line to the means of matched blocks, leaving out those far from it.
-    pub fn between(cpu: Cpu, planes: [&Plane<i16>; 2], motion: &Field, subsampling: (usize, usize)) -> Self {
+    /// Also returns how widely they scatter around it, in levels.
+    pub fn between(
+        cpu: Cpu,
+        planes: [&Plane<i16>; 2],
+        motion: &Field,
+        subsampling: (usize, usize),
+    ) -> (Self, f32) {
         let corners = block_corners(planes[0].width, planes[0].height, BLOCKS);
         let means: Vec<(f32, f32)> = (corners.into_iter())
             .map(|corner| {
@@ -35,9 +41,10 @@ impl Lighting {
             .collect();
         let mut changes: Vec<f32> = means.iter().map(|&(_, change)| change).collect();
         let (mut centre, mut shift, mut slope, mut certainty) = (0.0, quantile(&mut changes, 0.5), 0.0, 0.0);
+        let mut spread = 0.0;
         for _ in 0..3 {
             let miss = |&(level, change): &(f32, f32)| (change - shift - slope * (level - centre)).abs();
-            let spread = 1.5 * quantile(&mut means.iter().map(miss).collect::<Vec<_>>(), 0.5) + 0.05;
+            spread = 1.5 * quantile(&mut means.iter().map(miss).collect::<Vec<_>>(), 0.5) + 0.05;
             let close: Vec<_> = means.iter().filter(|mean| miss(mean) <= 2.5 * spread).collect();
             let count = close.len() as f32;
             let mean =
@@ -49,14 +56,14 @@ impl Lighting {
             certainty = (count * (shift * shift + slope * slope * range)).sqrt() / spread;
         }
         let fitted = Self { gain: 1.0 + slope, offset: shift - slope * centre };
-        if certainty > SIGNIFICANT && GAINS.contains(&fitted.gain) { fitted } else { Self::SAME }
+        (if certainty > SIGNIFICANT && GAINS.contains(&fitted.gain) { fitted } else { Self::SAME }, spread)
     }
 
     /// A first answer from blocks compared in place. Movement alone can shift their levels a
     /// little, so only a flash or a quick fade counts.
     pub fn before_search(cpu: Cpu, lumas: [&Plane<i16>; 2]) -> Self {
-        Some(Self::between(cpu, lumas, &Field::still(), (0, 0)))
-            .filter(|found| found.change_at(128.0).abs() > 5.0)
+        Some(Self::between(cpu, lumas, &Field::still(), (0, 0)).0)
+            .filter(|found| found.change_at(128.0).abs() > 2.0)
             .unwrap_or(Self::SAME)
     }
 

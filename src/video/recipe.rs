@@ -84,9 +84,9 @@ impl Recipe {
             },
             chroma: Stages {
                 time: time::Tuning {
-                    falloff: falloff(1.2, 1.0, 0.01),
+                    falloff: falloff(1.0, 0.8, 0.01),
                     coarse: 0.4,
-                    guide: 0.25,
+                    guide: 0.35,
                     compensation: Compensation { layers: Layers::One, cubic: false },
                 },
                 space: space(&[1, 3, 6], [falloff(0.8, 1.6, 0.0), falloff(0.8, 5.0, 0.01)], 0.015),

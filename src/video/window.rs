@@ -17,6 +17,9 @@ use crate::noise::video::{HISTORY, Pair, PlaneNoise, in_one_picture, settle};
 /// own, so that a freeze holds up neither the output nor memory.
 pub(super) const MAX_SHOWINGS: usize = 5;
 
+/// A cut is a link that matches far worse than each of this many before it.
+const CUT_MEMORY: usize = 3;
+
 /// A frame that waits to be filtered.
 pub(super) struct Showing {
     pub frame: Frame,
@@ -35,12 +38,15 @@ pub(super) struct Moment {
     onward: Vec<Field>,
     /// For each plane, from the moment before to this one.
     lighting: [Lighting; 3],
+    opens_shot: bool,
 }
 
-/// What two consecutive moments tell together. Both parts are `None` within a freeze.
+/// What two consecutive moments tell together. Within a freeze, that is no noise and no agreement.
 struct Link {
     noise: [Option<PlaneNoise>; 3],
     agreement: Option<Agreement>,
+    /// How far the levels of matched luma blocks lie apart.
+    scatter: f32,
 }
 
 pub(super) struct Window {
@@ -65,7 +71,7 @@ impl Window {
 
     /// No frame further from a frame than this has a part in filtering it.
     pub fn context(recipe: &Recipe) -> usize {
-        MAX_SHOWINGS * (recipe.lookahead().max(HISTORY) + 2) + 1
+        MAX_SHOWINGS * ((recipe.lookahead() + CUT_MEMORY).max(HISTORY) + 2) + 1
     }
 
     pub fn push(&mut self, frame: Frame) {
@@ -95,18 +101,25 @@ impl Window {
             || previous.filter(|_| !repeats).map(|previous| Agreement::between(self.cpu, previous, &frame)),
         );
         let showings = vec![Showing { frame, clipping, exact_copy: false }];
-        let mut moment =
-            Moment { showings, picture, pyramid, onward: Vec::new(), lighting: [Lighting::SAME; 3] };
+        let mut moment = Moment {
+            showings,
+            picture,
+            pyramid,
+            onward: Vec::new(),
+            lighting: [Lighting::SAME; 3],
+            opens_shot: false,
+        };
         if let Some(earlier) = self.moments.back() {
             let flash =
                 Lighting::before_search(self.cpu, [earlier, &moment].map(|moment| &moment.picture.planes[0]));
             let onward = self.search(earlier, &moment, flash).afresh();
-            let (noise, lighting) = rayon::join(
+            let (noise, fits) = rayon::join(
                 || if repeats { [None; 3] } else { self.measure(earlier, &moment, &onward) },
                 || self.compare_lighting(earlier, &moment, &onward),
             );
-            moment.lighting = lighting;
-            self.links.push_back(Link { noise, agreement });
+            let scatter = fits[0].1;
+            (moment.lighting, moment.opens_shot) = (fits.map(|(lighting, _)| lighting), self.is_cut(scatter));
+            self.links.push_back(Link { noise, agreement, scatter });
             self.moments.back_mut().expect("it was just read").onward.push(onward);
         }
         self.moments.push_back(moment);
@@ -135,13 +148,20 @@ impl Window {
         noise
     }
 
-    fn compare_lighting(&self, earlier: &Moment, later: &Moment, motion: &Field) -> [Lighting; 3] {
-        let mut lighting = [Lighting::SAME; 3];
-        lighting[..self.format.plane_count()].par_iter_mut().enumerate().for_each(|(plane, lighting)| {
+    /// For each plane, the change of lighting and the scatter around it.
+    fn compare_lighting(&self, earlier: &Moment, later: &Moment, motion: &Field) -> [(Lighting, f32); 3] {
+        let mut fits = [(Lighting::SAME, 0.0); 3];
+        fits[..self.format.plane_count()].par_iter_mut().enumerate().for_each(|(plane, fit)| {
             let planes = [earlier, later].map(|moment| &moment.picture.planes[plane]);
-            *lighting = Lighting::between(self.cpu, planes, motion, self.format.subsampling(plane));
+            *fit = Lighting::between(self.cpu, planes, motion, self.format.subsampling(plane));
         });
-        lighting
+        fits
+    }
+
+    /// The weights reject most of another shot, but in heavy noise not all of it.
+    fn is_cut(&self, scatter: f32) -> bool {
+        let usual = self.links.iter().rev().take(CUT_MEMORY).map(|link| link.scatter).reduce(f32::max);
+        usual.is_some_and(|usual| scatter > 2.0 * usual + 1.0)
     }
 
     /// For each plane, from the moment `steps` away to the centre.
@@ -189,10 +209,12 @@ impl Window {
         self.links_around(4 - after, after).filter_map(|link| link.agreement.as_ref()).collect()
     }
 
-    /// The motion from the centre to each other moment within the radius, with its distance.
+    /// The motion from the centre to each other moment of its shot within the radius, with its distance.
     pub fn motion(&mut self) -> Vec<(isize, Field)> {
         let radius = self.recipe.radius;
-        let (before, after) = (radius.min(self.centre), radius.min(self.waiting() - 1));
+        let same_shot = |steps: isize| !self.moment(steps).opens_shot;
+        let before = (0..radius.min(self.centre) as isize).take_while(|&far| same_shot(-far)).count();
+        let after = (1..=radius.min(self.waiting() - 1) as isize).take_while(|&far| same_shot(far)).count();
         // Going back, the vectors that earlier moments found to this one serve as well as a search.
         let back = |far: usize| self.moment(-1 - far as isize).onward[far].reversed();
         let (onward, back): (_, Vec<_>) =

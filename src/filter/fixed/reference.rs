@@ -38,7 +38,7 @@ impl Pass<'_> {
         let cell = |x, y| -> f64 {
             let of_channel = |channel: usize| {
                 let difference = |x, y| others[channel](x, y) - self.centre[channel](x, y);
-                let coarse = self.two_scale.filter(|_| channel < 2).map_or(0.0, |(coarse, _)| {
+                let coarse = self.two_scale.map_or(0.0, |(coarse, _)| {
                     coarse * around([&[1.0, 2.0, 1.0]; 2], x, y, |x, y| over_cell(x, y, difference)).powi(2)
                 });
                 self.shares[channel] * (over_cell(x, y, |x, y| difference(x, y).powi(2)) + coarse)

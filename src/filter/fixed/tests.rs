@@ -88,7 +88,7 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
         variance: &|_, _| VARIANCE.into(),
         shares: &shares,
         taps: [&[1.0; 3]; 2],
-        falloff: Falloff { floor: FALLOFF.floor + coarse * (1.0 - guide), ..FALLOFF },
+        falloff: Falloff { floor: FALLOFF.floor + coarse, ..FALLOFF },
         two_scale: Some((4.0 * f64::from(coarse) / 144.0, 0.25)),
     }
     .run(size, 0);
@@ -246,15 +246,15 @@ fn the_wiener_stage_matches_the_reference() {
 
 #[test]
 fn sure_tracks_the_true_error_and_finds_the_best_theta() {
-    let (size, cpu) = ((448, 288), Cpu::select().unwrap());
+    let (size, cpu) = ((896, 576), Cpu::select().unwrap());
+    let (clean, input, variance) =
+        (noisy(size, 125.0, 0.0, 0), noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| VARIANCE));
     // Unequal passes make the orderings differ, so that there is something to choose.
     let lopsided = space::Tuning {
-        falloffs: [Falloff { softness: 6.0, ..FALLOFF }, Falloff { floor: 0.0, softness: 0.1, ..FALLOFF }],
+        falloffs: [Falloff { softness: 6.0, ..FALLOFF }, Falloff { floor: 0.0, softness: 0.5, ..FALLOFF }],
         ..tuning(Kernel::Gaussian, 2)
     };
     for tuning in [tuning(Kernel::Gaussian, 2), lopsided] {
-        let (clean, input, variance) =
-            (noisy(size, 125.0, 0.0, 0), noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| VARIANCE));
         let passes = passes(cpu, &tuning, [&input], &variance);
         let error_db = |theta: f32| {
             let mut result = blank(size, 1);
@@ -268,8 +268,7 @@ fn sure_tracks_the_true_error_and_finds_the_best_theta() {
         let loss = error_db(theta::fit(&passes, 12).theta) - least;
         assert!(loss < 0.05, "θ loses {loss} dB");
         let whole = theta::fit(&passes, usize::MAX);
-        // The variance of this many noise samples is itself uncertain by 0.4%.
-        let miss = (f64::from(whole.risk) - 10f64.powf(error_db(whole.theta) / 10.0)) / f64::from(VARIANCE);
-        assert!(miss.abs() < 0.012, "SURE is off by {miss} of the noise's variance");
+        let miss = 10.0 * f64::from(whole.risk).log10() - error_db(whole.theta);
+        assert!(miss.abs() < 0.2, "SURE is off by {miss} dB");
     }
 }

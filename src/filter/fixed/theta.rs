@@ -73,14 +73,16 @@ fn measure<const C: usize>(passes: &SpacePasses<C>, rect: Rect, scratch: &mut Sc
     let input = passes.input().at(rect.x as isize, rect.y as isize);
     let typical = input.variance.row(rect.height as isize / 4, rect.width.div_ceil(2));
     let epsilon =
-        (0.08 * (typical.iter().sum::<f32>() / typical.len() as f32).sqrt()).clamp(4.0, 1024.0) as i16;
+        (0.1 * (typical.iter().sum::<f32>() / typical.len() as f32).sqrt()).clamp(4.0, 1024.0) as i16;
 
     let border = passes.tuning.border();
     let (stride, lines) = (rect.width + 2 * border + 32, rect.height + 2 * border);
     let copies = scratch.input.take(filtered(C) * stride * (lines + 1));
     for (channel, copy) in copies.chunks_exact_mut(stride * (lines + 1)).enumerate() {
         let source = input.channels[channel].at(-(border as isize), -(border as isize));
-        dispatch!(passes.cpu.level, _ => add_probe(source, epsilon, channel, &mut copy[..stride * lines], stride));
+        // With one pattern for all tiles, its chance correlations would not average out.
+        let seed = (((rect.y << 15) + 2 * rect.x + channel) as u32).wrapping_mul(0x2C1B_3C6D);
+        dispatch!(passes.cpu.level, _ => add_probe(source, epsilon, seed, &mut copy[..stride * lines], stride));
     }
     let mut probed = input;
     for channel in 0..filtered(C) {
@@ -101,9 +103,9 @@ fn measure<const C: usize>(passes: &SpacePasses<C>, rect: Rect, scratch: &mut Sc
 }
 
 #[inline(always)]
-fn add_probe(source: View<i16>, epsilon: i16, channel: usize, copy: &mut [i16], stride: usize) {
+fn add_probe(source: View<i16>, epsilon: i16, seed: u32, copy: &mut [i16], stride: usize) {
     for (y, row) in copy.chunks_exact_mut(stride).enumerate() {
-        let first = ((y * stride) as u32).wrapping_add((channel as u32) << 24);
+        let first = seed.wrapping_add((y * stride) as u32);
         for (x, (probed, sample)) in row.iter_mut().zip(source.row(y as isize, stride)).enumerate() {
             let mixed = first.wrapping_add(x as u32).wrapping_mul(0x9E37_79B1);
             let mixed = (mixed ^ (mixed >> 15)).wrapping_mul(0x85EB_CA6B);

@@ -90,8 +90,7 @@ impl<const C: usize> TimePass<'_, C> {
     /// Scales the mean's difference by its own noise, and raises the floor by what that adds.
     fn distance(&self) -> (Patch, Falloff) {
         let Tuning { mut falloff, coarse, .. } = self.tuning;
-        let guide = if C > filtered(C) { self.tuning.guide } else { 0.0 };
-        falloff.floor += coarse * (1.0 - guide);
+        falloff.floor += coarse;
         let mean_variance = self.noise.correlation.variance_through(&[1.0, 1.0, 2.0, 2.0, 1.0, 1.0]).powi(2);
         (Patch::TwoScale { coarse: 4.0 * coarse / mean_variance, echo: self.echo }, falloff)
     }

@@ -6,8 +6,8 @@
 
 use fearless_simd::prelude::*;
 
+use super::STRIP;
 use super::pass::{Neighbour, Pass};
-use super::{STRIP, filtered};
 use crate::lanes::{delayed, load, store};
 
 /// Cells in a row of the widest strip.
@@ -56,7 +56,7 @@ impl Patch {
     pub fn history_rows(&self) -> usize {
         match self {
             Self::Square { .. } => 2,
-            Self::TwoScale { .. } => 7,
+            Self::TwoScale { .. } => 9,
             Self::Taps { down, .. } => down.len(),
         }
     }
@@ -170,9 +170,13 @@ pub(super) fn advance<S: Simd, const C: usize>(
                 store(weight::<S>(root), weights, cell);
             }
         }
-        (&Patch::TwoScale { coarse, echo }, ([history, first, second], [fine_above])) => {
+        (&Patch::TwoScale { coarse, echo }, ([history, first, second, third], [fine_above])) => {
             let mut patches = Sum3x3::new(simd, history, row);
-            let mut means = [Sum3x3::new(simd, first, row), Sum3x3::new(simd, second, row)];
+            let mut means = [
+                Sum3x3::new(simd, first, row),
+                Sum3x3::new(simd, second, row),
+                Sum3x3::new(simd, third, row),
+            ];
             let mut earlier = S::f32s::splat(simd, 0.0);
             let novelty = 4.0 * falloff.softness / echo;
             for vector in 0..vectors {
@@ -182,7 +186,7 @@ pub(super) fn advance<S: Simd, const C: usize>(
                 let mut both: S::f32s = load(simd, fine_above, cell);
                 store(delayed::<S>(earlier, fine).0, fine_above, cell);
                 earlier = fine;
-                for channel in 0..filtered(C) {
+                for channel in 0..C {
                     let mean = means[channel].push(simd, cell, sums[channel], 2.0);
                     both = (mean * (coarse * pass.shares[channel])).mul_add(mean, both);
                 }
