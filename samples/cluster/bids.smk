@@ -14,7 +14,7 @@ NO_PICTURE: re.Pattern[str] = re.compile(r"part-phase|_(phase|\w*mask|dseg|probs
 SIDECARS: tuple[str, ...] = (".json", ".bval", ".bvec")
 
 
-def derived_files(_wildcards: object) -> list[str]:
+def results(_wildcards: object) -> list[str]:
     files = [DERIVED / "dataset_description.json"]
     for scan in sorted(ROOT.glob("sub-*/**/sub-*_*.nii*")):
         if scan.parent.name in KINDS and scan.name.endswith((".nii", ".nii.gz")) and not NO_PICTURE.search(scan.name):
@@ -32,12 +32,6 @@ def original(wildcards: "Wildcards") -> str:
 localrules:
     copy_sidecar,
     describe,
-
-
-rule bids:
-    input:
-        derived_files,
-    default_target: True
 
 
 rule denoise_scan:

@@ -23,10 +23,8 @@ def parts(_wildcards: object) -> list[str]:
     return [PART.format(start=start, end=end) for start, end in (frames.split(":") for frames in ranges)]
 
 
-rule video:
-    input:
-        RESULT,
-    default_target: True
+def results(_wildcards: object) -> list[str]:
+    return [str(RESULT)]
 
 
 checkpoint plan:

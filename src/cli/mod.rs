@@ -64,7 +64,7 @@ fn dispatch(line: CommandLine) -> Result<()> {
             clap_complete::generate(shell, &mut documented_command(), "snlm-video", &mut script);
             Ok(io::stdout().write_all(&script)?)
         }
-        (Some(Command::Man), _) => Ok(clap_mangen::Man::new(documented_command()).render(&mut io::stdout())?),
+        (Some(Command::Man), _) => Ok(write_man_page(&mut io::stdout())?),
         (None, Some((input, output))) if !line.version => {
             let args = DenoiseArgs { input, output, options: line.options };
             let run = &args.options;
@@ -83,6 +83,25 @@ fn dispatch(line: CommandLine) -> Result<()> {
 
 fn documented_command() -> clap::Command {
     CommandLine::command().version(env!("CARGO_PKG_VERSION"))
+}
+
+/// One page for the program and its commands, so that there is one file to install.
+fn write_man_page(page: &mut dyn Write) -> io::Result<()> {
+    let command = documented_command().mut_args(|arg| arg.hide_short_help(false));
+    let main = clap_mangen::Man::new(command.clone());
+    main.render_title(page)?;
+    main.render_name_section(page)?;
+    main.render_synopsis_section(page)?;
+    main.render_options_section(page)?;
+    for subcommand in command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()) {
+        let (name, about) = (subcommand.get_name(), subcommand.get_about().unwrap_or_default());
+        writeln!(page, ".SH \"SNLM-VIDEO {}\"\n{about}", name.to_uppercase())?;
+        let mut options = Vec::new();
+        let subcommand = subcommand.clone().mut_args(|arg| arg.hide_short_help(false));
+        clap_mangen::Man::new(subcommand).render_options_section(&mut options)?;
+        page.write_all(String::from_utf8_lossy(&options).replace(".SH ", ".SS ").as_bytes())?;
+    }
+    main.render_extra_section(page)
 }
 
 /// Tells volumes from video, and refuses the options of the other kind.

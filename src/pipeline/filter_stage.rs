@@ -1,12 +1,14 @@
 //! The middle stage: samples go through the denoiser, and the rest of each picture waits beside it.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 use crossbeam_channel::{Receiver, Sender};
 
 use super::{Filtered, Read};
-use crate::media::{Extras, FrameRange, Item, Picture, Spares};
+use crate::media::{Ending, Extras, FrameRange, Item, Picture, Spares};
 use crate::{Frame, VideoDenoiser};
 
 pub(super) struct FilterStage {
@@ -18,6 +20,8 @@ pub(super) struct FilterStage {
     /// For each frame in the denoiser: its extras, and a copy of it if its residual is wanted.
     waiting: VecDeque<(Extras, Option<Picture>)>,
     to_writer: Sender<Result<Filtered>>,
+    /// Set once the last wanted frame has left, which is mostly long before its whole context is read.
+    pub has_enough: Arc<AtomicBool>,
 }
 
 impl FilterStage {
@@ -28,13 +32,26 @@ impl FilterStage {
         residual_spares: Option<Spares>,
         to_writer: Sender<Result<Filtered>>,
     ) -> Self {
-        Self { denoiser, wanted, spares, residual_spares, waiting: VecDeque::new(), to_writer }
+        Self {
+            denoiser,
+            wanted,
+            spares,
+            residual_spares,
+            waiting: VecDeque::new(),
+            to_writer,
+            has_enough: Arc::default(),
+        }
     }
 
     /// Returns at the end of the input, or when the writer has gone.
     pub fn run(mut self, from_reader: Receiver<Result<Read>>) {
         for read in from_reader {
+            let has_enough = self.has_enough.load(Ordering::Relaxed);
             let writer_is_there = match read {
+                Ok(Read::Item(_)) if has_enough => true,
+                Ok(Read::End(ending)) if has_enough => {
+                    self.send(Ok(Filtered::End(Ending { cut_off: None, ..ending })))
+                }
                 Ok(Read::Item(Item::Picture(picture))) => {
                     self.push(picture);
                     self.send_finished()
@@ -74,6 +91,9 @@ impl FilterStage {
                 subtract(&mut original.frame, &frame);
             }
             let picture = Picture { frame, extras };
+            if self.wanted.end.is_some_and(|end| picture.extras.number + 1 >= end) {
+                self.has_enough.store(true, Ordering::Relaxed);
+            }
             if !self.wanted.contains(picture.extras.number) {
                 self.spares.put(picture);
             } else if !self.send(Ok(Filtered::Picture { picture, residual, stats })) {

@@ -6,6 +6,7 @@
 
 mod filter_stage;
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
 
@@ -61,15 +62,16 @@ impl Pipeline<'_> {
         let (to_filter, from_reader) = bounded(QUEUE_LENGTH);
         let (to_writer, from_filter) = bounded(QUEUE_LENGTH);
 
-        let reader_spares = spares.clone();
-        thread::Builder::new().name("reader".into()).spawn(move || {
-            let ending = read(&mut *source, needed, &reader_spares, &to_filter).context(read_failure);
-            // Fails only if the writer has stopped, for a reason of its own.
-            let _ = to_filter.send(ending.map(Read::End));
-        })?;
         let residuals = residual_sink.is_some().then(|| residual_spares.clone());
         let stage =
             FilterStage::new(denoiser, frames.unwrap_or_default(), spares.clone(), residuals, to_writer);
+        let (reader_spares, has_enough) = (spares.clone(), stage.has_enough.clone());
+        thread::Builder::new().name("reader".into()).spawn(move || {
+            let ending =
+                read(&mut *source, needed, &has_enough, &reader_spares, &to_filter).context(read_failure);
+            // Fails only if the writer has stopped, for a reason of its own.
+            let _ = to_filter.send(ending.map(Read::End));
+        })?;
         thread::Builder::new().name("filter".into()).spawn(move || stage.run(from_reader))?;
 
         loop {
@@ -102,6 +104,7 @@ impl Pipeline<'_> {
 fn read(
     source: &mut dyn Source,
     needed: Option<FrameRange>,
+    has_enough: &AtomicBool,
     spares: &Spares,
     to_filter: &Sender<Result<Read>>,
 ) -> Result<Ending> {
@@ -122,7 +125,7 @@ fn read(
             #[cfg(feature = "ffmpeg")]
             packet => (packet, false),
         };
-        if to_filter.send(Ok(Read::Item(item))).is_err() || is_last {
+        if to_filter.send(Ok(Read::Item(item))).is_err() || is_last || has_enough.load(Ordering::Relaxed) {
             break;
         }
     }

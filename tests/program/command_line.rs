@@ -10,6 +10,7 @@ fn short_help_fits_a_screen_and_long_help_has_every_option() {
     assert!(short.contains("Examples:") && short.contains("Filter:"));
     for command in ["--help", "man", "completions bash", "completions zsh", "completions fish"] {
         let text = folder.run(command).succeeds().text().replace("\\-", "-");
+        assert!(command.starts_with("comp") || text.contains("Also write what was removed"), "{command}");
         for option in ["chroma-sigma", "temporal-radius", "encoder-option", "noise-map", "frames", "preview"]
         {
             assert!(text.contains(option), "{command} lacks {option}");

@@ -25,7 +25,7 @@ fn after_a_killed_job_only_the_missing_part_is_redone() {
         "input": name, "output": "clean; *.mkv", "segments": 4, "options": "--codec ffv1", "program": "./wrapper",
     });
     folder.write("film.json", config.to_string());
-    let run = format!("{SNAKEMAKE} --keep-going --configfile film.json -- video");
+    let run = format!("{SNAKEMAKE} --keep-going --configfile film.json");
 
     let first = folder.shell(&format!("chmod +x wrapper; touch doomed; {run}"));
     assert!(
@@ -59,7 +59,7 @@ fn a_bids_folder_gets_its_derivatives() {
             echo '{{\"EchoTime\": 0.003}}' > sub-01/anat/sub-01_T1w.json
             echo 0 > sub-02/ses-1/dwi/sub-02_ses-1_dwi.bval
         )
-        {SNAKEMAKE} --config bids='my study' -- bids
+        {SNAKEMAKE} --config bids='my study'
         snlm-video '{sample}' direct.nii.gz
         cd 'my study/derivatives/snlm-video'
         cmp sub-01/anat/sub-01_desc-denoised_T1w.nii.gz ../../../direct.nii.gz
