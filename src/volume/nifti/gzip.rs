@@ -5,7 +5,8 @@ use std::io::{self, BufRead, ErrorKind, Read, Write};
 use flate2::Crc;
 use flate2::bufread::GzDecoder;
 use rayon::prelude::*;
-use zlib_rs::{Deflate, DeflateConfig, DeflateFlush, Strategy};
+
+use super::deflate::deflate;
 
 pub(super) const MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// No deflate stream expands by more than this.
@@ -87,27 +88,9 @@ impl Compressor {
     }
 
     fn flush(&mut self, length: usize, sink: &mut impl Write) -> io::Result<()> {
-        let chunks: Vec<_> =
-            self.pending[..length].par_chunks(CHUNK).map(deflate).collect::<io::Result<_>>()?;
+        let chunks: Vec<_> = self.pending[..length].par_chunks(CHUNK).map(deflate).collect();
         self.crc.update(&self.pending[..length]);
         self.pending.drain(..length);
         chunks.iter().try_for_each(|chunk| sink.write_all(chunk))
     }
-}
-
-/// Deflates to whole bytes, so that the results can simply be joined.
-fn deflate(chunk: &[u8]) -> io::Result<Vec<u8>> {
-    // Measured voxels hold runs and skewed bytes but few repeats, so searching for those is wasted.
-    let config =
-        DeflateConfig { level: 1, window_bits: -15, strategy: Strategy::Rle, ..DeflateConfig::default() };
-    let (mut stream, mut packed) =
-        (Deflate::new_with_config(config), vec![0; chunk.len() + chunk.len() / 4 + 256]);
-    stream
-        .compress(chunk, &mut packed, DeflateFlush::SyncFlush)
-        .map_err(|error| io::Error::other(error.as_str()))?;
-    if stream.total_in() != chunk.len() as u64 || stream.total_out() == packed.len() as u64 {
-        return Err(io::Error::other("the compressor ran out of room"));
-    }
-    packed.truncate(stream.total_out() as usize);
-    Ok(packed)
 }

@@ -2,6 +2,7 @@
 //!
 //! The header is kept as the bytes that were read, and only fields that must change are patched.
 
+mod deflate;
 mod encoding;
 mod geometry;
 mod gzip;

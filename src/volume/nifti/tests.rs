@@ -70,6 +70,23 @@ proptest! {
     }
 
     #[test]
+    fn zlib_inflates_what_was_deflated(
+        stretches in vec((any::<u8>(), prop_oneof![4 => 1..3usize, 2 => 1..40usize, 1 => 200..900usize]), 0..120),
+        skewed in 0..20u8,
+    ) {
+        let mut bytes: Vec<_> = stretches.iter().flat_map(|&(byte, length)| vec![byte; length]).collect();
+        // Counts that halve from one symbol to the next ask for the longest codes.
+        bytes.extend((1..1u32 << skewed.min(15)).map(|index| index.trailing_zeros() as u8));
+        let mut packed = Vec::new();
+        let mut compressor = Compressor::start(&mut packed).unwrap();
+        compressor.write(&bytes, &mut packed).unwrap();
+        compressor.finish(&mut packed).unwrap();
+        let mut read = Vec::new();
+        flate2::read::GzDecoder::new(&packed[..]).read_to_end(&mut read).unwrap();
+        prop_assert!(read == bytes);
+    }
+
+    #[test]
     fn every_datatype_gives_back_what_it_was_given(
         code in prop::sample::select(&DATATYPES[..]),
         big_endian in any::<bool>(),
@@ -105,7 +122,7 @@ fn quadruple_precision_follows_the_standard() {
 #[test]
 fn compression_does_not_depend_on_how_the_bytes_arrive() {
     let bytes: Vec<_> =
-        (0..700_000u32).map(|i| if i < 9000 { 0 } else { (i.wrapping_mul(i) >> 9) as u8 }).collect();
+        (0..700_000u32).map(|i| if i < 400_000 { 0 } else { (i.wrapping_mul(i) >> 9) as u8 }).collect();
     let packed = [1000, 600_000].map(|piece| {
         let mut packed = Vec::new();
         let mut compressor = Compressor::start(&mut packed).unwrap();
@@ -115,7 +132,7 @@ fn compression_does_not_depend_on_how_the_bytes_arrive() {
     });
     let mut read = Vec::new();
     Members::new(&packed[0][..]).read_to_end(&mut read).unwrap();
-    assert!(packed[0] == packed[1] && read == bytes);
+    assert!(packed[0] == packed[1] && read == bytes && packed[0].len() < 310_000);
 }
 
 #[test]
