@@ -38,7 +38,7 @@ pub(super) fn vectors<S: Simd>(length: usize) -> impl Iterator<Item = usize> {
     (0..length / S::f32s::LEN).map(|index| index * S::f32s::LEN)
 }
 
-/// 2^-`octaves`, for `octaves` that are not negative.
+/// 2^-`octaves`, for `octaves` that are not below zero by more than rounding.
 #[inline(always)]
 pub(super) fn decay<S: Simd>(simd: S, octaves: S::f32s) -> S::f32s {
     let rounded = octaves + ROUNDER;
@@ -61,15 +61,18 @@ pub(super) fn coarse_decay<S: Simd>(simd: S, steps: S::f32s) -> S::f32s {
 }
 
 /// Each lane plus all the lanes before it.
+///
+/// Hide `zero` from the optimiser. It would shift with `vexpandps`, which on Zen 4 waits for the
+/// register that it overwrites, and so chains one vector to the next.
 #[inline(always)]
-pub(super) fn prefix_sum<S: Simd>(mut lanes: S::f32s) -> S::f32s {
-    lanes += lanes.shift_elements_right::<1>(0.0);
-    lanes += lanes.shift_elements_right::<2>(0.0);
+pub(super) fn prefix_sum<S: Simd>(mut lanes: S::f32s, zero: f32) -> S::f32s {
+    lanes += lanes.shift_elements_right::<1>(zero);
+    lanes += lanes.shift_elements_right::<2>(zero);
     if S::f32s::LEN > 4 {
-        lanes += lanes.shift_elements_right::<4>(0.0);
+        lanes += lanes.shift_elements_right::<4>(zero);
     }
     if S::f32s::LEN > 8 {
-        lanes += lanes.shift_elements_right::<8>(0.0);
+        lanes += lanes.shift_elements_right::<8>(zero);
     }
     lanes
 }

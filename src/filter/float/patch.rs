@@ -53,12 +53,13 @@ impl Window {
         }
     }
 
-    /// Fills `rows` of `sums` with sums along x. Terms left of column `first` are not used.
+    /// Fills `rows` of `sums` with sums along x. Terms left of column `first` are not used, and
+    /// `terms` is spoilt.
     #[inline(always)]
     pub fn sum_across<S: Simd>(
         &self,
         simd: S,
-        terms: &Block,
+        terms: &mut Block,
         sums: &mut Block,
         rows: Range<usize>,
         first: usize,
@@ -68,17 +69,18 @@ impl Window {
             let start = terms.index([0, rows.start, 0]);
             return self.add_taps(simd, terms, sums.run_mut(start, rows.len() * width), start, 1);
         }
-        let side = 2 * self.radius + 1;
-        let length = (terms.shape()[0] - first - side).next_multiple_of(S::f32s::LEN);
+        // The sum starts on a whole vector, over terms that are zeroed up to the first real one.
+        let (column, behind) = (first / S::f32s::LEN * S::f32s::LEN, self.radius + 1);
+        let (length, zero) = (width - column, std::hint::black_box(0.0));
         for row in rows {
-            let start = terms.index([first, row, 0]);
-            let (leaving, entering) = (terms.run(start, length), terms.run(start + side, length));
-            let opening: f32 = terms.run(start, side).iter().sum();
-            sums.run_mut(start + self.radius, 1)[0] = opening;
-            let sums = sums.run_mut(start + self.radius + 1, length);
-            let mut carry = splat(simd, opening);
+            let start = terms.index([column, row, 0]);
+            terms.run_mut(start - behind, behind + first - column).fill(0.0);
+            let (leaving, entering) =
+                (terms.run(start - behind, length), terms.run(start + self.radius, length));
+            let sums = sums.run_mut(start, length);
+            let mut carry = splat(simd, terms.run(start, self.radius).iter().sum());
             for at in vectors::<S>(length) {
-                let changes = prefix_sum::<S>(load(simd, entering, at) - load(simd, leaving, at));
+                let changes = prefix_sum::<S>(load(simd, entering, at) - load(simd, leaving, at), zero);
                 store::<S>(carry + changes, sums, at);
                 carry += changes[S::f32s::LEN - 1];
             }

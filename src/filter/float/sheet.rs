@@ -125,7 +125,7 @@ impl<'a> Sheet<'a> {
             );
             let Weighting::Tracked { floor, softness, falloff } = self.pass.weighting else {
                 for at in vectors::<S>(width) {
-                    store::<S>(decay(simd, (distance(at) * self.scale).max(0.0)), weights, at);
+                    store::<S>(decay(simd, distance(at) * self.scale), weights, at);
                 }
                 continue;
             };
@@ -255,7 +255,7 @@ impl Row<'_> {
                 let (pull_behind, pull_ahead) = (w_behind * behind, w_ahead * ahead);
                 mass += w_behind + w_ahead;
                 pull += pull_behind + pull_ahead;
-                spread += pull_behind.mul_add(behind, pull_ahead * ahead);
+                spread = pull_behind.mul_add(behind, pull_ahead.mul_add(ahead, spread));
                 // Within K, the sample is also part of its neighbour's patch.
                 if offset <= patch.radius {
                     let tap = patch.taps[offset];
