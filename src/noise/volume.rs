@@ -25,6 +25,8 @@ const DARK_TRUST: f32 = 0.25;
 const LEAST_TRUST: f32 = 0.003;
 /// The background sets the level if the tissue's trust is under this share of the dark cells.
 const TISSUE_QUORUM: f32 = 0.02;
+/// It also does if even the most trusted tissue has less trust than this: anatomy hides its noise.
+const WHITE_ENOUGH: f32 = 0.1;
 
 /// Fills a row along x from a given voxel. Voxels to be ignored are NaN.
 pub(crate) type RowReader<'a> = &'a (dyn Fn([usize; 3], &mut [f32]) + Sync);
@@ -82,6 +84,14 @@ impl Tissue {
 
 /// The noise's level, and its map if it varies.
 pub(crate) fn estimate_volume_noise(volume: &VolumeSample) -> NoiseMap {
+    let map = measure(volume);
+    let levels = map.varying.as_ref().map_or(&[][..], |(_, levels)| levels);
+    // Voxels near the end of f32's range overflow the sums; they are markers, not measurements.
+    let sound = levels.iter().chain([&map.sigma]).all(|&sigma| sigma <= 1e36);
+    if sound { map } else { NoiseMap::uniform(0.0) }
+}
+
+fn measure(volume: &VolumeSample) -> NoiseMap {
     let (block_side, cell_side) = match volume.fine_axes.iter().filter(|&&fine| fine).count() {
         3 => (4, 12),
         2 => (8, 32),
@@ -119,8 +129,10 @@ fn combine(cells: Cells, readings: &[Reading]) -> NoiseMap {
     }
     let leak = median(tissue.iter().map(|cell| cell.leak)).clamp(0.0, 1.0);
     // Tissue is the better witness: scanners filter the background, and coil arrays reshape it.
-    let tissue_speaks =
-        tissue.iter().map(Tissue::trust).sum::<f32>() > TISSUE_QUORUM * deviations.len() as f32;
+    let (trust, squared) =
+        tissue.iter().map(Tissue::trust).fold((0.0, 0.0), |(sum, squares), t| (sum + t, squares + t * t));
+    let shows_noise = squared > WHITE_ENOUGH * trust || deviations.len() < 2;
+    let tissue_speaks = shows_noise && trust > TISSUE_QUORUM * deviations.len() as f32;
     let sigma = if tissue_speaks {
         quantile(tissue.iter().map(|cell| (cell.sigma(leak), cell.trust() * cell.flat.mean)).collect(), 0.5)
     } else {

@@ -13,8 +13,8 @@ use crate::filter::float::{AxisFilter, Block, GroupFilter, Observed, Signal, bil
 use crate::filter::method::mirror;
 use crate::noise::rician;
 
-/// A voxel this many times σ has no noise that f32 could show, and its square must stay finite.
-const LARGEST: f32 = 1e12;
+/// From about this many times σ, f32 would round a voxel more than the filter could improve it.
+const LARGEST: f32 = 2_097_152.0;
 
 /// A box of voxels, by the volume's axes.
 pub(super) type Tile = [Range<usize>; 3];

@@ -51,6 +51,14 @@ fn sigma_zero_returns_the_very_bytes() {
 }
 
 #[test]
+fn voxels_too_large_for_the_filter_are_kept_rather_than_rounded() {
+    let (folder, file) = (Folder::new(), Image::new(&DIM, FLOAT64).file(&noisy(VOXELS, 1e12, 6.0, 1)));
+    folder.write("in.nii", &file);
+    folder.run("in.nii out.nii --sigma 6").succeeds();
+    assert!(folder.read("out.nii") == file);
+}
+
+#[test]
 fn sigma_is_in_scaled_units_and_datatype_avoids_the_rounding() {
     let (folder, image) =
         (Folder::new(), Image { scaling: (0.5, 100.0), big_endian: true, ..Image::new(&DIM, INT16) });

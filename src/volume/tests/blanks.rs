@@ -52,11 +52,20 @@ fn whole_numbers_that_are_zero_by_chance_are_denoised() {
 }
 
 #[test]
+fn a_volume_full_of_the_largest_floats_stays_finite() {
+    let voxels: Vec<_> = (0..231).map(|i| if i % 3 == 0 { 1.0 } else { 3e38 }).collect();
+    let result = VolumeDenoiser::new(&Settings::default())
+        .unwrap()
+        .denoise(&Volume::new([1, 7, 33], &voxels).unwrap());
+    assert!(result.sigma.is_finite() && result.voxels.iter().all(|voxel| voxel.is_finite()));
+}
+
+#[test]
 fn nan_infinite_and_huge_voxels_stay_and_do_not_spread() {
     let clean = folds([26, 24, 20]);
     let mut noisy = with_noise(&clean, 10.0, 2).to_f32();
     let odd =
-        [(0, f32::NAN), (3000, f32::INFINITY), (5011, f32::NEG_INFINITY), (7000, f32::MAX), (9100, 1e9)];
+        [(0, f32::NAN), (3000, f32::INFINITY), (5011, f32::NEG_INFINITY), (7000, f32::MAX), (9100, 1e6)];
     odd.iter().for_each(|&(index, value)| noisy[index] = value);
     noisy[11000..11100].fill(f32::NAN);
     for (preset, sigma) in PRESETS.into_iter().flat_map(|preset| [(preset, Some(10.0)), (preset, None)]) {

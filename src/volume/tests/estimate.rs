@@ -45,6 +45,15 @@ fn the_estimate_holds_with_little_signal_and_on_small_shapes() {
 }
 
 #[test]
+fn coarse_voxels_do_not_pass_their_anatomy_off_as_noise() {
+    let (outline, fine) = (head([60, 60, 48]), folds([300, 300, 48]));
+    let coarse =
+        |[x, y, z]: [isize; 3]| if outline.at([x, y, z]) > 0.0 { fine.at([5 * x, 5 * y, z]) } else { 0.0 };
+    let found = estimate(outline.shape, &rician(&Grid::from_fn(outline.shape, coarse), |_| 1.0));
+    assert!((found.sigma - 1.0).abs() < 0.1, "{}", found.sigma);
+}
+
+#[test]
 fn the_estimate_and_the_result_scale_with_the_data() {
     let clean = head([40, 36, 30]);
     let (noisy, denoiser) = (rician(&clean, |_| 10.0), VolumeDenoiser::new(&Settings::default()).unwrap());
