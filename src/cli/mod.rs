@@ -95,7 +95,7 @@ fn write_man_page(page: &mut dyn Write) -> io::Result<()> {
     main.render_options_section(page)?;
     for subcommand in command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()) {
         let (name, about) = (subcommand.get_name(), subcommand.get_about().unwrap_or_default());
-        writeln!(page, ".SH \"SNLM-VIDEO {}\"\n{about}", name.to_uppercase())?;
+        writeln!(page, ".SH \"snlm-video {name}\"\n{about}")?;
         let mut options = Vec::new();
         let subcommand = subcommand.clone().mut_args(|arg| arg.hide_short_help(false));
         clap_mangen::Man::new(subcommand).render_options_section(&mut options)?;
