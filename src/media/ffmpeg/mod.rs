@@ -4,6 +4,7 @@ mod container;
 mod convert;
 mod decoder;
 mod encoder;
+mod encoder_choice;
 mod images;
 mod index;
 mod input;
