@@ -170,11 +170,11 @@ impl VideoDenoiser {
 
 /// The noise in a short run of consecutive frames of one format.
 pub(crate) fn estimate_noise(settings: &Settings, run: Vec<Frame>) -> Result<NoiseLevel, Error> {
-    // The same motion search as the preset's, and as little filtering as there can be.
+    // The same motion search as the preset's, and no more filtering than the window needs.
     let preset = if settings.preset == Preset::Paper { Preset::Balanced } else { settings.preset };
     let blind = Settings {
         preset,
-        temporal_radius: Some(0),
+        temporal_radius: Some(2),
         search_radius: Some(0),
         threads: settings.threads,
         ..Settings::default()

@@ -3,6 +3,7 @@
 mod denoiser;
 mod fields;
 mod frame;
+mod link;
 mod overlay;
 mod paper;
 mod paper_frames;

@@ -41,7 +41,7 @@ impl Stream {
             Preset::Paper => Method::Paper(PaperFrames::new(settings, cpu, format)),
             _ => Method::Fixed(Box::new(Renderer::new(cpu, &recipe, format))),
         };
-        let window = Window::new(cpu, &recipe, format);
+        let window = Window::new(cpu, &recipe, format, settings.sigma.is_none());
         Self {
             cpu,
             settings: settings.clone(),

@@ -4,21 +4,22 @@ use std::collections::VecDeque;
 
 use rayon::prelude::*;
 
+use super::link::{CUT_MEMORY, Comparison, Link, is_cut};
 use super::overlay::Agreement;
-use super::picture::{GUIDE, Picture};
+use super::picture::Picture;
 use super::recipe::Recipe;
 use super::survey::{Clipping, Survey};
 use super::{Frame, FrameFormat};
 use crate::cpu::Cpu;
 use crate::motion::{Field, Lighting, Pyramid, Search};
-use crate::noise::video::{HISTORY, Pair, PlaneNoise, in_one_picture, settle};
+use crate::noise::video::{HISTORY, PlaneNoise, carried_over, in_one_picture, quantile, settle};
 
 /// A picture may be shown this often and count as one. Further copies count as frames of their
 /// own, so that a freeze holds up neither the output nor memory.
 pub(super) const MAX_SHOWINGS: usize = 5;
 
-/// A cut is a link that matches far worse than each of this many before it.
-const CUT_MEMORY: usize = 3;
+/// Noise that a codec carries over is measured across this many moments, if the window has them.
+const FAR: usize = 4;
 
 /// A frame that waits to be filtered.
 pub(super) struct Showing {
@@ -36,23 +37,14 @@ pub(super) struct Moment {
     pyramid: Pyramid,
     /// To the moments after it, nearest first, as far as known.
     onward: Vec<Field>,
-    /// For each plane, from the moment before to this one.
-    lighting: [Lighting; 3],
-    opens_shot: bool,
-}
-
-/// What two consecutive moments tell together. Within a freeze, that is no noise and no agreement.
-struct Link {
-    noise: [Option<PlaneNoise>; 3],
-    agreement: Option<Agreement>,
-    /// How far the levels of matched luma blocks lie apart.
-    scatter: f32,
 }
 
 pub(super) struct Window {
     cpu: Cpu,
     recipe: Recipe,
     format: FrameFormat,
+    /// Some plane's noise level was not given.
+    blind: bool,
     moments: VecDeque<Moment>,
     /// The place in `moments` of the next one to filter.
     centre: usize,
@@ -64,14 +56,14 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub fn new(cpu: Cpu, recipe: &Recipe, format: FrameFormat) -> Self {
+    pub fn new(cpu: Cpu, recipe: &Recipe, format: FrameFormat, blind: bool) -> Self {
         let (moments, links) = (VecDeque::new(), VecDeque::new());
-        Self { cpu, recipe: recipe.clone(), format, moments, centre: 0, links, run: 0, spare: None }
+        Self { cpu, recipe: recipe.clone(), format, blind, moments, centre: 0, links, run: 0, spare: None }
     }
 
     /// No frame further from a frame than this has a part in filtering it.
     pub fn context(recipe: &Recipe) -> usize {
-        MAX_SHOWINGS * ((recipe.lookahead() + CUT_MEMORY).max(HISTORY) + 2) + 1
+        MAX_SHOWINGS * (recipe.lookahead().max(HISTORY) + FAR + CUT_MEMORY + 1) + 1
     }
 
     pub fn push(&mut self, frame: Frame) {
@@ -101,28 +93,14 @@ impl Window {
             || previous.filter(|_| !repeats).map(|previous| Agreement::between(self.cpu, previous, &frame)),
         );
         let showings = vec![Showing { frame, clipping, exact_copy: false }];
-        let mut moment = Moment {
-            showings,
-            picture,
-            pyramid,
-            onward: Vec::new(),
-            lighting: [Lighting::SAME; 3],
-            opens_shot: false,
-        };
-        if let Some(earlier) = self.moments.back() {
-            let flash =
-                Lighting::before_search(self.cpu, [earlier, &moment].map(|moment| &moment.picture.planes[0]));
-            let onward = self.search(earlier, &moment, flash).afresh();
-            let (noise, fits) = rayon::join(
-                || if repeats { [None; 3] } else { self.measure(earlier, &moment, &onward) },
-                || self.compare_lighting(earlier, &moment, &onward),
-            );
-            let scatter = fits[0].1;
-            (moment.lighting, moment.opens_shot) = (fits.map(|(lighting, _)| lighting), self.is_cut(scatter));
-            self.links.push_back(Link { noise, agreement, scatter });
-            self.moments.back_mut().expect("it was just read").onward.push(onward);
+        self.moments.push_back(Moment { showings, picture, pyramid, onward: Vec::new() });
+        if let Some(earlier) = self.moments.len().checked_sub(2) {
+            let lumas = [earlier, earlier + 1].map(|moment| &self.moments[moment].picture.planes[0]);
+            let flash = Lighting::before_search(self.cpu, lumas);
+            let onward = self.search(&self.moments[earlier], &self.moments[earlier + 1], flash).afresh();
+            self.moments[earlier].onward.push(onward);
+            self.links.push_back(self.link(earlier, agreement));
         }
-        self.moments.push_back(moment);
     }
 
     fn search<'a>(&self, from: &'a Moment, to: &'a Moment, lighting: Lighting) -> Search<'a> {
@@ -135,39 +113,44 @@ impl Window {
         }
     }
 
-    fn measure(&self, earlier: &Moment, later: &Moment, motion: &Field) -> [Option<PlaneNoise>; 3] {
-        let mut noise = [None; 3];
-        noise[..self.format.plane_count()].par_iter_mut().enumerate().for_each(|(plane, noise)| {
-            let (brightness, blocks) = if plane == 0 { (0, 480) } else { (GUIDE, 160) };
-            let subsampling = self.format.subsampling(plane);
-            let (planes, later) = (&earlier.picture.planes, &later.picture.planes[plane]);
-            let pair =
-                Pair { earlier: &planes[plane], later, brightness: &planes[brightness], motion, subsampling };
-            *noise = pair.noise(self.cpu, blocks);
+    /// The link from the moment at this place to the newest. `agreement` is `None` within a freeze.
+    fn link(&self, earlier: usize, agreement: Option<Agreement>) -> Link {
+        let compare = |from: usize, motion| Comparison {
+            cpu: self.cpu,
+            format: self.format,
+            pictures: [from, earlier + 1].map(|moment| &self.moments[moment].picture),
+            motion,
+        };
+        let (adjacent, fresh) = (compare(earlier, &self.moments[earlier].onward[0]), agreement.is_some());
+        let unbroken =
+            self.links.iter().rev().take(earlier.min(FAR - 1)).take_while(|link| !link.cut).count();
+        let first = earlier - unbroken;
+        let chained = (fresh && self.blind && unbroken >= 2).then(|| {
+            let later = self.moments.range(first + 1..=earlier);
+            later.fold(self.moments[first].onward[0].clone(), |so_far, moment| so_far.then(&moment.onward[0]))
         });
-        noise
-    }
-
-    /// For each plane, the change of lighting and the scatter around it.
-    fn compare_lighting(&self, earlier: &Moment, later: &Moment, motion: &Field) -> [(Lighting, f32); 3] {
-        let mut fits = [(Lighting::SAME, 0.0); 3];
-        fits[..self.format.plane_count()].par_iter_mut().enumerate().for_each(|(plane, fit)| {
-            let planes = [earlier, later].map(|moment| &moment.picture.planes[plane]);
-            *fit = Lighting::between(self.cpu, planes, motion, self.format.subsampling(plane));
+        let ((noise, far), (lighting, scatter)) = rayon::join(
+            || {
+                rayon::join(
+                    || if fresh { adjacent.noise(480) } else { [None; 3] },
+                    || chained.as_ref().map_or([None; 3], |motion| compare(first, motion).noise(300)),
+                )
+            },
+            || adjacent.lighting(),
+        );
+        let cut = is_cut(scatter, self.links.iter().rev());
+        let carried_over = std::array::from_fn(|plane| {
+            Some(carried_over(noise[plane]?.sigma, far[plane]?.sigma)).filter(|_| !cut)
         });
-        fits
-    }
-
-    /// The weights reject most of another shot, but in heavy noise not all of it.
-    fn is_cut(&self, scatter: f32) -> bool {
-        let usual = self.links.iter().rev().take(CUT_MEMORY).map(|link| link.scatter).reduce(f32::max);
-        usual.is_some_and(|usual| scatter > 2.0 * usual + 1.0)
+        Link { noise, carried_over, agreement, lighting, scatter, cut }
     }
 
     /// For each plane, from the moment `steps` away to the centre.
     pub fn lighting(&self, steps: isize) -> [Lighting; 3] {
         std::array::from_fn(|plane| {
-            let changes = (steps.min(0) + 1..=steps.max(0)).map(|step| self.moment(step).lighting[plane]);
+            let changes = self
+                .links_around((-steps).max(0) as usize, steps.max(0) as usize)
+                .map(|link| link.lighting[plane]);
             let onward = changes.fold(Lighting::SAME, Lighting::then);
             if steps < 0 { onward } else { onward.reversed() }
         })
@@ -188,9 +171,15 @@ impl Window {
     }
 
     /// The links from `before` moments before the centre to `after` moments after it.
-    fn links_around(&self, before: usize, after: usize) -> impl Iterator<Item = &Link> {
+    fn links_around(&self, before: usize, after: usize) -> impl DoubleEndedIterator<Item = &Link> {
         let leaving = self.links.len() + 1 - self.waiting();
         self.links.range(leaving.saturating_sub(before)..self.links.len().min(leaving + after))
+    }
+
+    /// How many moments before and after the centre, up to these, are of its shot.
+    fn shot_around(&self, before: usize, after: usize) -> (usize, usize) {
+        let before = self.links_around(before, 0).rev().take_while(|link| !link.cut).count();
+        (before, self.links_around(0, after).take_while(|link| !link.cut).count())
     }
 
     /// The noise of one plane of the centre.
@@ -199,7 +188,11 @@ impl Window {
         let known = |before, after| -> Vec<_> {
             self.links_around(before, after).filter_map(|link| link.noise[plane]).collect()
         };
+        let (before, after) = self.shot_around(HISTORY, ahead);
+        let mut factors: Vec<f32> =
+            self.links_around(before, after).filter_map(|link| link.carried_over[plane]).collect();
         settle(&known(ahead.min(3), ahead.min(3)), &known(HISTORY, ahead))
+            .map(|noise| noise.scaled(quantile(&mut factors, 0.5).max(1.0)))
             .unwrap_or_else(|| in_one_picture(self.cpu, &self.moment(0).picture.planes[plane]))
     }
 
@@ -211,10 +204,7 @@ impl Window {
 
     /// The motion from the centre to each other moment of its shot within the radius, with its distance.
     pub fn motion(&mut self) -> Vec<(isize, Field)> {
-        let radius = self.recipe.radius;
-        let same_shot = |steps: isize| !self.moment(steps).opens_shot;
-        let before = (0..radius.min(self.centre) as isize).take_while(|&far| same_shot(-far)).count();
-        let after = (1..=radius.min(self.waiting() - 1) as isize).take_while(|&far| same_shot(far)).count();
+        let (before, after) = self.shot_around(self.recipe.radius, self.recipe.radius);
         // Going back, the vectors that earlier moments found to this one serve as well as a search.
         let back = |far: usize| self.moment(-1 - far as isize).onward[far].reversed();
         let (onward, back): (_, Vec<_>) =
@@ -250,7 +240,7 @@ impl Window {
             self.spare = self.moments.pop_front().map(|moment| (moment.picture, moment.pyramid));
             self.centre -= 1;
         }
-        if self.links.len() >= HISTORY + self.waiting() {
+        if self.links.len() >= HISTORY.max(self.recipe.radius) + self.waiting() {
             self.links.pop_front();
         }
     }

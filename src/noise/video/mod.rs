@@ -10,7 +10,7 @@ pub(crate) use blocks::{Block, block_corners};
 pub(crate) use correlation::Correlation;
 pub(crate) use pair::Pair;
 pub(crate) use single::in_one_picture;
-pub(crate) use track::{HISTORY, settle};
+pub(crate) use track::{HISTORY, carried_over, settle};
 
 /// The noise curve has a knot in the middle of each of this many ranges of brightness.
 pub(crate) const LEVELS: usize = 8;

@@ -15,7 +15,7 @@ use crate::plane::Plane;
 /// The share of each brightness's blocks, flattest first, that the noise is read from.
 const FLATTEST: f32 = 0.4;
 /// The first bit of picture leaks this much more than the slope further on suggests.
-const LEAK: f32 = 1.3;
+const LEAK: f32 = 1.5;
 /// Noise has at most this many times its finest-scale variance; the rest is movement.
 const COARSEST: f32 = 30.0;
 /// How quickly a block's word loses weight with its picture, in units of the noise.

@@ -16,3 +16,12 @@ pub(crate) fn settle(around: &[PlaneNoise], window: &[PlaneNoise]) -> Option<Pla
     let shot: Vec<PlaneNoise> = window.iter().filter(alike).copied().collect();
     (!around.is_empty()).then(|| PlaneNoise::merged(&shot, root_mean_square))
 }
+
+/// A codec carries noise over from frame to frame, so adjacent frames show only a part of it.
+/// Returns the factor on their σ, `near`, given the σ between frames that lie further apart.
+pub(crate) fn carried_over(near: f32, far: f32) -> f32 {
+    // Over that distance the alignment misses more. So much of the rise is put down to that.
+    let excess = far * far - 2.0 * near * near - 4.0;
+    let variance = (near * near + 2.0 * excess.max(0.0)).min(far * far);
+    (variance.sqrt() / near.max(1e-3)).clamp(1.0, 2.5)
+}

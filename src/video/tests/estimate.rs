@@ -75,6 +75,24 @@ fn coarse_noise_that_is_stronger_in_shadows_is_found_and_removed() {
 }
 
 #[test]
+fn noise_that_a_codec_carries_over_is_not_underrated() {
+    let clean = Clip::pan(yuv(256, 192), 14, 0.0);
+    let mut noise = clean.noisy(8.0).minus(&clean);
+    for t in 1..14 {
+        let earlier = noise.frames[t - 1].clone();
+        noise.frames[t].iter_mut().zip(earlier).for_each(|(new, old)| *new = 0.8 * old + 0.6 * *new);
+    }
+    // Adjacent frames alone show 3.6.
+    let coarse = noise.map(|s, own| {
+        let right = noise.frames[s.t][(s.y as usize * 256 + s.x as usize + 1) % (256 * 192)];
+        let below = noise.frames[s.t][(s.y as usize * 256 + s.x as usize + 256) % (256 * 192)];
+        if luma(s) { (own + right + below) / 3f64.sqrt() } else { own }
+    });
+    let (found, _) = estimate(&clean.minus(&coarse));
+    assert!((4.8..8.8).contains(&found), "{found}");
+}
+
+#[test]
 fn the_level_follows_a_cut_and_is_steady_within_a_shot() {
     let clean =
         Clip::new(yuv(256, 160), 24, |s| landscape(1 + s.t as u64 / 12, s.plane, s.x + s.t as f64, s.y));

@@ -135,14 +135,14 @@ fn a_frame_leaves_as_soon_as_its_window_is_full() {
 
 #[test]
 fn a_frame_depends_on_its_context_alone() {
-    let distinct = Clip::pan(grey(64, 48), 70, 0.7).noisy_by(|s, _| 8.0 + s.t as f64 / 10.0);
-    let with_freezes = (0..70).flat_map(|t| vec![t; [1, 5, 2, 9, 1, 1, 4][t % 7]]);
-    for clip in [distinct.pick(with_freezes), distinct.pick((0..230).map(|t| t / 5))] {
+    let distinct = Clip::pan(grey(64, 48), 80, 0.7).noisy_by(|s, _| 8.0 + s.t as f64 / 10.0);
+    let with_freezes = (0..80).flat_map(|t| vec![t; [1, 5, 2, 9, 1, 1, 4][t % 7]]);
+    for clip in [distinct.pick(with_freezes), distinct.pick((0..250).map(|t| t / 5))] {
         for preset in ALL_PRESETS {
             let denoiser = || VideoDenoiser::new(&blind(preset)).unwrap();
             let (frames, context) = (clip.stored(), denoiser().context());
             let whole = run(denoiser(), frames.clone()).0;
-            for first in [101, 108, 114] {
+            for first in [111, 118, 124] {
                 let part = run(denoiser(), frames[first - context..first + 3 + context].to_vec()).0;
                 assert!(part[context..][..3] == whole[first..][..3], "{preset:?}, from frame {first}");
             }
