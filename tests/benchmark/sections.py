@@ -1,0 +1,176 @@
+"""One function for each table of docs/performance.md. Each returns its rows, headings first."""
+
+import statistics
+import subprocess
+from dataclasses import dataclass
+from functools import cached_property, partial
+from importlib.util import find_spec
+from itertools import cycle, islice
+from pathlib import Path
+
+import material
+import nibabel
+import numpy as np
+import rivals
+from material import Array, Clip, psnr
+from plot import plot
+from running import RELEASE, ROOT, Argument, median_seconds, ours, peak_megabytes, seconds, thread_times
+
+Table = list[list[str]]
+
+PRESETS = ("fast", "balanced", "best")
+SIGMAS = (10, 20, 40)
+TIMED_FRAMES = 120
+
+
+@dataclass
+class Bench:
+    scratch: Path
+
+    @cached_property
+    def clips(self) -> list[Clip]:
+        return material.footage(self.scratch)
+
+    @cached_property
+    def full_hd(self) -> Clip:
+        return self.wall(1920, 1080, TIMED_FRAMES)
+
+    @cached_property
+    def full_hd_file(self) -> Path:
+        return self.full_hd.write_y4m(self.scratch / "1080.y4m")
+
+    def wall(self, width: int, height: int, length: int) -> Clip:
+        return material.wall(self.clips, width, height, length).noisy(20)
+
+
+def piped(width: int, height: int, *options: Argument) -> list[str]:
+    return ours("-", "-", "--size", f"{width}x{height}", "--pix-fmt", "yuv420p", *options)
+
+
+def our_luma(clip: Clip, *options: Argument) -> Array:
+    data = subprocess.check_output(piped(*clip.size, *options), input=b"".join(clip.frames()))
+    return Clip.from_raw(data, *clip.size).planes[0]
+
+
+def video(bench: Bench) -> Table:
+    noisy = {sigma: [clip.noisy(sigma) for clip in bench.clips] for sigma in SIGMAS}
+
+    def score(results: list[Array]) -> float:
+        return statistics.mean(psnr(result, clip.planes[0]) for result, clip in zip(results, bench.clips))
+
+    def rival_score(rival: rivals.Rival, sigma: int, strength: float) -> float:
+        return score([rivals.luma_of(rival, clip, strength) for clip in noisy[sigma]])
+
+    scores: dict[str, list[float]] = {}
+    rates: dict[str, float] = {}
+    for rival in rivals.installed():
+        tuned = [rivals.best_strength(partial(rival_score, rival, s), rival.first_guess * s) for s in SIGMAS]
+        scores[rival.name], strength, count = [best for _, best in tuned], tuned[1][0], rival.timed_frames
+        if rival.graph:
+            command = ["ffmpeg", "-v", "error", "-i", str(bench.full_hd_file), "-vf", rival.graph(strength)]
+            (time,) = median_seconds([*command, "-frames:v", str(count), "-f", "null", "-"], rounds=3)
+        else:
+            time = seconds(partial(rival.denoise, bench.full_hd.first(count).planes, strength))
+        rates[rival.name] = count / time
+    for preset in PRESETS:
+        name = f"snlm-video {preset}"
+        scores[name] = [score([our_luma(clip, "--preset", preset) for clip in noisy[s]]) for s in SIGMAS]
+        rates[name] = TIMED_FRAMES / median_seconds(ours(bench.full_hd_file, "-", "--preset", preset))[0]
+
+    plot({name: (rates[name], scores[name][1]) for name in scores}, ROOT / "docs/performance.png")
+    rows = [["", *(f"dB at σ {sigma}" for sigma in SIGMAS), "1080p fps"]]
+    rows.append(["Noisy input", *(f"{score([c.planes[0] for c in noisy[s]]):.2f}" for s in SIGMAS), ""])
+    return rows + [[name, *(f"{db:.2f}" for db in scores[name]), f"{rates[name]:.3g}"] for name in scores]
+
+
+def mri(bench: Bench) -> Table:
+    clean, source, target = material.brain(), bench.scratch / "in.nii", bench.scratch / "out.nii"
+    head = clean > 10
+    scores: dict[str, list[str]] = {}
+    times: dict[str, str] = {}
+
+    def note(name: str, result: Array) -> None:
+        scores.setdefault(name, []).append(f"{psnr(result[head], clean[head]):.2f}")
+
+    for sigma in (0.03 * 255, 0.09 * 255):
+        noisy = material.with_rician_noise(clean, sigma)
+        note("Noisy input", noisy)
+        if find_spec("dipy"):
+            from dipy.denoise.nlmeans import nlmeans
+
+            def dipy_score(strength: float, noisy: Array = noisy) -> float:
+                return psnr(nlmeans(noisy, strength, rician=True)[head], clean[head])
+
+            strength, best = rivals.best_strength(dipy_score, sigma)
+            scores.setdefault("DIPY nlmeans", []).append(f"{best:.2f}")
+            times["DIPY nlmeans"] = f"{seconds(partial(nlmeans, noisy, strength, rician=True)):.2f}"
+        nibabel.save(nibabel.Nifti1Image(noisy, np.eye(4)), source)
+        for preset in PRESETS:
+            name = f"snlm-video {preset}"
+            times[name] = f"{median_seconds(ours(source, target, '--preset', preset), rounds=3)[0]:.2f}"
+            note(name, nibabel.load(target, mmap=False).get_fdata())
+    rows = [[name, *scores[name], times.get(name, "")] for name in scores]
+    return [["", "dB at 3%", "dB at 9%", "Seconds"], *rows]
+
+
+def scaling(bench: Bench) -> Table:
+    def told(path: Path, *options: Argument) -> list[str]:
+        return ours(path, "-", "--sigma", 20, *options)
+
+    source = bench.full_hd_file
+    deep = bench.full_hd.in_ten_bits().write_y4m(bench.scratch / "deep.y4m")
+    small = bench.wall(1280, 720, TIMED_FRAMES).write_y4m(bench.scratch / "720.y4m")
+    large = bench.wall(3840, 2160, TIMED_FRAMES).write_y4m(bench.scratch / "2160.y4m")
+    box = ("--kernel", "box", "--patch-radius")
+    usual, single, avx2, blind, ten_bits, at_720p, at_4k, narrow, wide = median_seconds(
+        told(source, "--threads", 2),
+        told(source, "--threads", 1),
+        ["env", "SNLM_CPU=avx2", *told(source, "--threads", 2)],
+        ours(source, "-", "--threads", 2),
+        *(told(path, "--threads", 2) for path in (deep, small, large)),
+        *(told(source, *box, radius) for radius in (3, 15)),
+    )
+    threads = thread_times(ours(source, "-", "--threads", 2))
+    return [
+        ["`balanced`", "Measured"],
+        ["Speed on two threads, over one", f"{single / usual:.2f}"],
+        ["Processor time outside the worker pool", f"{1 - threads.share('filter-'):.1%}"],
+        ["Speed with `SNLM_CPU=avx2`, over the widest instruction set", f"{usual / avx2:.2f}"],
+        ["Time without `--sigma`, over with it", f"{blind / usual:.2f}"],
+        ["Time at 10 bits, over 8", f"{ten_bits / usual:.2f}"],
+        ["Time for a pixel at 4K, over 720p", f"{at_4k / at_720p / 9:.2f}"],
+        ["Time at `--patch-radius 15`, over 3, box kernel", f"{wide / narrow:.2f}"],
+    ]
+
+
+def memory(bench: Bench) -> Table:
+    def peak(clip: Clip, length: int, preset: str) -> str:
+        command = piped(*clip.size, "--preset", preset, "--threads", 2)
+        return f"{peak_megabytes(command, islice(cycle(clip.frames()), length)):.0f}"
+
+    rows = [["Raw frames over a pipe, two threads", "Peak MB"]]
+    rows += [[f"1080p, `{preset}`", peak(bench.full_hd, 60, preset)] for preset in PRESETS]
+    rows.append(["4K, `balanced`", peak(bench.wall(3840, 2160, 30), 30, "balanced")])
+    small = bench.wall(640, 480, 58)
+    return rows + [[f"640×480, `balanced`, {length} frames", peak(small, length, "balanced")] for length in (300, 3000)]
+
+
+def transcode(bench: Bench) -> Table:
+    source = bench.scratch / "in.mp4"
+    subprocess.run(["ffmpeg", "-v", "error", "-y", "-i", bench.full_hd_file, "-crf", "28", source], check=True)
+    threads = thread_times(ours(source, bench.scratch / "out.mp4", "--sigma", 15))
+    filtering = threads.share("filter-", "filter")
+    decoding = threads.share("reader", "decoder")
+    shares = (f"{share:.0%}" for share in (decoding, filtering, 1 - decoding - filtering))
+    return [
+        ["fps", "Cores busy", "Decoder", "Filter", "Encoder"],
+        [f"{TIMED_FRAMES / threads.wall:.1f}", f"{threads.by_name.total() / threads.wall:.2f}", *shares],
+    ]
+
+
+def kernels(_: Bench) -> Table:
+    lines = subprocess.check_output([RELEASE / "examples/time-kernels"], text=True).splitlines()
+    return [line.split("\t") for line in lines]
+
+
+SECTIONS = {section.__name__: section for section in (video, mri, scaling, memory, transcode, kernels)}
