@@ -1,9 +1,14 @@
 //! Planes with a mirrored border, and the views and tiles that kernels take of them.
 
+use std::marker::PhantomData;
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use crate::filter::method::mirror;
 use crate::lanes::MAX_LANES;
+use crate::strided::prefetch;
 
 /// Fixed-point samples hold this many steps for each level of 8-bit video: 14 bits in all, which
 /// leaves room in an `i16` for differences and for the overshoot of interpolation.
@@ -53,6 +58,15 @@ impl<'a, T> View<'a, T> {
         Self { data: self.data, origin: self.index(x, y), stride: self.stride }
     }
 
+    /// Starts to fetch a row. The processor does not foresee a walk down a narrow strip.
+    #[inline(always)]
+    pub fn prefetch(&self, y: isize, length: usize) {
+        let (first, line) = (self.index(0, y), CACHE_LINE / size_of::<T>());
+        for lines in 0..=length / line {
+            prefetch(self.data, first.wrapping_add(lines * line));
+        }
+    }
+
     #[inline(always)]
     pub fn row(&self, y: isize, length: usize) -> &'a [T] {
         &self.data[self.index(0, y)..][..length]
@@ -75,9 +89,18 @@ pub(crate) struct Tile<'a, T> {
 }
 
 impl<T: Copy> Tile<'_, T> {
+    /// Starts to fetch a row that will be written soon.
+    #[inline(always)]
+    pub fn prefetch(&self, y: usize) {
+        if let Some(row) = self.rows.get(y) {
+            View::new(row, 0).prefetch(0, row.len());
+        }
+    }
+
     pub fn copy_from(&mut self, source: View<T>) {
-        for (y, row) in self.rows.iter_mut().enumerate() {
-            row.copy_from_slice(source.row(y as isize, row.len()));
+        for y in 0..self.rows.len() {
+            self.prefetch(y + 8);
+            self.rows[y].copy_from_slice(source.row(y as isize, self.rect.width));
         }
     }
 }
@@ -85,26 +108,26 @@ impl<T: Copy> Tile<'_, T> {
 /// A plane of samples inside a border. Whole vectors may be read from anywhere in the border;
 /// lanes past it hold unrelated samples.
 pub(crate) struct Plane<T> {
-    buffer: Buffer<T>,
+    pages: MmapMut,
+    sample: PhantomData<T>,
     stride: usize,
     pub width: usize,
     pub height: usize,
     pub border: usize,
 }
 
-impl<T: Copy + Default + Send + Sync> Plane<T> {
+impl<T: Pod + Send + Sync> Plane<T> {
     pub fn new(width: usize, height: usize, border: usize) -> Self {
         // An odd number of cache lines, so that a column does not crowd into a few cache sets.
         let line = CACHE_LINE / size_of::<T>();
         let stride = ((width + 2 * border).div_ceil(line) | 1) * line;
-        let mut buffer = Buffer::default();
-        buffer.take(stride * (height + 2 * border) + 4 * MAX_LANES);
-        Self { buffer, stride, width, height, border }
+        let pages = zeroed_pages((stride * (height + 2 * border) + 4 * MAX_LANES) * size_of::<T>());
+        Self { pages, sample: PhantomData, stride, width, height, border }
     }
 
     pub fn view(&self) -> View<'_, T> {
-        let origin = self.buffer.start + self.border * (self.stride + 1);
-        View { data: &self.buffer.storage, origin, stride: self.stride }
+        let origin = self.border * (self.stride + 1);
+        View { data: bytemuck::cast_slice(&self.pages), origin, stride: self.stride }
     }
 
     pub fn row(&self, y: usize) -> &[T] {
@@ -113,8 +136,8 @@ impl<T: Copy + Default + Send + Sync> Plane<T> {
 
     /// The plane's own rows, each with its left and right border.
     fn padded_rows(&mut self) -> &mut [T] {
-        let first = self.buffer.start + self.border * self.stride;
-        &mut self.buffer.storage[first..][..self.height * self.stride]
+        let first = self.border * self.stride;
+        &mut bytemuck::cast_slice_mut(&mut self.pages)[first..][..self.height * self.stride]
     }
 
     /// Cuts the plane into tiles of at most the given size, in reading order.
@@ -145,7 +168,7 @@ impl<T: Copy + Default + Send + Sync> Plane<T> {
             write_row(y, &mut row[border..][..width]);
             mirror_ends(row, width, border);
         });
-        let rows = &mut self.buffer.storage[self.buffer.start..];
+        let rows = bytemuck::cast_slice_mut::<u8, T>(&mut self.pages);
         for y in (0..border).chain(border + height..2 * border + height) {
             let source = (border + mirror(y as isize - border as isize, height)) * stride;
             rows.copy_within(source..source + stride, y * stride);
@@ -156,6 +179,16 @@ impl<T: Copy + Default + Send + Sync> Plane<T> {
     pub fn mirror_border(&mut self) {
         self.fill(|_, _| {});
     }
+}
+
+/// Tiles touch another small page with every row, so planes ask for huge ones.
+fn zeroed_pages(bytes: usize) -> MmapMut {
+    let out_of_memory = |_| std::alloc::handle_alloc_error(std::alloc::Layout::array::<u8>(bytes).expect("frames have a limit"));
+    let pages = MmapMut::map_anon(bytes).unwrap_or_else(out_of_memory);
+    // Where that is refused, small pages are only slower.
+    #[cfg(target_os = "linux")]
+    let _ = pages.advise(memmap2::Advice::HugePage);
+    pages
 }
 
 fn mirror_ends<T: Copy>(row: &mut [T], width: usize, border: usize) {

@@ -278,12 +278,8 @@ impl Level<'_> {
         let (xx, yy) = (xx + doubt, yy + doubt);
         // An exact match is not improved by a lopsided quadratic.
         let scale = if here == 0.0 { 0.0 } else { 1.0 / (xx * yy - xy * xy) };
-        let place = |whole: isize, fraction: f32| {
-            let fraction = nearest((fraction * scale).clamp(-4096.0, 4096.0)) as isize;
-            (whole * unit + fraction.max(-unit * 3 / 4).min(unit * 3 / 4))
-                .clamp(i16::MIN.into(), i16::MAX.into()) as i16
-        };
-        Vector { x: place(whole.0, yy * pull_x - xy * pull_y), y: place(whole.1, xx * pull_y - xy * pull_x) }
+        let (x, y) = (scale * (yy * pull_x - xy * pull_y), scale * (xx * pull_y - xy * pull_x));
+        Vector { x: component(whole.0, x, unit), y: component(whole.1, y, unit) }
     }
 }
 
@@ -291,4 +287,11 @@ impl Level<'_> {
 fn lowest_side(costs: &[f32; 5]) -> usize {
     let (across, down) = (usize::from(costs[1] < costs[0]), 2 + usize::from(costs[3] < costs[2]));
     std::hint::select_unpredictable(costs[down] < costs[across], down, across)
+}
+
+/// `whole` samples of `unit` sixteenths each, and up to three quarters of one more.
+#[inline(always)]
+fn component(whole: isize, sixteenths: f32, unit: isize) -> i16 {
+    let fraction = (nearest(sixteenths.clamp(-4096.0, 4096.0)) as isize).max(-unit * 3 / 4).min(unit * 3 / 4);
+    (whole * unit + fraction).clamp(i16::MIN.into(), i16::MAX.into()) as i16
 }

@@ -89,7 +89,7 @@ impl Recipe {
                     guide: 0.35,
                     compensation: Compensation { layers: Layers::One, cubic: false },
                 },
-                space: space(&[1, 3, 6], [falloff(0.8, 1.6, 0.0), falloff(0.8, 5.0, 0.01)], 0.015),
+                space: space(&[1, 2, 5], [falloff(0.8, 1.6, 0.0), falloff(0.8, 5.0, 0.01)], 0.015),
                 sure_tiles: 4,
                 wiener: None,
             },
@@ -100,7 +100,7 @@ impl Recipe {
         let mut recipe =
             Self { radius: 2, tracking: Tracking { layers: Layers::One, refined: 1 }, ..Self::balanced() };
         recipe.luma.time.compensation = Compensation { layers: Layers::One, cubic: false };
-        recipe.luma.space.offsets = vec![1, 3];
+        recipe.luma.space.offsets = vec![1, 2];
         (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (4, 2);
         recipe.luma.wiener = None;
         recipe

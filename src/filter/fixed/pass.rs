@@ -47,6 +47,8 @@ pub(super) struct Pass<'a, const C: usize> {
     pub width: usize,
     /// Even.
     pub height: usize,
+    /// The centre and the variance are not in the cache yet.
+    pub from_memory: bool,
 }
 
 /// What a pass makes: the filtered channels, and the noise variance left in each cell.
@@ -58,6 +60,9 @@ pub(super) struct Filtered {
 
 /// Not a power of two, so that a column spreads over the cache's sets.
 const OUTPUT_STRIDE: usize = STRIP + 32;
+
+/// Rows of cells between a prefetch and the row being averaged.
+const AHEAD: isize = 6;
 
 /// Working memory of a pass.
 #[derive(Default)]
@@ -94,6 +99,9 @@ impl<const C: usize> Pass<'_, C> {
         let lag = self.patch.reach().1 as isize / 2;
 
         for row in -2 * lag..self.height as isize / 2 {
+            if self.from_memory {
+                self.prefetch(row + AHEAD);
+            }
             if row >= 0 {
                 self.slopes(row, slope);
             }
@@ -105,6 +113,15 @@ impl<const C: usize> Pass<'_, C> {
                 self.average(simd, row, weights, samples, &mut variance[row as usize * CELLS..]);
             }
         }
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, row: isize) {
+        for channel in &self.centre {
+            channel.prefetch(2 * row, self.width);
+            channel.prefetch(2 * row + 1, self.width);
+        }
+        self.variance.prefetch(row, self.width / 2);
     }
 
     /// What one unit of a cell's patch distance takes from the root of its weight.

@@ -181,6 +181,7 @@ impl<const C: usize> SpacePasses<'_, C> {
             },
             width,
             height,
+ from_memory: place == 0 && axis == Axis::X,
         };
         pass.run(self.cpu, scratch, output)
     }
@@ -190,12 +191,13 @@ impl<const C: usize> SpacePasses<'_, C> {
 fn combine<S: Simd>(simd: S, xy: View<i16>, yx: View<i16>, theta: f32, tile: &mut Tile<i16>) {
     let (theta, vectors) = (S::i16s::splat(simd, q15(theta)), tile.rect.width.div_ceil(S::i16s::LEN));
     let mut line = [0; STRIP];
-    for (y, row) in tile.rows.iter_mut().enumerate() {
+    for y in 0..tile.rows.len() {
+ tile.prefetch(y + 8);
         let (xy, yx) = (xy.row(y as isize, STRIP), yx.row(y as isize, STRIP));
         for vector in 0..vectors {
             let x = vector * S::i16s::LEN;
             store(blend(load(simd, yx, x), load(simd, xy, x), theta), &mut line, x);
         }
-        row.copy_from_slice(&line[..row.len()]);
+        tile.rows[y].copy_from_slice(&line[..tile.rect.width]);
     }
 }

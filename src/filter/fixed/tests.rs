@@ -44,7 +44,7 @@ fn blank(size: (usize, usize), count: usize) -> Vec<Plane<i16>> {
     (0..count).map(|_| Plane::new(size.0, size.1, 32)).collect()
 }
 
-fn image<T: Copy + Default + Send + Sync + Into<f64>>(plane: &Plane<T>) -> impl Fn(isize, isize) -> f64 {
+fn image<T: bytemuck::Pod + Send + Sync + Into<f64>>(plane: &Plane<T>) -> impl Fn(isize, isize) -> f64 {
     |x, y| plane.row(mirror(y, plane.height))[mirror(x, plane.width)].into()
 }
 

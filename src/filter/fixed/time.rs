@@ -141,6 +141,7 @@ impl<const C: usize> TimePass<'_, C> {
             falloff,
             width,
             height,
+ from_memory: true,
         };
         pass.run(self.cpu, &mut scratch.pass, &mut scratch.output)
     }

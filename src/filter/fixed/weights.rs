@@ -95,7 +95,7 @@ impl<'a, const C: usize> Lines<'a, C> {
                 load::<S, S::i16s>(simd, other[0], 2 * cell) - load::<S, S::i16s>(simd, centre[0], 2 * cell);
             let lower =
                 load::<S, S::i16s>(simd, other[1], 2 * cell) - load::<S, S::i16s>(simd, centre[1], 2 * cell);
-            // Only the hardest edges with the heaviest noise wrap around; they stay far apart.
+            // Only black against white in the heaviest noise overflows, and `abs` keeps that far apart.
             let squares = upper.pairwise_dot_product(upper) + lower.pairwise_dot_product(lower);
             let squares: S::f32s = squares.to_float::<S::f32s>().abs();
             distance = match (C, channel) {
@@ -178,6 +178,7 @@ pub(super) fn advance<S: Simd, const C: usize>(
                 Sum3x3::new(simd, third, row),
             ];
             let mut earlier = S::f32s::splat(simd, 0.0);
+            let coarse = pass.shares.map(|share| share * coarse);
             let novelty = 4.0 * falloff.softness / echo;
             for vector in 0..vectors {
                 let cell = vector * S::f32s::LEN;
@@ -188,9 +189,14 @@ pub(super) fn advance<S: Simd, const C: usize>(
                 earlier = fine;
                 for channel in 0..C {
                     let mean = means[channel].push(simd, cell, sums[channel], 2.0);
-                    both = (mean * (coarse * pass.shares[channel])).mul_add(mean, both);
+                    both = (mean * coarse[channel]).mul_add(mean, both);
                 }
-                let fall = patches.push(simd, cell, both, 1.0) * load::<S, S::f32s>(simd, slopes, cell);
+                store(both, weights, cell);
+            }
+            // Two short loops overlap their steps better than one long one.
+            for vector in 0..vectors {
+                let cell = vector * S::f32s::LEN;
+                let fall = patches.push(simd, cell, load(simd, weights, cell), 1.0) * load::<S, S::f32s>(simd, slopes, cell);
                 store(weight::<S>((intercept - fall).min(fall * novelty)), weights, cell);
             }
         }

@@ -113,6 +113,10 @@ impl Wiener<'_> {
                     &mut pilot[row % (2 * N)],
                 );
                 total[row % (2 * N)].fill(0.0);
+                noisy_rows.prefetch(row as isize + 8, STRIP);
+                pilot_rows.prefetch(row as isize + 8, STRIP);
+                cells.prefetch(row as isize / 2 + 4, STRIP / 2);
+                tile.prefetch(row);
             }
             sum_blocks::<N>(
                 cells.at(0, (band * N / 2) as isize),
