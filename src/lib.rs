@@ -21,5 +21,8 @@ pub use error::Error;
 #[doc(hidden)]
 pub use filter::float::timing::{KernelTiming, time_float_kernels};
 pub use settings::{Kernel, Preset, Settings};
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub use video::timing::time_video_kernels;
 pub use video::{Colour, Frame, FrameFormat, VideoDenoiser};
 pub use volume::{DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};

@@ -7,7 +7,6 @@ use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use crate::filter::method::mirror;
-use crate::lanes::MAX_LANES;
 use crate::strided::prefetch;
 
 /// Fixed-point samples hold this many steps for each level of 8-bit video: 14 bits in all, which
@@ -15,6 +14,8 @@ use crate::strided::prefetch;
 pub(crate) const UNITS_PER_LEVEL: f32 = 64.0;
 
 const CACHE_LINE: usize = 64;
+/// Samples that can be read after a plane's last row: more than the widest strip.
+pub(crate) const OVERHANG: usize = 512;
 
 /// Working memory that starts on a cache line and only grows.
 #[derive(Default)]
@@ -121,7 +122,7 @@ impl<T: Pod + Send + Sync> Plane<T> {
         // An odd number of cache lines, so that a column does not crowd into a few cache sets.
         let line = CACHE_LINE / size_of::<T>();
         let stride = ((width + 2 * border).div_ceil(line) | 1) * line;
-        let pages = zeroed_pages((stride * (height + 2 * border) + 4 * MAX_LANES) * size_of::<T>());
+        let pages = zeroed_pages((stride * (height + 2 * border) + OVERHANG) * size_of::<T>());
         Self { pages, sample: PhantomData, stride, width, height, border }
     }
 
@@ -183,7 +184,9 @@ impl<T: Pod + Send + Sync> Plane<T> {
 
 /// Tiles touch another small page with every row, so planes ask for huge ones.
 fn zeroed_pages(bytes: usize) -> MmapMut {
-    let out_of_memory = |_| std::alloc::handle_alloc_error(std::alloc::Layout::array::<u8>(bytes).expect("frames have a limit"));
+    let out_of_memory = |_| {
+        std::alloc::handle_alloc_error(std::alloc::Layout::array::<u8>(bytes).expect("frames have a limit"))
+    };
     let pages = MmapMut::map_anon(bytes).unwrap_or_else(out_of_memory);
     // Where that is refused, small pages are only slower.
     #[cfg(target_os = "linux")]

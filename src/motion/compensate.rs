@@ -4,9 +4,9 @@ use std::sync::LazyLock;
 
 use fearless_simd::{dispatch, i16x16, prelude::*};
 
+use super::Field;
 use super::field::FRACTION_BITS;
-use super::layout::{BLOCK, WINDOW};
-use super::{Field, Layers};
+use super::layout::{BLOCK, WINDOW, stagger};
 use crate::cpu::Cpu;
 use crate::lanes::{blend, load, mul_q15, q15, store};
 use crate::plane::{Plane, Rect, View};
@@ -21,14 +21,12 @@ const LEAD: usize = WINDOW;
 const PHASES: usize = 1 << FRACTION_BITS;
 
 type Line = [i16; STRIDE];
-type Shares = [[i16; WINDOW]; WINDOW];
 
-/// How a plane is moved.
+/// How a plane is read between its samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Compensation {
-    pub layers: Layers,
-    /// Interpolate between four samples each way, and not two.
-    pub cubic: bool,
+pub(crate) enum Interpolation {
+    Linear,
+    Cubic,
 }
 
 /// The length of the buffer that [`Source::align`] fills for a tile.
@@ -53,65 +51,41 @@ static TAPS: LazyLock<[[i16; 3]; PHASES]> = LazyLock::new(|| {
     })
 });
 
-/// For each layer, its windows' share against the layers before it. A window counts most in its
-/// middle and fades to nothing at its edge.
-static SHARES: LazyLock<[Vec<Shares>; 3]> = LazyLock::new(|| {
-    let fade = |at: usize| (at % WINDOW).min(WINDOW - 1 - at % WINDOW) as f32 + 0.5;
-    let of_last = |shifts: &[(usize, usize)]| -> Shares {
-        let own = shifts[shifts.len() - 1];
-        let weight = |x: usize, y: usize, (across, down): (usize, usize)| {
-            fade(x + (own.0 + across) * BLOCK) * fade(y + (own.1 + down) * BLOCK)
-        };
-        let share = |x, y| weight(x, y, own) / shifts.iter().map(|&shift| weight(x, y, shift)).sum::<f32>();
-        std::array::from_fn(|y| std::array::from_fn(|x| q15(share(x, y))))
-    };
-    [Layers::One, Layers::Two, Layers::Four]
-        .map(Layers::shifts)
-        .map(|shifts| (1..=shifts.len()).map(|count| of_last(&shifts[..count])).collect())
-});
-
 /// A plane of another frame, and the motion that leads to it.
 pub(crate) struct Source<'a> {
     pub plane: &'a Plane<i16>,
     pub field: &'a Field,
+    /// How many frames away it is.
+    pub steps: usize,
     /// How often the plane is halved against luma, across and down.
     pub subsampling: (usize, usize),
 }
 
 impl Source<'_> {
     /// Fills `aligned` for `tile`, whose corner lies on a multiple of 16.
-    pub fn align(&self, cpu: Cpu, how: Compensation, tile: Rect, aligned: &mut [i16]) {
+    pub fn align(&self, cpu: Cpu, interpolation: Interpolation, tile: Rect, aligned: &mut [i16]) {
         let lines = &mut aligned.as_chunks_mut().0[..tile.height.next_multiple_of(2) + 2 * HALO];
-        if how.cubic {
-            dispatch!(cpu.level, simd => self.cover::<_, true>(simd, how.layers, tile, lines));
-        } else {
-            dispatch!(cpu.level, simd => self.cover::<_, false>(simd, how.layers, tile, lines));
+        match interpolation {
+            Interpolation::Linear => dispatch!(cpu.level, simd => self.cover::<_, false>(simd, tile, lines)),
+            Interpolation::Cubic => dispatch!(cpu.level, simd => self.cover::<_, true>(simd, tile, lines)),
         }
     }
 
-    /// Goes down the tile a row of windows at a time, so that the layers meet in the cache.
     #[inline(always)]
-    fn cover<S: Simd, const CUBIC: bool>(&self, simd: S, layers: Layers, tile: Rect, lines: &mut [Line]) {
+    fn cover<S: Simd, const CUBIC: bool>(&self, simd: S, tile: Rect, lines: &mut [Line]) {
         let (left, top) = (tile.x as isize - (HALO + LEAD) as isize, tile.y as isize - HALO as isize);
-        let end = LEAD + tile.width.next_multiple_of(2) + 2 * HALO;
-        let (taps, shares) = (&*TAPS, &SHARES[layers as usize]);
-        for band in (0..lines.len() + BLOCK).step_by(WINDOW) {
-            for (layer, &(across, down)) in layers.shifts().iter().enumerate() {
-                let y = band as isize - (down * BLOCK) as isize;
-                let rows =
-                    (-y).max(0) as usize..(lines.len() as isize - y).clamp(0, WINDOW as isize) as usize;
-                if rows.is_empty() {
-                    continue;
-                }
-                let lines = &mut lines[y.max(0) as usize..][..rows.len()];
-                for column in (LEAD - across * BLOCK..end).step_by(WINDOW) {
-                    let window =
-                        self.window::<S, CUBIC>(simd, taps, left + column as isize, top + y, layer == 0);
-                    let column = column.min(STRIDE - WINDOW);
-                    match layer {
-                        0 => window.predict(simd, rows.start, None, lines, column),
-                        _ => window.predict(simd, rows.start, Some(&shares[layer]), lines, column),
-                    }
+        let (end, taps) = (LEAD + tile.width.next_multiple_of(2) + 2 * HALO, &*TAPS);
+        let (across, down) = stagger(self.steps);
+        for y in (-((down * BLOCK) as isize)..lines.len() as isize).step_by(WINDOW) {
+            let rows = y.max(0) as usize..lines.len().min((y + WINDOW as isize) as usize);
+            let (first, lines) = ((-y).max(0) as usize, &mut lines[rows]);
+            for column in (LEAD - across * BLOCK..end).step_by(WINDOW) {
+                let window = self.window::<S, CUBIC>(simd, taps, left + column as isize, top + y);
+                let column = column.min(STRIDE - WINDOW);
+                // With a known count, the rows are unrolled.
+                match lines.first_chunk_mut::<WINDOW>() {
+                    Some(lines) => window.predict(simd, 0, lines, column),
+                    None => window.predict(simd, first.min(BLOCK), lines, column),
                 }
             }
         }
@@ -125,7 +99,6 @@ impl Source<'_> {
         taps: &[[i16; 3]; PHASES],
         x: isize,
         y: isize,
-        fetch_ahead: bool,
     ) -> Window<'_, S, CUBIC> {
         let (across, down) = self.subsampling;
         let vector = self.field.at((x + BLOCK as isize) << across, (y + BLOCK as isize) << down);
@@ -139,9 +112,11 @@ impl Source<'_> {
             inside(y + (dy >> FRACTION_BITS), self.plane.height),
         );
         let corner = self.plane.view().at(x - 1, y - 1);
-        if fetch_ahead {
-            for row in 0..WINDOW as isize {
-                prefetch(corner.data, corner.index(BLOCK as isize, WINDOW as isize + 3 + row));
+        if x & WINDOW as isize == 0 {
+            // The window below, for the next round; two windows share a cache line.
+            let first = corner.index(WINDOW as isize, WINDOW as isize + 3);
+            for row in 0..WINDOW {
+                prefetch(corner.data, first + row * corner.stride);
             }
         }
         Window {
@@ -166,19 +141,14 @@ impl<S: Simd, const CUBIC: bool> Window<'_, S, CUBIC> {
         self.across.apply(load(simd, row, 0), load(simd, row, 1), load(simd, row, 2), load(simd, row, 3))
     }
 
-    /// Writes the rows from `first` on to `lines` at `column`, or blends them in by `shares`.
+    /// Writes the rows from `first` on to `lines` at `column`.
     #[inline(always)]
-    fn predict(&self, simd: S, first: usize, shares: Option<&Shares>, lines: &mut [Line], column: usize) {
-        let first = first.min(BLOCK);
+    fn predict(&self, simd: S, first: usize, lines: &mut [Line], column: usize) {
         let (mut a, mut b, mut c) =
             (self.row(simd, first), self.row(simd, first + 1), self.row(simd, first + 2));
         for (y, line) in (first..WINDOW).zip(lines) {
             let d = self.row(simd, y + 3);
-            let mut predicted = self.down.apply(a, b, c, d);
-            if let Some(shares) = shares {
-                predicted = blend(load(simd, line, column), predicted, load(simd, &shares[y], 0));
-            }
-            store(predicted, line, column);
+            store(self.down.apply(a, b, c, d), line, column);
             (a, b, c) = (b, c, d);
         }
     }

@@ -8,7 +8,7 @@ use crate::lanes::nearest;
 use crate::noise::video::{Block, block_corners, quantile};
 use crate::plane::{Plane, UNITS_PER_LEVEL};
 
-const BLOCKS: usize = 200;
+const BLOCKS: usize = 100;
 /// A change counts once it is this many standard errors large.
 const SIGNIFICANT: f32 = 4.0;
 /// A gain outside this range means another scene.

@@ -9,9 +9,8 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use compensate::{Compensation, Source, aligned_length, aligned_view};
+pub(crate) use compensate::{Interpolation, Source, aligned_length, aligned_view};
 pub(crate) use field::{Field, Vector};
-pub(crate) use layout::Layers;
 pub(crate) use lighting::Lighting;
 pub(crate) use pyramid::{Pyramid, shrink};
 pub(crate) use search::Search;

@@ -1,8 +1,9 @@
 //! The smoothed and shrunken copies of luma that the search compares.
 
-use fearless_simd::dispatch;
+use fearless_simd::{dispatch, prelude::*};
 
 use crate::cpu::Cpu;
+use crate::lanes::{load, store};
 use crate::plane::{self, Plane, View};
 
 /// Levels keep 11 of the samples' 14 bits, so that a block's squared differences fit an `i32`.
@@ -32,7 +33,7 @@ impl Pyramid {
         full.fill(|y, row| dispatch!(cpu.level, _ => smooth_row(luma.view().at(0, y as isize), row)));
         let (mut source, mut dropped) = (luma, DROPPED_BITS);
         for level in halved {
-            level.fill(|y, row| dispatch!(cpu.level, _ => halve_row(source.view().at(0, 2 * y as isize), dropped, row)));
+            level.fill(|y, row| dispatch!(cpu.level, simd => halve_row(simd, source.view().at(0, 2 * y as isize), dropped, row)));
             (source, dropped) = (level, 0);
         }
     }
@@ -44,7 +45,7 @@ pub(crate) fn shrink(cpu: Cpu, source: &Plane<i16>, (across, down): (usize, usiz
         let source = source.view().at(0, (y << down) as isize);
         match (across, down) {
             (0, 0) => row.copy_from_slice(source.row(0, row.len())),
-            (1, 1) => dispatch!(cpu.level, _ => halve_row(source, 0, row)),
+            (1, 1) => dispatch!(cpu.level, simd => halve_row(simd, source, 0, row)),
             (0, _) => dispatch!(cpu.level, _ => average_row::<1>(source, 1 << down, row)),
             (1, _) => dispatch!(cpu.level, _ => average_row::<2>(source, 1 << down, row)),
             _ => dispatch!(cpu.level, _ => average_row::<4>(source, 1 << down, row)),
@@ -65,12 +66,24 @@ fn average_row<const ACROSS: usize>(source: View<i16>, lines: usize, row: &mut [
 }
 
 #[inline(always)]
-fn halve_row(source: View<i16>, dropped_bits: usize, row: &mut [i16]) {
-    let pairs = |line| source.row(line, 2 * row.len()).as_chunks::<2>().0;
-    let (upper, lower) = (pairs(0), pairs(1));
-    for ((mean, upper), lower) in row.iter_mut().zip(upper).zip(lower) {
-        let sum = i32::from(upper[0]) + i32::from(upper[1]) + i32::from(lower[0]) + i32::from(lower[1]);
-        *mean = ((sum + (2 << dropped_bits)) >> (2 + dropped_bits)) as i16;
+fn halve_row<S: Simd>(simd: S, source: View<i16>, dropped_bits: usize, row: &mut [i16]) {
+    let lanes = S::i16s::LEN;
+    let length = 2 * row.len().next_multiple_of(lanes);
+    let (upper, lower) = (source.row(0, length), source.row(1, length));
+    for (index, means) in row.chunks_mut(lanes).enumerate() {
+        let mut halves = [S::i32s::splat(simd, 2 << dropped_bits); 2];
+        for (half, sum) in halves.iter_mut().enumerate() {
+            let x = (2 * index + half) * lanes;
+            *sum += load::<S, S::i16s>(simd, upper, x).pairwise_widening_add();
+            *sum += load::<S, S::i16s>(simd, lower, x).pairwise_widening_add();
+            *sum >>= 2 + dropped_bits as u32;
+        }
+        let all = halves[0].saturating_narrow(halves[1]);
+        if means.len() == lanes {
+            store(all, means, 0);
+        } else {
+            means.copy_from_slice(&all.as_slice()[..means.len()]);
+        }
     }
 }
 

@@ -4,9 +4,9 @@ use fearless_simd::{dispatch, i16x16, i32x8, prelude::*};
 use rayon::prelude::*;
 
 use super::field::FRACTION_BITS;
-use super::layout::{BLOCK, BLOCK_BITS, WINDOW};
+use super::layout::{BLOCK, BLOCK_BITS, WINDOW, stagger};
 use super::pyramid::UNITS_PER_LEVEL;
-use super::{Field, Layers, Lighting, Pyramid, Vector};
+use super::{Field, Lighting, Pyramid, Vector};
 use crate::cpu::Cpu;
 use crate::lanes::{load, nearest};
 use crate::plane::{Plane, View};
@@ -32,8 +32,8 @@ const SLANT: f32 = 0.9;
 /// A search from one frame into another.
 pub(crate) struct Search<'a> {
     pub cpu: Cpu,
-    /// The blocks searched at full and at half size; the others take a neighbour's vector.
-    pub layers: Layers,
+    /// How many frames apart the two are.
+    pub steps: usize,
     /// From the one frame to the other.
     pub lighting: Lighting,
     pub from: &'a Pyramid,
@@ -56,8 +56,9 @@ impl Search<'_> {
 
     fn level(&self, halvings: usize, guess: &Field, sweep: isize) -> Field {
         let (from, to) = (&self.from.levels[halvings], &self.to.levels[halvings]);
-        let layers = if halvings < 2 { self.layers } else { Layers::Four };
-        let level = Level { from, to, halvings, guess, sweep, layers, lighting: self.lighting };
+        // At the small levels, every block is searched.
+        let (group, searched) = if halvings < 2 { (2, stagger(self.steps)) } else { (1, (0, 0)) };
+        let level = Level { from, to, halvings, guess, sweep, group, searched, lighting: self.lighting };
         let (columns, rows) = (from.width.div_ceil(BLOCK), from.height.div_ceil(BLOCK));
         let mut vectors = vec![Vector::default(); columns * rows];
         vectors.par_chunks_mut(BAND * columns).enumerate().with_max_len(1).for_each(|(band, vectors)| {
@@ -73,8 +74,10 @@ struct Level<'a> {
     halvings: usize,
     guess: &'a Field,
     sweep: isize,
+    /// The side of a group of blocks that share a vector, and the place of the one searched.
+    group: usize,
+    searched: (usize, usize),
     lighting: Lighting,
-    layers: Layers,
 }
 
 type Offset = (isize, isize);
@@ -144,17 +147,17 @@ impl Level<'_> {
             self.to.height as isize + reach - WINDOW as isize,
         );
         let span = (WINDOW << self.halvings) as isize;
-        for row in 0..found.len() / columns {
+        let (rows, group, searched) = (found.len() / columns, self.group, self.searched);
+        for row in (0..rows).step_by(group) {
             let (above, found) = found[row.saturating_sub(1) * columns..].split_at_mut(row.min(1) * columns);
-            let found = &mut found[..columns];
-            let Some((first, step)) = self.layers.in_row(row).filter(|&(first, _)| first < columns) else {
-                found.copy_from_slice(above);
-                continue;
-            };
+            let (found, below) = found.split_at_mut(columns);
             let mut before = None;
-            for column in (first..columns).step_by(step) {
+            for column in (0..columns).step_by(group) {
                 let corner = |index: usize| (index * BLOCK) as isize - BLOCK as isize / 2;
-                let (left, top) = (corner(column), corner(first_row + row));
+                let (left, top) = (
+                    corner((column + searched.0).min(columns - 1)),
+                    corner(first_row + (row + searched.1).min(rows - 1)),
+                );
                 let window = Window {
                     own: self.relit(simd, Strided::new(from.at(left, top))),
                     other: to.at(left, top),
@@ -165,7 +168,7 @@ impl Level<'_> {
                     ((left + BLOCK as isize) << self.halvings, (top + BLOCK as isize) << self.halvings);
                 let guess = self.guess.at(x, y);
                 let (across, down) = guess.rounded((self.halvings, self.halvings));
-                for line in BLOCK as isize * (self.layers != Layers::One) as isize..=WINDOW as isize {
+                for line in (WINDOW - group * BLOCK) as isize..=WINDOW as isize {
                     prefetch(from.data, from.index(left + 64, top + line));
                     prefetch(to.data, to.index(left + across + 64, top + down + line));
                 }
@@ -176,10 +179,12 @@ impl Level<'_> {
                     self.guess.at(x, y + span),
                 ];
                 let vector = self.block(simd, &window, guess, hints);
-                (found[column], found[(column + step - 1).min(columns - 1)], before) =
+                (found[column], found[(column + group - 1).min(columns - 1)], before) =
                     (vector, vector, Some(vector));
             }
-            found[0] = found[first];
+            if let Some(below) = below.get_mut(..columns).filter(|_| group > 1) {
+                below.copy_from_slice(found);
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::FrameFormat;
 use super::overlay::Agreement;
-use super::picture::{GUIDE, Picture};
+use super::picture::Picture;
 use crate::cpu::Cpu;
 use crate::motion::{Field, Lighting};
 use crate::noise::video::{Pair, PlaneNoise};
@@ -50,10 +50,9 @@ impl Comparison<'_> {
     pub fn noise(&self, blocks: usize) -> [Option<PlaneNoise>; 3] {
         self.each_plane(None, |plane| {
             let [earlier, later] = self.pictures.map(|picture| &picture.planes[plane]);
-            let (brightness, blocks) =
-                if plane == 0 { (earlier, blocks) } else { (&self.pictures[0].planes[GUIDE], blocks / 3) };
+            let (luma, blocks) = (&self.pictures[0].planes[0], if plane == 0 { blocks } else { blocks / 3 });
             let subsampling = self.format.subsampling(plane);
-            Pair { earlier, later, brightness, motion: self.motion, subsampling }.noise(self.cpu, blocks)
+            Pair { earlier, later, luma, motion: self.motion, subsampling }.noise(self.cpu, blocks)
         })
     }
 

@@ -15,6 +15,8 @@ mod stream;
 mod survey;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "bench")]
+pub(crate) mod timing;
 mod window;
 
 pub use denoiser::VideoDenoiser;

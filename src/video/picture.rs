@@ -11,7 +11,6 @@ use super::survey::Clipping;
 use super::{Colour, Frame, FrameFormat};
 use crate::cpu::Cpu;
 use crate::lanes::nearest;
-use crate::motion::shrink;
 use crate::plane::{Plane, UNITS_PER_LEVEL};
 
 const FIXED_BITS: u32 = 14;
@@ -29,32 +28,26 @@ pub(super) fn noise_gain(colour: Colour, plane: usize) -> f32 {
     }
 }
 
-/// Luma, and for colour also U, V and the guide: luma at their size.
+/// Luma, and for colour also U and V.
 pub(super) struct Picture {
     pub planes: Vec<Plane<i16>>,
 }
 
-pub(super) const GUIDE: usize = 3;
-
 impl Picture {
     pub fn new(format: FrameFormat, border: usize) -> Self {
-        let count = if format.colour == Colour::Grey { 1 } else { GUIDE + 1 };
         let plane = |index| {
             let (width, height) = format.plane_size(index);
             Plane::new(width, height, border)
         };
-        Self { planes: (0..count).map(plane).collect() }
+        Self { planes: (0..format.plane_count()).map(plane).collect() }
     }
 
     pub fn load(&mut self, cpu: Cpu, frame: &Frame, clipping: Clipping) {
-        let stored = self.planes.par_iter_mut().take(GUIDE).enumerate();
+        let stored = self.planes.par_iter_mut().enumerate();
         stored.for_each(|(index, plane)| match frame.format.sample_bytes() {
             1 => load_plane::<[u8; 1]>(cpu, frame, Scale::new(frame.format, index, clipping), index, plane),
             _ => load_plane::<[u8; 2]>(cpu, frame, Scale::new(frame.format, index, clipping), index, plane),
         });
-        if let [luma, _, _, guide] = &mut self.planes[..] {
-            shrink(cpu, luma, frame.format.colour.subsampling(), guide);
-        }
     }
 }
 

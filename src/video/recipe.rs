@@ -1,16 +1,8 @@
 //! What each preset does, with the user's overrides applied.
 
 use crate::filter::fixed::{Falloff, space, time, wiener};
-use crate::motion::{Compensation, Layers};
+use crate::motion::Interpolation;
 use crate::{Kernel, Preset, Settings};
-
-/// How the vectors to the frames of the window are found.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Tracking {
-    pub layers: Layers,
-    /// Vectors chained through adjacent frames are searched again up to this many frames away.
-    pub refined: usize,
-}
 
 /// The stages for luma, or for chroma.
 #[derive(Clone, Debug)]
@@ -26,14 +18,16 @@ pub(super) struct Stages {
 pub(super) struct Recipe {
     /// Distinct frames on each side.
     pub radius: usize,
-    pub tracking: Tracking,
+    /// Vectors chained through adjacent frames are searched again.
+    pub refines: bool,
     pub luma: Stages,
     pub chroma: Stages,
 }
 
 /// The grids of a Wiener stage never share a row or a column offset: that hides block edges best.
-const SMALL_BLOCKS: wiener::Tuning = wiener::Tuning { size: 4, grids: &[(0, 1), (1, 3), (2, 0), (3, 2)] };
-const LARGE_BLOCKS: wiener::Tuning =
+pub(super) const SMALL_BLOCKS: wiener::Tuning =
+    wiener::Tuning { size: 4, grids: &[(0, 1), (1, 3), (2, 0), (3, 2)] };
+pub(super) const LARGE_BLOCKS: wiener::Tuning =
     wiener::Tuning { size: 8, grids: &[(0, 0), (1, 3), (2, 6), (3, 1), (4, 4), (5, 7), (6, 2), (7, 5)] };
 
 const fn falloff(floor: f32, softness: f32, per_step: f32) -> Falloff {
@@ -70,13 +64,12 @@ impl Recipe {
         };
         Self {
             radius: 4,
-            tracking: Tracking { layers: Layers::Two, refined: usize::MAX },
+            refines: true,
             luma: Stages {
                 time: time::Tuning {
                     falloff: falloff(1.0, 1.0, 0.04),
                     coarse: 0.25,
-                    guide: 0.0,
-                    compensation: Compensation { layers: Layers::Two, cubic: true },
+                    interpolation: Interpolation::Cubic,
                 },
                 space: space(&[1, 2, 4], [falloff(0.8, 0.8, 0.0), falloff(1.2, 1.6, 0.0)], 0.0),
                 sure_tiles: 12,
@@ -85,11 +78,10 @@ impl Recipe {
             chroma: Stages {
                 time: time::Tuning {
                     falloff: falloff(1.0, 0.8, 0.01),
-                    coarse: 0.4,
-                    guide: 0.35,
-                    compensation: Compensation { layers: Layers::One, cubic: false },
+                    coarse: 0.25,
+                    interpolation: Interpolation::Linear,
                 },
-                space: space(&[1, 2, 5], [falloff(0.8, 1.6, 0.0), falloff(0.8, 5.0, 0.01)], 0.015),
+                space: space(&[1, 2, 5], [falloff(0.8, 1.6, 0.0), falloff(0.8, 3.5, 0.01)], 0.07),
                 sure_tiles: 4,
                 wiener: None,
             },
@@ -97,22 +89,20 @@ impl Recipe {
     }
 
     fn fast() -> Self {
-        let mut recipe =
-            Self { radius: 2, tracking: Tracking { layers: Layers::One, refined: 1 }, ..Self::balanced() };
-        recipe.luma.time.compensation = Compensation { layers: Layers::One, cubic: false };
+        let mut recipe = Self { radius: 2, refines: false, ..Self::balanced() };
+        recipe.luma.time.interpolation = Interpolation::Linear;
         recipe.luma.space.offsets = vec![1, 2];
         (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (4, 2);
         recipe.luma.wiener = None;
+        recipe.chroma.space.guide = 0.0;
+        recipe.chroma.space.falloffs[1].softness = 2.2;
         recipe
     }
 
     fn best() -> Self {
-        let mut recipe = Self { radius: 8, ..Self::balanced() };
-        recipe.tracking.layers = Layers::Four;
-        recipe.luma.time.compensation.layers = Layers::Four;
-        recipe.luma.time.falloff.per_step = 0.02;
+        let mut recipe = Self { radius: 10, ..Self::balanced() };
+        recipe.luma.time.falloff.per_step = 0.015;
         recipe.luma.space.offsets = vec![1, 2, 4, 6];
-        recipe.chroma.time.compensation.layers = Layers::Two;
         recipe.chroma.space.offsets = vec![1, 2, 4, 7];
         (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (48, 16);
         (recipe.luma.wiener, recipe.chroma.wiener) = (Some(LARGE_BLOCKS), Some(LARGE_BLOCKS));

@@ -1,7 +1,7 @@
 //! Runs the filter's stages on one frame.
 
 use super::FrameFormat;
-use super::picture::{GUIDE, Picture};
+use super::picture::Picture;
 use super::recipe::{Recipe, Stages};
 use crate::cpu::Cpu;
 use crate::filter::fixed::space::SpacePasses;
@@ -16,6 +16,9 @@ use crate::plane::Plane;
 const ECHO: f32 = 0.25;
 /// How much harder space works for each unit of correlation between adjacent samples.
 const COARSENESS: f32 = 1.0;
+
+/// No channel is taken to have less than this share of its group's variance.
+const LEAST_SHARE: f32 = 0.05;
 
 /// Another frame of the window, `steps` frames away.
 pub(super) struct Neighbour<'a> {
@@ -44,8 +47,12 @@ struct Bench {
     after_wiener: Vec<Plane<i16>>,
 }
 
-/// The noise of channels that share their weights.
-struct Group<const C: usize> {
+/// Channels that share their weights: luma, or U and V.
+struct Group<'a, const C: usize> {
+    cpu: Cpu,
+    stages: &'a Stages,
+    planes: [usize; C],
+    subsampling: (usize, usize),
     noise: PlaneNoise,
     /// Each channel's variance, as a multiple of the group's.
     variances: [f32; C],
@@ -88,140 +95,156 @@ impl Renderer {
     /// Returns the planes that were filtered, and what SURE found for luma.
     pub fn run(&mut self, job: &Job) -> ([Option<&Plane<i16>>; 3], Option<Fit>) {
         let Self { cpu, recipe, subsampling, luma, chroma, guide } = self;
-        let (cpu, subsampling) = (*cpu, *subsampling);
-        let luma_group = Some(Group { noise: job.noise[0], variances: [1.0], measured: job.measured[0] });
-        let luma_group = luma_group.filter(|group| group.noise.sigma > 0.0);
-        let chroma_group = Some(chroma_group(job, subsampling)).filter(|group| group.noise.sigma > 0.0);
+        let luma_group = Group::new(*cpu, &recipe.luma, job, [0], (0, 0));
+        let chroma_group = Group::new(*cpu, &recipe.chroma, job, [1, 2], *subsampling);
+        let noisy_luma = &job.picture.planes[0];
 
         // Luma and chroma run side by side, so that each fills the gaps between the other's stages.
-        let (fit, ()) = rayon::join(
+        let (fit, _) = rayon::join(
             || {
                 let group = luma_group.as_ref()?;
-                luma.time(cpu, &recipe.luma, job, [0], (0, 0), group);
-                Some(luma.space(cpu, &recipe.luma, None, group))
+                group.time(job, noisy_luma, luma);
+                let fit = group.space([&luma.after_time[0]], [1.0], &luma.variance, &mut luma.after_space);
+                if recipe.luma.wiener.is_some() || recipe.chroma.space.guide > 0.0 {
+                    luma.after_space[0].mirror_border();
+                }
+                Some(fit)
             },
             || {
-                chroma_group.iter().for_each(|group| {
-                    chroma.time(cpu, &recipe.chroma, job, [1, 2, GUIDE], subsampling, group)
-                })
+                let group = chroma_group.as_ref()?;
+                if !group.noise.is_uniform() {
+                    shrink(*cpu, noisy_luma, *subsampling, guide);
+                }
+                group.time(job, guide, chroma);
+                Some(())
             },
         );
         let Bench { after_time, variance, after_space, after_wiener } = luma;
+        let cleanest_luma = if fit.is_some() { &after_space[0] } else { noisy_luma };
         rayon::join(
-            || {
-                luma_group.iter().for_each(|group| {
-                    wiener(cpu, &recipe.luma, (after_time, variance), after_space, group, after_wiener)
-                })
-            },
-            || {
-                let Some(group) = &chroma_group else { return };
-                shrink(
-                    cpu,
-                    if fit.is_some() { &after_space[0] } else { &job.picture.planes[0] },
-                    subsampling,
-                    guide,
-                );
-                chroma.space(cpu, &recipe.chroma, Some(guide), group);
-                let Bench { after_time, variance, after_space, after_wiener } = chroma;
-                wiener(cpu, &recipe.chroma, (after_time, variance), after_space, group, after_wiener);
-            },
+            || luma_group.map(|group| group.wiener(after_time, variance, after_space, after_wiener)),
+            || chroma_group.map(|group| group.finish(job, cleanest_luma, guide, chroma)),
         );
-        let filtered = |plane: usize| job.noise[plane].sigma > 0.0;
-        (
-            [
-                filtered(0).then(|| luma.result(0)),
-                filtered(1).then(|| chroma.result(0)),
-                filtered(2).then(|| chroma.result(1)),
-            ],
-            fit,
-        )
+        let result = |plane: usize| match plane {
+            _ if job.noise[plane].sigma == 0.0 => None,
+            0 => Some(luma.result(0)),
+            _ => Some(chroma.result(plane - 1)),
+        };
+        ([0, 1, 2].map(result), fit)
     }
-}
-
-fn chroma_group(job: &Job, (across, down): (usize, usize)) -> Group<3> {
-    let noise = PlaneNoise::merged(&job.noise[1..], root_mean_square);
-    let relative = |variance: f32| (variance / noise.sigma.powi(2)).max(0.05);
-    let averaging = |halvings: usize| {
-        let count = 1 << halvings;
-        job.noise[0].correlation.variance_through(&[1.0 / count as f32; 4][..count])
-    };
-    let guide = job.noise[0].sigma.max(job.measured[0]).powi(2) * averaging(across) * averaging(down);
-    let variances = [job.noise[1].sigma.powi(2), job.noise[2].sigma.powi(2), guide].map(relative);
-    Group { noise, variances, measured: job.measured[1].max(job.measured[2]) }
 }
 
 impl Bench {
-    fn time<const C: usize>(
-        &mut self,
-        cpu: Cpu,
-        stages: &Stages,
-        job: &Job,
-        planes: [usize; C],
-        subsampling: (usize, usize),
-        group: &Group<C>,
-    ) {
-        let looks: Vec<_> = (job.neighbours.iter())
-            .map(|&Neighbour { picture, motion, lighting, steps }| Look {
-                planes: planes.map(|plane| &picture.planes[plane]),
-                motion,
-                lighting: planes.map(|plane| lighting[plane % GUIDE]),
-                steps,
-            })
-            .collect();
-        let pass = TimePass {
-            cpu,
-            tuning: stages.time,
-            centre: planes.map(|plane| &job.picture.planes[plane]),
-            looks: &looks,
-            subsampling,
-            noise: &group.noise,
-            variances: group.variances,
-            echo: ECHO * (group.measured / group.noise.sigma).powi(2).clamp(1e-3, 1.0),
-        };
-        pass.run(&mut self.after_time, &mut self.variance);
-    }
-
-    fn space<const C: usize>(
-        &mut self,
-        cpu: Cpu,
-        stages: &Stages,
-        guide: Option<&Plane<i16>>,
-        group: &Group<C>,
-    ) -> Fit {
-        let mut channels = self.after_time.iter().chain(guide);
-        let passes = SpacePasses {
-            cpu,
-            tuning: &stages.space,
-            channels: std::array::from_fn(|_| channels.next().expect("a plane for each channel")),
-            variance: &self.variance,
-            variances: group.variances,
-            coarseness: 1.0 + COARSENESS * group.noise.correlation.adjacent,
-        };
-        let fit = theta::fit(&passes, stages.sure_tiles);
-        passes.run(fit.theta, &mut self.after_space);
-        if stages.wiener.is_some() || guide.is_none() {
-            self.after_space.iter_mut().for_each(Plane::mirror_border);
-        }
-        fit
-    }
-
     fn result(&self, channel: usize) -> &Plane<i16> {
         self.after_wiener.get(channel).unwrap_or(&self.after_space[channel])
     }
 }
 
-fn wiener<const C: usize>(
-    cpu: Cpu,
-    stages: &Stages,
-    (noisy, variance): (&[Plane<i16>], &Plane<f32>),
-    pilots: &[Plane<i16>],
-    group: &Group<C>,
-    outputs: &mut [Plane<i16>],
-) {
-    let Some(tuning) = stages.wiener else { return };
-    for (channel, output) in outputs.iter_mut().enumerate() {
-        let (noisy, pilot, variance_scale) = (&noisy[channel], &pilots[channel], group.variances[channel]);
-        Wiener { cpu, noisy, pilot, variance, variance_scale, correlation: group.noise.correlation }
+impl<'a, const C: usize> Group<'a, C> {
+    /// `None` if there is no noise to remove.
+    fn new(
+        cpu: Cpu,
+        stages: &'a Stages,
+        job: &Job,
+        planes: [usize; C],
+        subsampling: (usize, usize),
+    ) -> Option<Self> {
+        let noise = PlaneNoise::merged(&planes.map(|plane| job.noise[plane]), root_mean_square);
+        let variances = planes.map(|plane| (job.noise[plane].sigma / noise.sigma).powi(2).max(LEAST_SHARE));
+        let measured = root_mean_square(&mut planes.map(|plane| job.measured[plane]));
+        planes.iter().any(|&plane| job.noise[plane].sigma > 0.0).then_some(Self {
+            cpu,
+            stages,
+            planes,
+            subsampling,
+            noise,
+            variances,
+            measured,
+        })
+    }
+
+    fn time(&self, job: &Job, brightness: &Plane<i16>, bench: &mut Bench) {
+        let look = |&Neighbour { picture, motion, lighting, steps }| Look {
+            planes: self.planes.map(|plane| &picture.planes[plane]),
+            motion,
+            lighting: self.planes.map(|plane| lighting[plane]),
+            steps,
+        };
+        let pass = TimePass {
+            cpu: self.cpu,
+            tuning: self.stages.time,
+            centre: self.planes.map(|plane| &job.picture.planes[plane]),
+            looks: &job.neighbours.iter().map(look).collect::<Vec<_>>(),
+            subsampling: self.subsampling,
+            brightness,
+            noise: &self.noise,
+            variances: self.variances,
+            echo: ECHO * (self.measured / self.noise.sigma).powi(2).clamp(1e-3, 1.0),
+        };
+        pass.run(&mut bench.after_time, &mut bench.variance);
+    }
+
+    fn space<const N: usize>(
+        &self,
+        channels: [&Plane<i16>; N],
+        variances: [f32; N],
+        variance: &Plane<f32>,
+        outputs: &mut [Plane<i16>],
+    ) -> Fit {
+        let coarseness = 1.0 + COARSENESS * self.noise.correlation.adjacent;
+        let passes = SpacePasses {
+            cpu: self.cpu,
+            tuning: &self.stages.space,
+            channels,
+            variance,
+            variances,
+            coarseness,
+        };
+        let fit = theta::fit(&passes, self.stages.sure_tiles);
+        passes.run(fit.theta, outputs);
+        fit
+    }
+
+    fn wiener(
+        &self,
+        noisy: &[Plane<i16>],
+        variance: &Plane<f32>,
+        pilots: &[Plane<i16>],
+        outputs: &mut [Plane<i16>],
+    ) {
+        let Some(tuning) = self.stages.wiener else { return };
+        for (channel, output) in outputs.iter_mut().enumerate() {
+            let (noisy, pilot, variance_scale) = (&noisy[channel], &pilots[channel], self.variances[channel]);
+            Wiener {
+                cpu: self.cpu,
+                noisy,
+                pilot,
+                variance,
+                variance_scale,
+                correlation: self.noise.correlation,
+            }
             .run(tuning, output);
+        }
+    }
+}
+
+impl Group<'_, 2> {
+    /// Chroma's stages after the time pass.
+    fn finish(&self, job: &Job, luma: &Plane<i16>, guide: &mut Plane<i16>, bench: &mut Bench) {
+        let Bench { after_time, variance, after_space, after_wiener } = bench;
+        let (u, v) = (&after_time[0], &after_time[1]);
+        if self.stages.space.guide > 0.0 {
+            shrink(self.cpu, luma, self.subsampling, guide);
+            // Noisier luma is a less certain guide.
+            let doubt =
+                (job.noise[0].sigma.max(job.measured[0]) / self.noise.sigma).powi(2).max(4.0 * LEAST_SHARE);
+            self.space([u, v, guide], [self.variances[0], self.variances[1], doubt], variance, after_space);
+        } else {
+            self.space([u, v], self.variances, variance, after_space);
+        }
+        if self.stages.wiener.is_some() {
+            after_space.iter_mut().for_each(Plane::mirror_border);
+            self.wiener(after_time, variance, after_space, after_wiener);
+        }
     }
 }

@@ -7,7 +7,7 @@ use super::samples::Sample;
 use crate::cpu::Cpu;
 use crate::noise::video::{block_corners, quantile};
 
-const BLOCKS: usize = 160;
+const BLOCKS: usize = 120;
 
 /// A clipped sample lay, on average, this many σ beyond its limit. The exact figure runs from
 /// 0.8 for a signal on the limit to 0.5 for one σ inside; this one leaves under 0.05 σ of bias.

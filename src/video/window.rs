@@ -97,20 +97,14 @@ impl Window {
         if let Some(earlier) = self.moments.len().checked_sub(2) {
             let lumas = [earlier, earlier + 1].map(|moment| &self.moments[moment].picture.planes[0]);
             let flash = Lighting::before_search(self.cpu, lumas);
-            let onward = self.search(&self.moments[earlier], &self.moments[earlier + 1], flash).afresh();
+            let onward = self.search(&self.moments[earlier], &self.moments[earlier + 1], 1, flash).afresh();
             self.moments[earlier].onward.push(onward);
             self.links.push_back(self.link(earlier, agreement));
         }
     }
 
-    fn search<'a>(&self, from: &'a Moment, to: &'a Moment, lighting: Lighting) -> Search<'a> {
-        Search {
-            cpu: self.cpu,
-            layers: self.recipe.tracking.layers,
-            lighting,
-            from: &from.pyramid,
-            to: &to.pyramid,
-        }
+    fn search<'a>(&self, from: &'a Moment, to: &'a Moment, steps: usize, lighting: Lighting) -> Search<'a> {
+        Search { cpu: self.cpu, steps, lighting, from: &from.pyramid, to: &to.pyramid }
     }
 
     /// The link from the moment at this place to the newest. `agreement` is `None` within a freeze.
@@ -132,8 +126,8 @@ impl Window {
         let ((noise, far), (lighting, scatter)) = rayon::join(
             || {
                 rayon::join(
-                    || if fresh { adjacent.noise(480) } else { [None; 3] },
-                    || chained.as_ref().map_or([None; 3], |motion| compare(first, motion).noise(300)),
+                    || if fresh { adjacent.noise(if self.blind { 420 } else { 120 }) } else { [None; 3] },
+                    || chained.as_ref().map_or([None; 3], |motion| compare(first, motion).noise(180)),
                 )
             },
             || adjacent.lighting(),
@@ -220,11 +214,12 @@ impl Window {
             let step = &self.moment(reached).onward[0];
             fields.push(match fields.last() {
                 None => step.clone(),
-                Some(so_far) if fields.len() >= self.recipe.tracking.refined => so_far.then(step),
+                Some(so_far) if !self.recipe.refines => so_far.then(step),
                 Some(so_far) => self
                     .search(
                         self.moment(0),
                         self.moment(reached + 1),
+                        fields.len() + 1,
                         self.lighting(reached + 1)[0].reversed(),
                     )
                     .refine(&so_far.then(step)),

@@ -1,10 +1,12 @@
 //! The video filter, in 16-bit fixed point.
 //!
 //! Weights and variances live on *cells* of 2×2 samples, so one `f32` lane serves two `i16` lanes
-//! in each of two rows. Luma is filtered as one channel. Chroma is filtered as three that share
-//! their weights: U, V and a *guide*, the luma at chroma's size, which is compared but not changed.
+//! in each of two rows. Luma is filtered as one channel, and U and V as two that share their
+//! weights. In space a third may join them: the *guide*, luma at their size, which is compared but
+//! not changed.
 
 mod dct;
+mod duo;
 mod pass;
 #[cfg(test)]
 mod reference;

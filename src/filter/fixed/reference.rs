@@ -12,6 +12,8 @@ pub(super) struct Pass<'a> {
     pub centre: Vec<Image<'a>>,
     /// Each neighbour's channels, and its distance along the axis.
     pub neighbours: Vec<(Vec<Image<'a>>, usize)>,
+    /// In space: the axis. Each neighbour then stands for its opposite too.
+    pub axis: Option<(isize, isize)>,
     pub variance: Image<'a>,
     pub shares: &'a [f64],
     /// The patch's weights over cells, across and down.
@@ -59,20 +61,29 @@ impl Pass<'_> {
         let mut result = Result::default();
         for y in -margin / 2..(height as isize + 1 + margin) / 2 {
             for x in -margin / 2..(width as isize + 1 + margin) / 2 {
-                let weights: Vec<f64> =
-                    self.neighbours.iter().map(|other| self.weight(other, x, y)).collect();
-                let mass = 1.0 + weights.iter().sum::<f64>();
-                let energy = 1.0 + weights.iter().map(|weight| weight * weight).sum::<f64>();
+                // Each term's weight, and where it reads which channels.
+                let mut terms = Vec::new();
+                for neighbour in &self.neighbours {
+                    terms.push((self.weight(neighbour, x, y), &neighbour.0, (0, 0)));
+                    if let Some((right, below)) = self.axis {
+                        let (right, below) = (right * neighbour.1 as isize, below * neighbour.1 as isize);
+                        terms.push((
+                            self.weight(neighbour, x - right / 2, y - below / 2),
+                            &self.centre,
+                            (right, below),
+                        ));
+                    }
+                }
+                let mass = 1.0 + terms.iter().map(|term| term.0).sum::<f64>();
+                let energy = 1.0 + terms.iter().map(|term| term.0 * term.0).sum::<f64>();
                 result.variance.insert((x, y), (self.variance)(x, y) * energy / (mass * mass));
                 for (x, y) in
                     [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(right, below)| (2 * x + right, 2 * y + below))
                 {
                     for (channel, centre) in self.centre.iter().enumerate().take(2) {
-                        let others = self
-                            .neighbours
+                        let others = terms
                             .iter()
-                            .zip(&weights)
-                            .map(|((other, _), w)| w * other[channel](x, y));
+                            .map(|(weight, other, back)| weight * other[channel](x - back.0, y - back.1));
                         result.samples.insert((channel, x, y), (centre(x, y) + others.sum::<f64>()) / mass);
                     }
                 }

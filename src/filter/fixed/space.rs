@@ -58,7 +58,10 @@ impl Tuning {
     /// Columns that a strip spends before its first and after its last good one.
     pub(super) fn margins(&self) -> (usize, usize) {
         let (x, y) = (self.patch(Axis::X), self.patch(Axis::Y));
-        ((y.warm_up() + self.reach()).max(x.warm_up() + y.reach().0), self.reach().max(y.reach().0))
+        (
+            (y.warm_up() + self.reach()).max(x.reach().0 + self.reach() + y.reach().0),
+            self.reach().max(y.reach().0),
+        )
     }
 
     /// How far around a tile its planes are read.
@@ -159,15 +162,15 @@ impl<const C: usize> SpacePasses<'_, C> {
         output: &'o mut Filtered,
     ) -> ([View<'o, i16>; 2], View<'o, f32>) {
         let step = if axis == Axis::X { (1, 0) } else { (0, 1) };
-        let neighbours: Vec<_> = (self.tuning.offsets.iter())
-            .flat_map(|&steps| [1, -1].map(|side| (side * steps as isize, steps)))
-            .map(|(signed, steps)| Neighbour { x: signed * step.0, y: signed * step.1, steps })
-            .collect();
+        let neighbour =
+            |&steps: &usize| Neighbour { x: steps as isize * step.0, y: steps as isize * step.1, steps };
+        let neighbours: Vec<_> = self.tuning.offsets.iter().map(neighbour).collect();
         let Falloff { floor, softness, per_step } = self.tuning.falloffs[place];
         let pass = Pass {
             centre: input.channels,
             others: input.channels,
             neighbours: &neighbours,
+            both_sides: true,
             variance: input.variance,
             shares: std::array::from_fn(|channel| {
                 let share = if channel < filtered(C) { 1.0 / filtered(C) as f32 } else { self.tuning.guide };
@@ -181,7 +184,7 @@ impl<const C: usize> SpacePasses<'_, C> {
             },
             width,
             height,
- from_memory: place == 0 && axis == Axis::X,
+            from_memory: place == 0 && axis == Axis::X,
         };
         pass.run(self.cpu, scratch, output)
     }
@@ -192,7 +195,7 @@ fn combine<S: Simd>(simd: S, xy: View<i16>, yx: View<i16>, theta: f32, tile: &mu
     let (theta, vectors) = (S::i16s::splat(simd, q15(theta)), tile.rect.width.div_ceil(S::i16s::LEN));
     let mut line = [0; STRIP];
     for y in 0..tile.rows.len() {
- tile.prefetch(y + 8);
+        tile.prefetch(y + 8);
         let (xy, yx) = (xy.row(y as isize, STRIP), yx.row(y as isize, STRIP));
         for vector in 0..vectors {
             let x = vector * S::i16s::LEN;

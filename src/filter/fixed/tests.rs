@@ -9,7 +9,7 @@ use crate::Kernel;
 use crate::cpu::Cpu;
 use crate::filter::method::mirror;
 use crate::filter::reference::phantom::{Random, folds};
-use crate::motion::{Compensation, Field, Layers, Lighting};
+use crate::motion::{Field, Interpolation, Lighting};
 use crate::noise::video::{Correlation, PlaneNoise};
 use crate::plane::{Plane, UNITS_PER_LEVEL};
 
@@ -76,7 +76,7 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
         })
         .collect();
     let images: Vec<_> = frames.iter().map(|frame| frame.each_ref().map(image)).collect();
-    let (coarse, guide) = (0.25, if C == 1 { 0.0 } else { 0.2 });
+    let coarse = 0.25;
     let expected = reference::Pass {
         centre: each(&images[0]),
         // The last neighbour is the frame itself: an echo.
@@ -85,6 +85,7 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
             .zip(1..)
             .map(|(frame, steps)| (each(&images[frame]), steps))
             .collect(),
+        axis: None,
         variance: &|_, _| VARIANCE.into(),
         shares: &shares,
         taps: [&[1.0; 3]; 2],
@@ -103,14 +104,14 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
         })
         .collect();
     for cpu in Cpu::available() {
-        let compensation = Compensation { layers: Layers::Two, cubic: true };
-        let (mut planes, mut variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
+        let (mut planes, mut variance) = (blank(size, C), cells(size, |_, _| 0.0));
         let pass = TimePass {
             cpu,
-            tuning: time::Tuning { falloff: FALLOFF, coarse, guide, compensation },
+            tuning: time::Tuning { falloff: FALLOFF, coarse, interpolation: Interpolation::Cubic },
             centre: frames[0].each_ref(),
             looks: &looks,
             subsampling: (0, 0),
+            brightness: &frames[0][0],
             noise: &PlaneNoise::uniform(SIGMA, Correlation::default()),
             variances: [1.0; C],
             echo: 0.25,
@@ -129,12 +130,12 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
 fn the_time_pass_matches_the_reference() {
     for (size, level) in SIZES.into_iter().zip([125.0, 0.0, 255.0].into_iter().cycle()) {
         check_time(size, level, [1.0]);
-        check_time(size, level, [0.4, 0.4, 0.2]);
+        check_time(size, level, [0.5, 0.5]);
     }
 }
 
 fn tuning(kernel: Kernel, patch_radius: usize) -> space::Tuning {
-    space::Tuning { offsets: vec![1, 3], falloffs: [FALLOFF; 2], kernel, patch_radius, guide: 0.1 }
+    space::Tuning { offsets: vec![1, 2, 5], falloffs: [FALLOFF; 2], kernel, patch_radius, guide: 0.1 }
 }
 
 fn passes<'a, const C: usize>(
@@ -159,12 +160,13 @@ fn check_space<const C: usize>(
         let shifted = |by: isize| -> Vec<_> {
             centre.iter().map(|image| move |x, y| image(x + by * right, y + by * below)).collect()
         };
-        let others = [1, -1, 3, -3].map(|by| (shifted(by), by.unsigned_abs()));
+        let others = [1isize, 2, 5].map(|by| (shifted(by), by.unsigned_abs()));
         let neighbours = others.iter().map(|(images, steps)| (each(images), *steps)).collect();
         let taps = if right == 1 { [along, beside] } else { [beside, along] };
         reference::Pass {
             centre: centre.clone(),
             neighbours,
+            axis: Some((right, below)),
             variance,
             shares: &shares,
             taps,
@@ -175,7 +177,7 @@ fn check_space<const C: usize>(
     };
     let inputs = channels.each_ref().map(image);
     let [xy, yx] = [((1, 0), (0, 1)), ((0, 1), (1, 0))].map(|(first, second)| {
-        let halfway = &pass(each(&inputs), &image(&variance), first, 4 + along.len().max(3) as isize - 1);
+        let halfway = &pass(each(&inputs), &image(&variance), first, 6 + along.len().max(3) as isize - 1);
         let inputs = &inputs;
         let images: [_; C] = std::array::from_fn(|channel| {
             move |x, y| if channel < 2 { halfway.samples[&(channel, x, y)] } else { inputs[channel](x, y) }

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::filtered;
 use super::space::{self, Noisy, SpacePasses};
-use crate::plane::{Buffer, Rect, View};
+use crate::plane::{Buffer, OVERHANG, Rect, View};
 
 const TILE: (usize, usize) = (112, 24);
 
@@ -77,8 +77,8 @@ fn measure<const C: usize>(passes: &SpacePasses<C>, rect: Rect, scratch: &mut Sc
 
     let border = passes.tuning.border();
     let (stride, lines) = (rect.width + 2 * border + 32, rect.height + 2 * border);
-    let copies = scratch.input.take(filtered(C) * stride * (lines + 1));
-    for (channel, copy) in copies.chunks_exact_mut(stride * (lines + 1)).enumerate() {
+    let copies = scratch.input.take(filtered(C) * stride * (lines + 1) + OVERHANG);
+    for (channel, copy) in copies.chunks_exact_mut(stride * (lines + 1)).take(filtered(C)).enumerate() {
         let source = input.channels[channel].at(-(border as isize), -(border as isize));
         // With one pattern for all tiles, its chance correlations would not average out.
         let seed = (((rect.y << 15) + 2 * rect.x + channel) as u32).wrapping_mul(0x2C1B_3C6D);

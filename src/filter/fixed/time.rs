@@ -7,10 +7,10 @@ use rayon::prelude::*;
 
 use super::pass::{self, Filtered, Neighbour, Pass};
 use super::weights::{CELLS, Patch};
-use super::{Falloff, STRIP, filtered, tiles_by_place};
+use super::{Falloff, STRIP, tiles_by_place};
 use crate::cpu::Cpu;
 use crate::lanes::{MAX_LANES, load, store};
-use crate::motion::{self, Compensation, Field, Lighting};
+use crate::motion::{self, Field, Interpolation, Lighting};
 use crate::noise::video::{LEVELS, PlaneNoise};
 use crate::plane::{Buffer, Plane, Rect, UNITS_PER_LEVEL, View, even_tile_height};
 
@@ -23,9 +23,7 @@ pub(crate) struct Tuning {
     pub falloff: Falloff,
     /// What the local mean's difference counts for, beside the samples' own.
     pub coarse: f32,
-    /// The guide's share of the distance.
-    pub guide: f32,
-    pub compensation: Compensation,
+    pub interpolation: Interpolation,
 }
 
 /// Another frame of the window.
@@ -47,7 +45,8 @@ pub(crate) struct TimePass<'a, const C: usize> {
     pub looks: &'a [Look<'a, C>],
     /// How often the planes are halved against luma, across and down.
     pub subsampling: (usize, usize),
-    /// The group's noise; brightness is that of the last channel.
+    /// Luma at the planes' size. It is read only if the noise depends on brightness.
+    pub brightness: &'a Plane<i16>,
     pub noise: &'a PlaneNoise,
     /// Each channel's variance, as a multiple of the group's.
     pub variances: [f32; C],
@@ -95,15 +94,6 @@ impl<const C: usize> TimePass<'_, C> {
         (Patch::TwoScale { coarse: 4.0 * coarse / mean_variance, echo: self.echo }, falloff)
     }
 
-    fn shares(&self) -> [f32; C] {
-        let guide = self.tuning.guide;
-        std::array::from_fn(|channel| match C {
-            1 => 1.0,
-            _ if channel < filtered(C) => (1.0 - guide) / 2.0 / self.variances[channel],
-            _ => guide / self.variances[channel],
-        })
-    }
-
     fn tile<'s>(
         &self,
         rect: Rect,
@@ -118,8 +108,13 @@ impl<const C: usize> TimePass<'_, C> {
         let mut targets = aligned.chunks_exact_mut(area);
         for look in self.looks {
             for ((plane, lighting), target) in look.planes.into_iter().zip(look.lighting).zip(&mut targets) {
-                let source = motion::Source { plane, field: look.motion, subsampling: self.subsampling };
-                source.align(self.cpu, self.tuning.compensation, rect, target);
+                let source = motion::Source {
+                    plane,
+                    field: look.motion,
+                    steps: look.steps,
+                    subsampling: self.subsampling,
+                };
+                source.align(self.cpu, self.tuning.interpolation, rect, target);
                 lighting.apply(self.cpu, target);
             }
         }
@@ -127,21 +122,21 @@ impl<const C: usize> TimePass<'_, C> {
             .map(|(index, look)| Neighbour { x: (index * C * area) as isize, y: 0, steps: look.steps })
             .collect();
         let first = motion::aligned_view(aligned).at(-(WARM_UP as isize), 0);
-        let centre =
-            self.centre.map(|plane| plane.view().at(rect.x as isize - WARM_UP as isize, rect.y as isize));
+        let at = |plane| Plane::view(plane).at(rect.x as isize - WARM_UP as isize, rect.y as isize);
         let variance = scratch.variance.take(height / 2 * CELLS);
-        dispatch!(self.cpu.level, simd => noise_by_brightness(simd, self.noise, centre[C - 1], width, variance));
+        dispatch!(self.cpu.level, simd => noise_by_brightness(simd, self.noise, at(self.brightness), width, variance));
         let pass = Pass {
-            centre,
+            centre: self.centre.map(at),
             others: std::array::from_fn(|channel| first.at((channel * area) as isize, 0)),
             neighbours: &neighbours,
+            both_sides: false,
             variance: View::new(variance, CELLS),
-            shares: self.shares(),
+            shares: self.variances.map(|variance| 1.0 / (C as f32 * variance)),
             patch,
             falloff,
             width,
             height,
- from_memory: true,
+            from_memory: true,
         };
         pass.run(self.cpu, &mut scratch.pass, &mut scratch.output)
     }
@@ -157,7 +152,7 @@ fn noise_by_brightness<S: Simd>(
     cells: &mut [f32],
 ) {
     let curve = noise.by_brightness.map(|sigma| sigma * UNITS_PER_LEVEL);
-    if curve.iter().all(|&sigma| sigma == curve[0]) {
+    if noise.is_uniform() {
         return cells.fill(curve[0] * curve[0]);
     }
     let per_unit = LEVELS as f32 / (4.0 * 256.0 * UNITS_PER_LEVEL);

@@ -7,13 +7,16 @@
 use fearless_simd::prelude::*;
 
 use super::STRIP;
+use super::duo::Duo;
 use super::pass::{Neighbour, Pass};
-use crate::lanes::{delayed, load, store};
+use crate::lanes::load;
+use crate::strided::Strided;
 
 /// Cells in a row of the widest strip.
 pub(super) const CELLS: usize = STRIP / 2;
 
-type Row = [f32; CELLS];
+/// A row of cells for each of two neighbours.
+pub(super) type Rows = [[f32; CELLS]; 2];
 
 /// The cells that a distance is summed over.
 #[derive(Clone, Debug)]
@@ -53,179 +56,184 @@ impl Patch {
     }
 
     /// Rows of cells that are remembered for each neighbour.
-    pub fn history_rows(&self) -> usize {
+    pub fn history_rows(&self, channels: usize) -> usize {
         match self {
             Self::Square { .. } => 2,
-            Self::TwoScale { .. } => 9,
+            Self::TwoScale { .. } => 3 + 2 * channels,
             Self::Taps { down, .. } => down.len(),
         }
     }
 }
 
-/// The two lines of a row of cells in the centre and in one neighbour, for each channel.
+/// The two lines of a row of cells in the centre and in two neighbours, for each channel.
 struct Lines<'a, const C: usize> {
-    centre: [[&'a [i16]; 2]; C],
-    other: [[&'a [i16]; 2]; C],
+    centre: [Strided<'a, STRIP, 2>; C],
+    others: [[Strided<'a, STRIP, 2>; 2]; C],
     shares: [f32; C],
 }
 
 impl<'a, const C: usize> Lines<'a, C> {
     #[inline(always)]
-    fn new(pass: &Pass<'a, C>, neighbour: Neighbour, row: isize, ahead: isize, width: usize) -> Self {
-        let mut lines = Self { centre: [[&[]; 2]; C], other: [[&[]; 2]; C], shares: pass.shares };
+    fn new(pass: &Pass<'a, C>, [first, second]: [Neighbour; 2], ahead: isize, row: isize) -> Self {
+        let any = Strided::new(pass.centre[0].at(ahead, 2 * row));
+        let mut lines = Self { centre: [any; C], others: [[any; 2]; C], shares: pass.shares };
         for channel in 0..C {
-            for line in 0..2 {
-                let y = 2 * row + line as isize;
-                lines.centre[channel][line] = pass.centre[channel].at(ahead, 0).row(y, width);
-                lines.other[channel][line] =
-                    pass.others[channel].at(ahead + neighbour.x, neighbour.y).row(y, width);
-            }
+            let others = pass.others[channel].at(ahead, 2 * row);
+            lines.centre[channel] = Strided::new(pass.centre[channel].at(ahead, 2 * row));
+            lines.others[channel] =
+                [Strided::new(others.at(first.x, first.y)), Strided::new(others.at(second.x, second.y))];
         }
         lines
     }
 
     /// Each cell's summed squared difference, and its summed difference in each channel.
     #[inline(always)]
-    fn cells<S: Simd>(&self, simd: S, cell: usize) -> (S::f32s, [S::f32s; C]) {
-        let mut distance = S::f32s::splat(simd, 0.0);
+    fn cells<S: Simd>(&self, simd: S, cell: usize) -> (Duo<S>, [Duo<S>; C]) {
+        let mut distance = Duo::splat(simd, 0.0);
         let mut sums = [distance; C];
         for (channel, sum) in sums.iter_mut().enumerate() {
-            let (centre, other) = (&self.centre[channel], &self.other[channel]);
-            let upper =
-                load::<S, S::i16s>(simd, other[0], 2 * cell) - load::<S, S::i16s>(simd, centre[0], 2 * cell);
-            let lower =
-                load::<S, S::i16s>(simd, other[1], 2 * cell) - load::<S, S::i16s>(simd, centre[1], 2 * cell);
-            // Only black against white in the heaviest noise overflows, and `abs` keeps that far apart.
-            let squares = upper.pairwise_dot_product(upper) + lower.pairwise_dot_product(lower);
-            let squares: S::f32s = squares.to_float::<S::f32s>().abs();
+            let (centre, [first, second]) = (self.centre[channel], self.others[channel]);
+            let (first, second) = (compare(simd, centre, first, cell), compare(simd, centre, second, cell));
+            let (squares, share) = (Duo(first.0, second.0), Duo::splat(simd, self.shares[channel]));
             distance = match (C, channel) {
                 (1, _) => squares,
-                (_, 0) => squares * self.shares[0],
-                _ => squares.mul_add(self.shares[channel], distance),
+                (_, 0) => squares * share,
+                _ => squares.mul_add(share, distance),
             };
-            *sum = upper.saturating_add(lower).pairwise_widening_add().to_float();
+            *sum = Duo(first.1, second.1);
         }
         (distance, sums)
     }
 }
 
+#[inline(always)]
+fn compare<S: Simd>(
+    simd: S,
+    centre: Strided<STRIP, 2>,
+    other: Strided<STRIP, 2>,
+    cell: usize,
+) -> (S::f32s, S::f32s) {
+    let upper =
+        load::<S, S::i16s>(simd, centre.row(0), 2 * cell) - load::<S, S::i16s>(simd, other.row(0), 2 * cell);
+    let lower =
+        load::<S, S::i16s>(simd, centre.row(1), 2 * cell) - load::<S, S::i16s>(simd, other.row(1), 2 * cell);
+    let squares = upper.pairwise_dot_product(upper) + lower.pairwise_dot_product(lower);
+    // Only black against white in the heaviest noise overflows, and `abs` keeps that far apart.
+    (squares.to_float::<S::f32s>().abs(), upper.saturating_add(lower).pairwise_widening_add().to_float())
+}
+
 /// A 3×3 sum that lags its input by one cell and one row.
 struct Sum3x3<'a, S: Simd> {
-    earlier: S::f32s,
-    two_above: &'a mut Row,
-    above: &'a Row,
+    earlier: Duo<S>,
+    two_above: &'a mut Rows,
+    above: &'a Rows,
 }
 
 impl<'a, S: Simd> Sum3x3<'a, S> {
     #[inline(always)]
-    fn new(simd: S, history: &'a mut [Row; 2], row: isize) -> Self {
+    fn new(simd: S, history: &'a mut [Rows; 2], row: isize) -> Self {
         let [even, odd] = history;
         let (two_above, above) = if row & 1 == 0 { (even, &*odd) } else { (odd, &*even) };
-        Self { earlier: S::f32s::splat(simd, 0.0), two_above, above }
+        Self { earlier: Duo::splat(simd, 0.0), two_above, above }
     }
 
     #[inline(always)]
-    fn push(&mut self, simd: S, cell: usize, value: S::f32s, middle: f32) -> S::f32s {
-        let (one_back, two_back) = delayed::<S>(self.earlier, value);
+    fn push(&mut self, simd: S, cell: usize, value: Duo<S>, middle: f32) -> Duo<S> {
+        let (middle, (one_back, two_back)) = (Duo::splat(simd, middle), value.delayed(self.earlier));
         self.earlier = value;
+        let earlier_rows =
+            Duo::load(simd, self.above, cell).mul_add(middle, Duo::load(simd, self.two_above, cell));
         let across = one_back.mul_add(middle, value + two_back);
-        let outer = across + load::<S, S::f32s>(simd, self.two_above, cell);
-        store(across, self.two_above, cell);
-        load::<S, S::f32s>(simd, self.above, cell).mul_add(middle, outer)
+        across.store(self.two_above, cell);
+        across + earlier_rows
     }
 }
 
 #[inline(always)]
-fn weight<S: Simd>(root: S::f32s) -> S::f32s {
-    let root = root.max(0.0).min(1.0);
+fn weight<S: Simd>(simd: S, root: Duo<S>) -> Duo<S> {
+    let root = root.max(Duo::splat(simd, 0.0)).min(Duo::splat(simd, 1.0));
     let square = root * root;
     square * square
 }
 
 /// Takes in the cells of `row`, and writes the weights of the row whose patches that completes.
+/// `slopes` are negative: what a unit of each cell's distance adds to the root of its weight.
 #[inline(always)]
 pub(super) fn advance<S: Simd, const C: usize>(
     simd: S,
     pass: &Pass<C>,
-    neighbour: Neighbour,
+    neighbours: [Neighbour; 2],
     row: isize,
-    history: &mut [Row],
-    slopes: &Row,
-    weights: &mut Row,
+    history: &mut [Rows],
+    slopes: &[f32; CELLS],
+    weights: &mut Rows,
 ) {
-    let vectors = pass.width.min(STRIP) / S::i16s::LEN;
-    let lines = Lines::new(pass, neighbour, row, pass.patch.reach().0 as isize, vectors * S::i16s::LEN);
-    let falloff = pass.falloff;
-    let intercept =
-        1.0 + falloff.floor / (4.0 * falloff.softness) - falloff.per_step * (neighbour.steps - 1) as f32;
-    let intercept = S::f32s::splat(simd, intercept);
+    let cells = (0..pass.width.min(STRIP) / S::i16s::LEN).map(|vector| vector * S::f32s::LEN);
+    let lines = Lines::new(pass, neighbours, pass.patch.reach().0 as isize, row);
+    let [first, second] = neighbours.map(|neighbour| pass.falloff.intercept(neighbour.steps));
+    let intercept = Duo(S::f32s::splat(simd, first), S::f32s::splat(simd, second));
 
     match (pass.patch, history.as_chunks_mut::<2>()) {
         (&Patch::Square { middle }, ([history], [])) => {
             let mut patches = Sum3x3::new(simd, history, row);
-            for vector in 0..vectors {
-                let cell = vector * S::f32s::LEN;
+            for cell in cells {
                 let distance = patches.push(simd, cell, lines.cells(simd, cell).0, middle);
-                let root = (-distance).mul_add(load::<S, S::f32s>(simd, slopes, cell), intercept);
-                store(weight::<S>(root), weights, cell);
+                weight(simd, distance.mul_add(Duo::both(load(simd, slopes, cell)), intercept))
+                    .store(weights, cell);
             }
         }
-        (&Patch::TwoScale { coarse, echo }, ([history, first, second, third], [fine_above])) => {
-            let mut patches = Sum3x3::new(simd, history, row);
-            let mut means = [
-                Sum3x3::new(simd, first, row),
-                Sum3x3::new(simd, second, row),
-                Sum3x3::new(simd, third, row),
-            ];
-            let mut earlier = S::f32s::splat(simd, 0.0);
-            let coarse = pass.shares.map(|share| share * coarse);
-            let novelty = 4.0 * falloff.softness / echo;
-            for vector in 0..vectors {
-                let cell = vector * S::f32s::LEN;
+        (&Patch::TwoScale { coarse, echo }, ([history, of_means @ ..], [fine_above])) if C < 3 => {
+            let mut of_means = of_means.iter_mut();
+            let mut means: [_; C] = std::array::from_fn(|_| {
+                Sum3x3::new(simd, of_means.next().expect("rows for each channel"), row)
+            });
+            let (mut earlier, coarse) = (Duo::splat(simd, 0.0), pass.shares.map(|share| share * coarse));
+            for cell in cells.clone() {
                 let (fine, sums) = lines.cells(simd, cell);
                 // The fine distance waits one cell and one row for the mean around it.
-                let mut both: S::f32s = load(simd, fine_above, cell);
-                store(delayed::<S>(earlier, fine).0, fine_above, cell);
+                let mut both = Duo::load(simd, fine_above, cell);
+                fine.delayed(earlier).0.store(fine_above, cell);
                 earlier = fine;
                 for channel in 0..C {
                     let mean = means[channel].push(simd, cell, sums[channel], 2.0);
-                    both = (mean * coarse[channel]).mul_add(mean, both);
+                    both = (mean * Duo::splat(simd, coarse[channel])).mul_add(mean, both);
                 }
-                store(both, weights, cell);
+                both.store(weights, cell);
             }
-            // Two short loops overlap their steps better than one long one.
-            for vector in 0..vectors {
-                let cell = vector * S::f32s::LEN;
-                let fall = patches.push(simd, cell, load(simd, weights, cell), 1.0) * load::<S, S::f32s>(simd, slopes, cell);
-                store(weight::<S>((intercept - fall).min(fall * novelty)), weights, cell);
+            let (mut patches, novelty) =
+                (Sum3x3::new(simd, history, row), Duo::splat(simd, -4.0 * pass.falloff.softness / echo));
+            for cell in cells {
+                let fall = patches.push(simd, cell, Duo::load(simd, weights, cell), 1.0)
+                    * Duo::both(load(simd, slopes, cell));
+                weight(simd, (intercept + fall).min(fall * novelty)).store(weights, cell);
             }
         }
         (Patch::Taps { across, down }, _) => {
             let newest = row.rem_euclid(down.len() as isize) as usize;
-            // Zeros lead the row, for the sums that look back past its start.
-            let mut columns = [0.0; 2 * CELLS];
-            for vector in 0..vectors {
-                let cell = vector * S::f32s::LEN;
-                store(lines.cells(simd, cell).0, &mut history[newest], cell);
+            // Zeros lead the rows, for the sums that look back past their start.
+            const LEAD: usize = 16;
+            let mut columns = [[0.0; LEAD + CELLS]; 2];
+            for cell in cells.clone() {
+                lines.cells(simd, cell).0.store(&mut history[newest], cell);
                 let (newer, older) = history.split_at(newest + 1);
-                let mut column = S::f32s::splat(simd, 0.0);
+                let mut column = Duo::splat(simd, 0.0);
                 for (rows, taps) in [(older, &down[..]), (newer, &down[older.len()..])] {
-                    for (row, &tap) in rows.iter().zip(taps) {
-                        column = load::<S, S::f32s>(simd, row, cell).mul_add(tap, column);
+                    for (rows, &tap) in rows.iter().zip(taps) {
+                        column = Duo::load(simd, rows, cell).mul_add(Duo::splat(simd, tap), column);
                     }
                 }
-                store(column, &mut columns, CELLS + cell);
+                column.store(&mut columns, LEAD + cell);
             }
-            for vector in 0..vectors {
-                let cell = vector * S::f32s::LEN;
-                let mut distance = S::f32s::splat(simd, 0.0);
-                for (back, &tap) in across.iter().enumerate() {
-                    distance = load::<S, S::f32s>(simd, &columns, CELLS + cell - back).mul_add(tap, distance);
+            for cell in cells {
+                let mut distance = Duo::splat(simd, 0.0);
+                for (back, &tap) in (0..LEAD).zip(across) {
+                    distance = Duo::load(simd, &columns, LEAD + cell - back)
+                        .mul_add(Duo::splat(simd, tap), distance);
                 }
-                let root = (-distance).mul_add(load::<S, S::f32s>(simd, slopes, cell), intercept);
-                store(weight::<S>(root), weights, cell);
+                weight(simd, distance.mul_add(Duo::both(load(simd, slopes, cell)), intercept))
+                    .store(weights, cell);
             }
         }
-        _ => unreachable!("the history has Patch::history_rows rows"),
+        _ => unreachable!("the history has Patch::history_rows rows, and time has no guide"),
     }
 }

@@ -68,7 +68,7 @@ fn padded(shape: [usize; 3], reach: [usize; 3]) -> [usize; 3] {
 }
 
 /// Waves under noise.
-fn picture(shape: [usize; 3]) -> Block {
+pub(crate) fn picture(shape: [usize; 3]) -> Block {
     let (mut block, mut state) = (Block::default(), 1u32);
     block.reshape(shape);
     for (index, sample) in block.samples_mut().iter_mut().enumerate() {
@@ -79,7 +79,7 @@ fn picture(shape: [usize; 3]) -> Block {
     block
 }
 
-fn quickest(samples: usize, mut run: impl FnMut()) -> f64 {
+pub(crate) fn quickest(samples: usize, mut run: impl FnMut()) -> f64 {
     let (start, mut best) = (Instant::now(), Duration::MAX);
     while start.elapsed() < PATIENCE {
         let lap = Instant::now();

@@ -30,6 +30,10 @@ impl PlaneNoise {
         Self { sigma, by_brightness: [sigma; LEVELS], correlation }
     }
 
+    pub fn is_uniform(&self) -> bool {
+        self.by_brightness.iter().all(|&sigma| sigma == self.by_brightness[0])
+    }
+
     pub fn scaled(&self, factor: f32) -> Self {
         Self {
             sigma: self.sigma * factor,

@@ -25,8 +25,8 @@ const DISTRUST: f32 = 0.3;
 pub(crate) struct Pair<'a> {
     pub earlier: &'a Plane<i16>,
     pub later: &'a Plane<i16>,
-    /// The earlier frame's luma, at the plane's size.
-    pub brightness: &'a Plane<i16>,
+    /// The earlier frame's luma.
+    pub luma: &'a Plane<i16>,
     /// From the earlier frame to the later.
     pub motion: &'a Field,
     pub subsampling: (usize, usize),
@@ -79,7 +79,9 @@ impl Pair<'_> {
         if difference.mean_distance_from(mean).powi(2) < 0.3 * variance {
             return None;
         }
-        let brightness = Block::of(simd, self.brightness, corner).mean();
+        let brightness =
+            Block::of(simd, self.luma, (corner.0 << self.subsampling.0, corner.1 << self.subsampling.1))
+                .mean();
         Some(Reading {
             level: ((brightness * LEVELS as f32 / 256.0) as usize).min(LEVELS - 1),
             busyness: earlier.plus(1.0, &later).variogram(2) / 2.0,

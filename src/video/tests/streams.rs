@@ -124,7 +124,7 @@ fn strength_and_radii_change_how_much_is_removed() {
 
 #[test]
 fn a_frame_leaves_as_soon_as_its_window_is_full() {
-    for (preset, delay) in PRESETS.into_iter().zip([2, 4, 8]) {
+    for (preset, delay) in PRESETS.into_iter().zip([2, 4, 10]) {
         let mut denoiser = VideoDenoiser::new(&told(preset, 10.0)).unwrap();
         for (index, frame) in Clip::pan(grey(48, 48), 12, 1.0).noisy(10.0).stored().into_iter().enumerate() {
             denoiser.push(frame);

@@ -1,0 +1,113 @@
+//! Times the video kernels on one thread, for the project's benchmark.
+
+use super::recipe::{LARGE_BLOCKS, Recipe, SMALL_BLOCKS};
+use crate::cpu::Cpu;
+use crate::filter::fixed::space::SpacePasses;
+use crate::filter::fixed::time::{Look, TimePass};
+use crate::filter::fixed::wiener::Wiener;
+use crate::filter::float::timing::{KernelTiming, picture, quickest};
+use crate::motion::{Interpolation, Lighting, Pyramid, Search, Source, aligned_length};
+use crate::noise::video::{Correlation, PlaneNoise};
+use crate::plane::{Plane, Rect, UNITS_PER_LEVEL};
+use crate::{Error, Settings};
+
+/// Two whole tiles, which stay in the cache.
+const WIDTH: usize = 240;
+const HEIGHT: usize = 192;
+const SIGMA: f32 = 20.0;
+
+/// Times the luma kernels of `balanced`, and the large Wiener blocks of `best`.
+pub fn time_video_kernels() -> Result<Vec<KernelTiming>, Error> {
+    let pool = Settings { threads: Some(1), ..Settings::default() }.thread_pool()?;
+    let cpu = Cpu::select()?;
+    Ok(pool.install(|| timings(cpu)))
+}
+
+fn timings(cpu: Cpu) -> Vec<KernelTiming> {
+    let mut timings = Vec::new();
+    let mut note = |label: &str, uses: usize, run: &mut dyn FnMut()| {
+        timings.push(KernelTiming {
+            label: label.into(),
+            nanoseconds_per_sample: quickest(WIDTH * HEIGHT * uses, run),
+        });
+    };
+    let (stages, blank) = (Recipe::new(&Settings::default()).luma, || Plane::new(WIDTH, HEIGHT, 32));
+    let levels = picture([WIDTH, HEIGHT, 2]);
+    let [centre, other] = [0, 1].map(|frame| {
+        let mut plane = blank();
+        plane.fill(|y, row| {
+            row.iter_mut()
+                .zip(levels.row(y, frame))
+                .for_each(|(sample, level)| *sample = (level * UNITS_PER_LEVEL) as i16)
+        });
+        plane
+    });
+    let [from, to] = [&centre, &other].map(|plane| {
+        let mut pyramid = Pyramid::new(WIDTH, HEIGHT);
+        pyramid.build(cpu, plane);
+        pyramid
+    });
+
+    let search = Search { cpu, steps: 1, lighting: Lighting::SAME, from: &from, to: &to };
+    let field = search.afresh();
+    note("motion search, one frame", 1, &mut || drop(search.refine(&field)));
+
+    let tile = Rect { x: 0, y: 0, width: WIDTH, height: HEIGHT };
+    let (source, mut aligned) = (
+        Source { plane: &other, field: &field, steps: 1, subsampling: (0, 0) },
+        vec![0; aligned_length(tile)],
+    );
+    for (label, how) in
+        [("compensation, linear", Interpolation::Linear), ("compensation, cubic", Interpolation::Cubic)]
+    {
+        note(label, 1, &mut || source.align(cpu, how, tile, &mut aligned));
+    }
+
+    let looks = [1, 1, 2, 2, 3, 3, 4, 4].map(|steps| Look {
+        planes: [&other],
+        motion: &field,
+        lighting: [Lighting::SAME],
+        steps,
+    });
+    let noise = &PlaneNoise::uniform(SIGMA, Correlation::default());
+    let pass = TimePass {
+        cpu,
+        tuning: stages.time,
+        centre: [&centre],
+        looks: &looks,
+        subsampling: (0, 0),
+        brightness: &centre,
+        noise,
+        variances: [1.0],
+        echo: 0.25,
+    };
+    let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 2, HEIGHT / 2, 16));
+    note("time pass with cubic compensation, one neighbour", looks.len(), &mut || {
+        pass.run(&mut output, &mut variance)
+    });
+
+    let passes = SpacePasses {
+        cpu,
+        tuning: &stages.space,
+        channels: [&centre],
+        variance: &variance,
+        variances: [1.0],
+        coarseness: 1.0,
+    };
+    note("spatial pass, one neighbour", 4 * 2 * stages.space.offsets.len(), &mut || {
+        passes.run(0.5, &mut output)
+    });
+
+    let wiener = Wiener {
+        cpu,
+        noisy: &centre,
+        pilot: &other,
+        variance: &variance,
+        variance_scale: 1.0,
+        correlation: noise.correlation,
+    };
+    for (label, tuning) in [("Wiener 4x4, one grid", SMALL_BLOCKS), ("Wiener 8x8, one grid", LARGE_BLOCKS)] {
+        note(label, tuning.grids.len(), &mut || wiener.run(tuning, &mut output[0]));
+    }
+    timings
+}
