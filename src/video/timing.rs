@@ -25,9 +25,10 @@ pub fn time_video_kernels() -> Result<Vec<KernelTiming>, Error> {
 
 fn timings(cpu: Cpu) -> Vec<KernelTiming> {
     let mut timings = Vec::new();
-    let mut note = |label: &str, uses: usize, run: &mut dyn FnMut()| {
+    let mut note = |label: &str, operations: usize, uses: usize, run: &mut dyn FnMut()| {
         timings.push(KernelTiming {
             label: label.into(),
+            operations: Some(operations),
             nanoseconds_per_sample: quickest(WIDTH * HEIGHT * uses, run),
         });
     };
@@ -50,17 +51,18 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
 
     let search = Search { cpu, steps: 1, lighting: Lighting::SAME, from: &from, to: &to };
     let field = search.afresh();
-    note("motion search, one frame", 1, &mut || drop(search.refine(&field)));
+    note("motion search, one frame", 26, 1, &mut || drop(search.refine(&field)));
 
     let tile = Rect { x: 0, y: 0, width: WIDTH, height: HEIGHT };
     let (source, mut aligned) = (
         Source { plane: &other, field: &field, steps: 1, subsampling: (0, 0) },
         vec![0; aligned_length(tile)],
     );
-    for (label, how) in
-        [("compensation, linear", Interpolation::Linear), ("compensation, cubic", Interpolation::Cubic)]
-    {
-        note(label, 1, &mut || source.align(cpu, how, tile, &mut aligned));
+    for (label, operations, how) in [
+        ("compensation, linear", 12, Interpolation::Linear),
+        ("compensation, cubic", 39, Interpolation::Cubic),
+    ] {
+        note(label, operations, 1, &mut || source.align(cpu, how, tile, &mut aligned));
     }
 
     let looks = [1, 1, 2, 2, 3, 3, 4, 4].map(|steps| Look {
@@ -82,7 +84,7 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         echo: 0.25,
     };
     let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 2, HEIGHT / 2, 16));
-    note("time pass with cubic compensation, one neighbour", looks.len(), &mut || {
+    note("time pass with cubic compensation, one neighbour", 39 + 43, looks.len(), &mut || {
         pass.run(&mut output, &mut variance)
     });
 
@@ -94,7 +96,7 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         variances: [1.0],
         coarseness: 1.0,
     };
-    note("spatial pass, one neighbour", 4 * 2 * stages.space.offsets.len(), &mut || {
+    note("spatial pass, one neighbour", 19, 4 * 2 * stages.space.offsets.len(), &mut || {
         passes.run(0.5, &mut output)
     });
 
@@ -106,8 +108,10 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         variance_scale: 1.0,
         correlation: noise.correlation,
     };
-    for (label, tuning) in [("Wiener 4x4, one grid", SMALL_BLOCKS), ("Wiener 8x8, one grid", LARGE_BLOCKS)] {
-        note(label, tuning.grids.len(), &mut || wiener.run(tuning, &mut output[0]));
+    for (label, operations, tuning) in
+        [("Wiener 4x4, one grid", 71, SMALL_BLOCKS), ("Wiener 8x8, one grid", 102, LARGE_BLOCKS)]
+    {
+        note(label, operations, tuning.grids.len(), &mut || wiener.run(tuning, &mut output[0]));
     }
     timings
 }

@@ -38,7 +38,9 @@ def in_ffmpeg(name: str, graph: Callable[[float], str], first_guess: float, time
     return Rival(name, denoise, first_guess, timed_frames, graph)
 
 
-def in_vapoursynth(name: str, node: Callable[[Any, float], Any], first_guess: float, timed_frames: int) -> Rival:
+def in_vapoursynth(
+    name: str, node: Callable[[Any, float], Any], first_guess: float, timed_frames: int
+) -> Rival:
     import vapoursynth
 
     def denoise_plane(plane: Array, strength: float) -> Array:
@@ -50,9 +52,13 @@ def in_vapoursynth(name: str, node: Callable[[Any, float], Any], first_guess: fl
         length, height, width = plane.shape
         empty = vapoursynth.core.std.BlankClip(None, width, height, vapoursynth.GRAYS, length)
         frames = node(empty.std.ModifyFrame(empty, supply), strength).frames()
-        return np.stack([(np.asarray(frame[0]) * 255).round().clip(0, 255).astype(np.uint8) for frame in frames])
+        return np.stack(
+            [(np.asarray(frame[0]) * 255).round().clip(0, 255).astype(np.uint8) for frame in frames]
+        )
 
-    return Rival(name, lambda planes, strength: [denoise_plane(p, strength) for p in planes], first_guess, timed_frames)
+    return Rival(
+        name, lambda planes, strength: [denoise_plane(p, strength) for p in planes], first_guess, timed_frames
+    )
 
 
 def vbm3d(clip: Any, strength: float) -> Any:
@@ -69,7 +75,9 @@ def installed() -> list[Rival]:
         from vapoursynth import core
 
         if hasattr(core, "nlm_ispc"):
-            rivals.append(in_vapoursynth("nlm-ispc", lambda c, h: c.nlm_ispc.NLMeans(d=2, a=2, s=3, h=h), 1.0, 30))
+            rivals.append(
+                in_vapoursynth("nlm-ispc", lambda c, h: c.nlm_ispc.NLMeans(d=2, a=2, s=3, h=h), 1.0, 30)
+            )
         if hasattr(core, "bm3dcpu"):
             rivals.append(in_vapoursynth("V-BM3D", vbm3d, 1.8, 8))
     return rivals

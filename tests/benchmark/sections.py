@@ -152,12 +152,16 @@ def memory(bench: Bench) -> Table:
     rows += [[f"1080p, `{preset}`", peak(bench.full_hd, 60, preset)] for preset in PRESETS]
     rows.append(["4K, `balanced`", peak(bench.wall(3840, 2160, 30), 30, "balanced")])
     small = bench.wall(640, 480, 58)
-    return rows + [[f"640×480, `balanced`, {length} frames", peak(small, length, "balanced")] for length in (300, 3000)]
+    return rows + [
+        [f"640×480, `balanced`, {length} frames", peak(small, length, "balanced")] for length in (300, 3000)
+    ]
 
 
 def transcode(bench: Bench) -> Table:
     source = bench.scratch / "in.mp4"
-    subprocess.run(["ffmpeg", "-v", "error", "-y", "-i", bench.full_hd_file, "-crf", "28", source], check=True)
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-y", "-i", bench.full_hd_file, "-crf", "28", source], check=True
+    )
     threads = thread_times(ours(source, bench.scratch / "out.mp4", "--sigma", 15))
     filtering = threads.share("filter-", "filter")
     decoding = threads.share("reader", "decoder")

@@ -23,6 +23,8 @@ pub struct KernelTiming {
     pub label: String,
     /// On one thread, with the data in cache.
     pub nanoseconds_per_sample: f64,
+    /// The 512-bit arithmetic operations for 64 samples, counted in the inner loops' source.
+    pub operations: Option<usize>,
 }
 
 /// Times every f32 kernel on the instruction set that the program would use.
@@ -31,30 +33,44 @@ pub struct KernelTiming {
 /// patch radii (K), and as "scalar pass x, S=10, K=3" without vectors.
 pub fn time_float_kernels() -> Result<Vec<KernelTiming>, Error> {
     let (cpu, mut timings) = (Cpu::select()?, Vec::new());
-    let mut note =
-        |label: String, nanoseconds_per_sample| timings.push(KernelTiming { label, nanoseconds_per_sample });
+    let mut note = |label: String, operations, nanoseconds_per_sample| {
+        timings.push(KernelTiming { label, nanoseconds_per_sample, operations })
+    };
 
     let line = picture([1024, 1, 1]);
     let (mut scalar, samples) = (ScalarPass::new(10, 3), 1024 - 2 * 13);
-    note("scalar pass x, S=10, K=3".into(), quickest(samples, || scalar.apply(black_box(line.row(0, 0)))));
+    note(
+        "scalar pass x, S=10, K=3".into(),
+        None,
+        quickest(samples, || scalar.apply(black_box(line.row(0, 0)))),
+    );
 
     for (axis, name) in ["x", "y", "z"].into_iter().enumerate() {
         // Long on the axis searched, so that the margin is not what is measured.
         let result = [[1024, 16, 1], [64, 256, 1], [64, 1, 256]][axis];
         for (search_radius, radius) in [(10, 3), (10, 15), (5, 3), (20, 3)] {
+            let per_offset = if axis == 0 { 36 } else { 27 };
             let pass = paper_pass(axis, search_radius, radius);
-            note(format!("pass {name}, S={search_radius}, K={radius}"), time_pass(cpu, &pass, result));
+            note(
+                format!("pass {name}, S={search_radius}, K={radius}"),
+                Some(4 * (per_offset * search_radius + 6 * radius.min(search_radius) + 8)),
+                time_pass(cpu, &pass, result),
+            );
         }
         let weighting = Weighting::Tracked { floor: 0.75, softness: 0.8, falloff: 1.0 };
         let thick = Pass { axis, search_radius: 2, patch: [1; 3], kernel: Kernel::Box, weighting };
-        note(format!("thick pass {name}, S=2, 3x3x3"), time_pass(cpu, &thick, [186, 32, 32]));
+        note(format!("thick pass {name}, S=2, 3x3x3"), Some(4 * 52), time_pass(cpu, &thick, [186, 32, 32]));
     }
 
     if let Some(finish) = Bilateral::for_noise(SIGMA, 255.0, 2) {
         let (input, mut output) = (picture(padded([250, 64, 1], finish.reach())), Block::default());
-        note("bilateral, 7x7".into(), quickest(250 * 64, || bilateral(cpu, &finish, &input, &mut output)));
+        note(
+            "bilateral, 7x7".into(),
+            Some(4 * 49 * 16),
+            quickest(250 * 64, || bilateral(cpu, &finish, &input, &mut output)),
+        );
     }
-    note("group Wiener round, 4x4x4".into(), time_groups(cpu));
+    note("group Wiener round, 4x4x4".into(), Some(43_000), time_groups(cpu));
     Ok(timings)
 }
 
