@@ -164,7 +164,8 @@ def transcode(bench: Bench) -> Table:
     )
     threads = thread_times(ours(source, bench.scratch / "out.mp4", "--sigma", 15))
     filtering = threads.share("filter-", "filter")
-    decoding = threads.share("reader", "decoder")
+    # The codecs' threads have no names of their own, so the decoder is measured alone.
+    decoding = thread_times(ours(source, "-", "--sigma", 0)).by_name.total() / threads.by_name.total()
     shares = (f"{share:.0%}" for share in (decoding, filtering, 1 - decoding - filtering))
     return [
         ["fps", "Cores busy", "Decoder", "Filter", "Encoder"],
