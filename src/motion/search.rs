@@ -20,7 +20,11 @@ const SWEEP: isize = 5;
 // Left to the lowest cost, vectors fit the noise, which then survives the averaging. So costs are
 // compared with handicaps. These are ratios: the search needs no noise level.
 
-/// For taking up a neighbour's vector. No motion at all has none.
+/// For no motion at all. Favouring it keeps flat areas from boiling.
+const REST: f32 = 0.88;
+/// For a place that the sweep found, among so many.
+const SWEPT: f32 = 1.3;
+/// For taking up a neighbour's vector.
 const SWITCH: f32 = 1.1;
 /// For a step away from the best place so far.
 const STEP: f32 = 1.18;
@@ -213,8 +217,10 @@ impl Level<'_> {
         let mut costs = window.cross(simd, start);
 
         let (mut best, mut prior, mut tried) = (start, guess, start);
-        let mut score = costs[HERE].min(costs[lowest_side(&costs)] * STEP);
-        for (hint, handicap) in [(Vector::default(), 1.0), (a, SWITCH), (b, SWITCH), (c, SWITCH), (d, SWITCH)]
+        let mut score =
+            (costs[HERE] * if start == (0, 0) { REST } else { 1.0 }).min(costs[lowest_side(&costs)] * STEP);
+        for (hint, handicap) in
+            [(Vector::default(), REST), (a, SWITCH), (b, SWITCH), (c, SWITCH), (d, SWITCH)]
         {
             let offset = hint.rounded(scale);
             if (offset.0.abs_diff(start.0) + offset.1.abs_diff(start.1) > 1) & (offset != tried) {
@@ -230,7 +236,7 @@ impl Level<'_> {
             for y in -self.sweep..=self.sweep {
                 for x in -self.sweep..=self.sweep {
                     let offset = window.allowed((x, y));
-                    let cost = window.cost(simd, offset) * SWITCH;
+                    let cost = window.cost(simd, offset) * SWEPT;
                     if cost < score {
                         (best, score) = (offset, cost);
                     }

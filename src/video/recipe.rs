@@ -1,6 +1,7 @@
 //! What each preset does, with the user's overrides applied.
 
-use crate::filter::fixed::{Falloff, space, time, wiener};
+use crate::filter::fixed::wiener::Grids;
+use crate::filter::fixed::{Falloff, space, time};
 use crate::motion::Interpolation;
 use crate::{Kernel, Preset, Settings};
 
@@ -11,7 +12,7 @@ pub(super) struct Stages {
     pub space: space::Tuning,
     /// Tiles that SURE fits θ on.
     pub sure_tiles: usize,
-    pub wiener: Option<wiener::Tuning>,
+    pub wiener: Option<Grids>,
 }
 
 #[derive(Clone, Debug)]
@@ -25,10 +26,8 @@ pub(super) struct Recipe {
 }
 
 /// The grids of a Wiener stage never share a row or a column offset: that hides block edges best.
-pub(super) const SMALL_BLOCKS: wiener::Tuning =
-    wiener::Tuning { size: 4, grids: &[(0, 1), (1, 3), (2, 0), (3, 2)] };
-pub(super) const LARGE_BLOCKS: wiener::Tuning =
-    wiener::Tuning { size: 8, grids: &[(0, 0), (1, 3), (2, 6), (3, 1), (4, 4), (5, 7), (6, 2), (7, 5)] };
+const FOUR_GRIDS: Grids = &[(0, 0), (2, 5), (5, 3), (7, 6)];
+const EIGHT_GRIDS: Grids = &[(0, 0), (1, 3), (2, 6), (3, 1), (4, 4), (5, 7), (6, 2), (7, 5)];
 
 const fn falloff(floor: f32, softness: f32, per_step: f32) -> Falloff {
     Falloff { floor, softness, per_step }
@@ -73,7 +72,7 @@ impl Recipe {
                 },
                 space: space(&[1, 2, 4], [falloff(0.8, 0.8, 0.0), falloff(1.2, 1.6, 0.0)], 0.0),
                 sure_tiles: 12,
-                wiener: Some(SMALL_BLOCKS),
+                wiener: Some(FOUR_GRIDS),
             },
             chroma: Stages {
                 time: time::Tuning {
@@ -105,7 +104,7 @@ impl Recipe {
         recipe.luma.space.offsets = vec![1, 2, 4, 6];
         recipe.chroma.space.offsets = vec![1, 2, 4, 7];
         (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (48, 16);
-        (recipe.luma.wiener, recipe.chroma.wiener) = (Some(LARGE_BLOCKS), Some(LARGE_BLOCKS));
+        (recipe.luma.wiener, recipe.chroma.wiener) = (Some(EIGHT_GRIDS), Some(EIGHT_GRIDS));
         recipe
     }
 

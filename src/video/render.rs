@@ -212,7 +212,7 @@ impl<'a, const C: usize> Group<'a, C> {
         pilots: &[Plane<i16>],
         outputs: &mut [Plane<i16>],
     ) {
-        let Some(tuning) = self.stages.wiener else { return };
+        let Some(grids) = self.stages.wiener else { return };
         for (channel, output) in outputs.iter_mut().enumerate() {
             let (noisy, pilot, variance_scale) = (&noisy[channel], &pilots[channel], self.variances[channel]);
             Wiener {
@@ -223,7 +223,7 @@ impl<'a, const C: usize> Group<'a, C> {
                 variance_scale,
                 correlation: self.noise.correlation,
             }
-            .run(tuning, output);
+            .run(grids, output);
         }
     }
 }

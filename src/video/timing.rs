@@ -1,6 +1,6 @@
 //! Times the video kernels on one thread, for the project's benchmark.
 
-use super::recipe::{LARGE_BLOCKS, Recipe, SMALL_BLOCKS};
+use super::recipe::Recipe;
 use crate::cpu::Cpu;
 use crate::filter::fixed::space::SpacePasses;
 use crate::filter::fixed::time::{Look, TimePass};
@@ -16,7 +16,7 @@ const WIDTH: usize = 240;
 const HEIGHT: usize = 192;
 const SIGMA: f32 = 20.0;
 
-/// Times the luma kernels of `balanced`, and the large Wiener blocks of `best`.
+/// Times the luma kernels of `balanced`.
 pub fn time_video_kernels() -> Result<Vec<KernelTiming>, Error> {
     let pool = Settings { threads: Some(1), ..Settings::default() }.thread_pool()?;
     let cpu = Cpu::select()?;
@@ -100,6 +100,7 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         passes.run(0.5, &mut output)
     });
 
+    let grids = stages.wiener.unwrap_or_default();
     let wiener = Wiener {
         cpu,
         noisy: &centre,
@@ -108,10 +109,6 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         variance_scale: 1.0,
         correlation: noise.correlation,
     };
-    for (label, operations, tuning) in
-        [("Wiener 4x4, one grid", 71, SMALL_BLOCKS), ("Wiener 8x8, one grid", 102, LARGE_BLOCKS)]
-    {
-        note(label, operations, tuning.grids.len(), &mut || wiener.run(tuning, &mut output[0]));
-    }
+    note("Wiener stage, one grid", 102, grids.len(), &mut || wiener.run(grids, &mut output[0]));
     timings
 }

@@ -104,11 +104,11 @@ pub(super) fn wiener(
     noisy: Image,
     pilot: Image,
     variance: f64,
-    tuning: super::wiener::Tuning,
+    grids: super::wiener::Grids,
     x: isize,
     y: isize,
 ) -> f64 {
-    let size = tuning.size as isize;
+    let size = super::dct::SIDE as isize;
     let wave = |k: isize, at: isize| {
         let angle = std::f64::consts::PI * ((2 * at + 1) * k) as f64 / (2 * size) as f64;
         angle.cos() * (if k == 0 { 1.0 } else { 2.0 } / size as f64).sqrt()
@@ -127,5 +127,5 @@ pub(super) fn wiener(
         };
         block().map(shrunk).sum()
     };
-    tuning.grids.iter().map(of_grid).sum::<f64>() / tuning.grids.len() as f64
+    grids.iter().map(of_grid).sum::<f64>() / grids.len() as f64
 }

@@ -3,7 +3,7 @@
 use super::reference::{self, Image};
 use super::space::{self, SpacePasses};
 use super::time::{self, Look, TimePass};
-use super::wiener::{self, Wiener};
+use super::wiener::Wiener;
 use super::{Falloff, theta};
 use crate::Kernel;
 use crate::cpu::Cpu;
@@ -211,11 +211,8 @@ fn the_spatial_orderings_match_the_reference() {
 
 #[test]
 fn the_wiener_stage_matches_the_reference() {
-    let stages = [
-        wiener::Tuning { size: 4, grids: &[(0, 1), (3, 2)] },
-        wiener::Tuning { size: 8, grids: &[(7, 0), (2, 7)] },
-    ];
-    for (size, stage) in SIZES.into_iter().flat_map(|size| stages.map(|stage| (size, stage))) {
+    let grids = &[(7, 0), (2, 7), (0, 3)];
+    for size in SIZES {
         let (input, pilot, variance) =
             (noisy(size, 125.0, SIGMA, 1), noisy(size, 125.0, 2.0, 2), cells(size, |_, _| VARIANCE));
         let expected: Vec<f64> = (0..size.0 * size.1)
@@ -224,7 +221,7 @@ fn the_wiener_stage_matches_the_reference() {
                     &image(&input),
                     &image(&pilot),
                     VARIANCE.into(),
-                    stage,
+                    grids,
                     (at % size.0) as isize,
                     (at / size.0) as isize,
                 )
@@ -240,7 +237,7 @@ fn the_wiener_stage_matches_the_reference() {
                 variance_scale: 1.0,
                 correlation: Correlation::default(),
             }
-            .run(stage, &mut output);
+            .run(grids, &mut output);
             assert_close(&output, &|x, y| expected[y as usize * size.0 + x as usize], 0.6, cpu.name);
         }
     }

@@ -1,6 +1,6 @@
 //! The second stage: a block-DCT Wiener filter whose pilot is the non-local means result.
 //!
-//! Each lane holds one block. Rows are kept split into phases (all samples at `x mod N == 0`, then
+//! Each lane holds one block. Rows are kept split into phases (all samples at `x mod 8 == 0`, then
 //! all at 1, and so on), so both directions of the transform are plain lane-wise arithmetic and a
 //! shifted grid is only another choice of phases.
 
@@ -9,7 +9,8 @@ use std::cell::RefCell;
 use fearless_simd::{dispatch, prelude::*};
 use rayon::prelude::*;
 
-use super::{STRIP, dct};
+use super::STRIP;
+use super::dct::{self, SIDE};
 use crate::cpu::Cpu;
 use crate::lanes::{ROUNDER, load, store};
 use crate::noise::video::Correlation;
@@ -21,14 +22,8 @@ const LINE: usize = STRIP + 16;
 
 type Line = [f32; LINE];
 
-/// The constants of the Wiener stage.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Tuning {
-    /// Samples on a block's side: 4 or 8.
-    pub size: usize,
-    /// The offsets of the block grids that are averaged.
-    pub grids: &'static [(usize, usize)],
-}
+/// The offsets of the block grids whose results are averaged.
+pub(crate) type Grids = &'static [(usize, usize)];
 
 /// The Wiener stage over one plane.
 pub(crate) struct Wiener<'a> {
@@ -43,25 +38,21 @@ pub(crate) struct Wiener<'a> {
 
 thread_local!(static SCRATCH: RefCell<Buffer<f32>> = RefCell::default());
 
-/// One stage, with its stage for each coefficient of the unnormalised transform.
-struct Stage<const N: usize> {
-    grids: &'static [(usize, usize)],
+/// One plan, with its stage for each coefficient of the unnormalised transform.
+struct Plan {
+    grids: Grids,
     /// Its noise, for each unit of a block's summed cell variances.
-    noise: [[f32; N]; N],
+    noise: [[f32; SIDE]; SIDE],
     /// What the inverse transform needs it multiplied by.
-    output: [[f32; N]; N],
+    output: [[f32; SIDE]; SIDE],
 }
 
 impl Wiener<'_> {
-    pub fn run(&self, Tuning { size, grids }: Tuning, output: &mut Plane<i16>) {
-        if size == 4 { self.run_with::<4>(grids, output) } else { self.run_with::<8>(grids, output) }
-    }
-
-    fn run_with<const N: usize>(&self, grids: &'static [(usize, usize)], output: &mut Plane<i16>) {
-        let spectrum: [f32; N] = std::array::from_fn(|k| self.correlation.dct_variance(N, k));
-        let square = |u, v| (dct::scale(N, u) * dct::scale(N, v)).powi(2);
-        let level = self.variance_scale / (N * N / 4) as f32;
-        let stage = Stage::<N> {
+    pub fn run(&self, grids: Grids, output: &mut Plane<i16>) {
+        let spectrum: [f32; SIDE] = std::array::from_fn(|k| self.correlation.dct_variance(SIDE, k));
+        let square = |u, v| (dct::scale(u) * dct::scale(v)).powi(2);
+        let level = self.variance_scale / (SIDE * SIDE / 4) as f32;
+        let plan = Plan {
             grids,
 
             noise: std::array::from_fn(|u| {
@@ -74,100 +65,94 @@ impl Wiener<'_> {
         let height = even_tile_height(output.height, 144);
         output.tiles(STRIP - 2 * MARGIN, height).into_par_iter().with_max_len(1).for_each(|mut tile| {
             SCRATCH.with_borrow_mut(|scratch| {
-                let lines = scratch.take((6 * N + 2) * LINE).as_chunks_mut().0;
-                dispatch!(self.cpu.level, simd => self.tile(simd, &stage, lines, &mut tile));
+                let lines = scratch.take((6 * SIDE + 2) * LINE).as_chunks_mut().0;
+                dispatch!(self.cpu.level, simd => self.tile(simd, &plan, lines, &mut tile));
             });
         });
     }
 
-    /// Walks down the tile a band of `N` rows at a time, with two bands of each plane at hand.
+    /// Walks down the tile a band of 8 rows at a time, with two bands of each plane at hand.
     #[inline(always)]
-    fn tile<S: Simd, const N: usize>(
-        &self,
-        simd: S,
-        stage: &Stage<N>,
-        lines: &mut [Line],
-        tile: &mut Tile<i16>,
-    ) {
-        let (x, y) = (tile.rect.x as isize - MARGIN as isize, tile.rect.y as isize - N as isize);
+    fn tile<S: Simd>(&self, simd: S, plan: &Plan, lines: &mut [Line], tile: &mut Tile<i16>) {
+        let (x, y) = (tile.rect.x as isize - MARGIN as isize, tile.rect.y as isize - SIDE as isize);
         let (noisy_rows, pilot_rows) = (self.noisy.view().at(x, y), self.pilot.view().at(x, y));
         let cells = self.variance.view().at(x / 2, y / 2);
-        let (noisy, lines) = lines.split_at_mut(2 * N);
-        let (pilot, lines) = lines.split_at_mut(2 * N);
-        let (total, variance) = lines.split_at_mut(2 * N);
-        let vectors = (tile.rect.width + 2 * MARGIN).div_ceil(N * S::f32s::LEN);
+        let (noisy, lines) = lines.split_at_mut(2 * SIDE);
+        let (pilot, lines) = lines.split_at_mut(2 * SIDE);
+        let (total, variance) = lines.split_at_mut(2 * SIDE);
+        let vectors = (tile.rect.width + 2 * MARGIN).div_ceil(SIDE * S::f32s::LEN);
         let mut finished = [0; STRIP];
 
-        for band in 0..tile.rect.height.div_ceil(N) + 2 {
-            for row in band * N..(band + 1) * N {
-                split_phases::<S, N>(
+        for band in 0..tile.rect.height.div_ceil(SIDE) + 2 {
+            for row in band * SIDE..(band + 1) * SIDE {
+                split_phases::<S>(
                     simd,
                     noisy_rows.at(0, row as isize),
                     vectors,
-                    &mut noisy[row % (2 * N)],
+                    &mut noisy[row % (2 * SIDE)],
                 );
-                split_phases::<S, N>(
+                split_phases::<S>(
                     simd,
                     pilot_rows.at(0, row as isize),
                     vectors,
-                    &mut pilot[row % (2 * N)],
+                    &mut pilot[row % (2 * SIDE)],
                 );
-                total[row % (2 * N)].fill(0.0);
+                total[row % (2 * SIDE)].fill(0.0);
                 noisy_rows.prefetch(row as isize + 8, STRIP);
                 pilot_rows.prefetch(row as isize + 8, STRIP);
                 cells.prefetch(row as isize / 2 + 4, STRIP / 2);
                 tile.prefetch(row);
             }
-            sum_blocks::<N>(
-                cells.at(0, (band * N / 2) as isize),
+            sum_blocks(
+                cells.at(0, (band * SIDE / 2) as isize),
                 vectors * S::f32s::LEN,
                 &mut variance[band % 2],
             );
             let Some(above) = band.checked_sub(1) else { continue };
 
-            for &(across, down) in stage.grids {
-                let (right, lower) = (across as f32 / N as f32, down as f32 / N as f32);
+            for &(across, down) in plan.grids {
+                let (right, lower) = (across as f32 / SIDE as f32, down as f32 / SIDE as f32);
                 for vector in 0..vectors {
                     let lane = vector * S::f32s::LEN;
                     let upper = between(simd, &variance[above % 2], lane, right);
                     let variance =
                         (between(simd, &variance[band % 2], lane, right) - upper).mul_add(lower, upper);
-                    let blocks = Blocks::<N> { top: above * N + down, left: across, lane };
-                    blocks.shrink(simd, stage, variance, (noisy, pilot), total);
+                    let blocks = Blocks { top: above * SIDE + down, left: across, lane };
+                    blocks.shrink(simd, plan, variance, (noisy, pilot), total);
                 }
             }
-            for row in (above * N).max(N)..(band * N).min(N + tile.rect.height) {
-                join_phases::<S, N>(simd, &total[row % (2 * N)], vectors, &mut finished);
-                tile.rows[row - N].copy_from_slice(&finished[MARGIN..][..tile.rect.width]);
+            for row in (above * SIDE).max(SIDE)..(band * SIDE).min(SIDE + tile.rect.height) {
+                join_phases::<S>(simd, &total[row % (2 * SIDE)], vectors, &mut finished);
+                tile.rows[row - SIDE].copy_from_slice(&finished[MARGIN..][..tile.rect.width]);
             }
         }
     }
 }
 
 /// A vector's worth of blocks that lie side by side.
-struct Blocks<const N: usize> {
+struct Blocks {
     top: usize,
     left: usize,
     lane: usize,
 }
 
-impl<const N: usize> Blocks<N> {
+impl Blocks {
     #[inline(always)]
     fn at(&self, column: usize) -> usize {
         let x = self.left + column;
-        (x % N * (STRIP / N) + x / N + self.lane).min(STRIP)
+        (x % SIDE * (STRIP / SIDE) + x / SIDE + self.lane).min(STRIP)
     }
 
     /// The blocks' rows, transformed and listed by horizontal frequency.
     #[inline(always)]
-    fn across<S: Simd>(&self, simd: S, lines: &[Line], columns: &mut [[S::f32s; N]; N]) {
-        for row in 0..N {
-            let line = &lines[(self.top + row) % (2 * N)];
-            let mut samples = [S::f32s::splat(simd, 0.0); N];
+    fn across<S: Simd>(&self, simd: S, lines: &[Line], columns: &mut [[S::f32s; SIDE]; SIDE]) {
+        for row in 0..SIDE {
+            let line = &lines[(self.top + row) % (2 * SIDE)];
+            let mut samples = [S::f32s::splat(simd, 0.0); SIDE];
             for (column, sample) in samples.iter_mut().enumerate() {
                 *sample = load(simd, line, self.at(column));
             }
-            dct::forward::<S, N>(&mut samples);
+            dct::forward::<S>(&mut samples);
             for (column, sample) in columns.iter_mut().zip(samples) {
                 column[row] = sample;
             }
@@ -178,37 +163,37 @@ impl<const N: usize> Blocks<N> {
     fn shrink<S: Simd>(
         &self,
         simd: S,
-        stage: &Stage<N>,
+        plan: &Plan,
         variance: S::f32s,
         (noisy, pilot): (&[Line], &[Line]),
         total: &mut [Line],
     ) {
         let variance = variance.max(1e-3);
-        let [mut spectrum, mut guide] = [[[variance; N]; N]; 2];
+        let [mut spectrum, mut guide] = [[[variance; SIDE]; SIDE]; 2];
         self.across(simd, noisy, &mut spectrum);
         self.across(simd, pilot, &mut guide);
-        for u in 0..N {
+        for u in 0..SIDE {
             let (mut column, mut guide) = (spectrum[u], guide[u]);
-            dct::forward::<S, N>(&mut column);
-            dct::forward::<S, N>(&mut guide);
-            let mean = column[0] * stage.output[0][0];
-            for v in 0..N {
+            dct::forward::<S>(&mut column);
+            dct::forward::<S>(&mut guide);
+            let mean = column[0] * plan.output[0][0];
+            for v in 0..SIDE {
                 let power = guide[v] * guide[v];
-                column[v] *= power * stage.output[u][v] / variance.mul_add(stage.noise[u][v], power);
+                column[v] *= power * plan.output[u][v] / variance.mul_add(plan.noise[u][v], power);
             }
             if u == 0 {
                 column[0] = mean;
             }
-            dct::inverse::<S, N>(&mut column);
+            dct::inverse::<S>(&mut column);
             spectrum[u] = column;
         }
-        for row in 0..N {
-            let mut samples = [variance; N];
+        for row in 0..SIDE {
+            let mut samples = [variance; SIDE];
             for (sample, column) in samples.iter_mut().zip(&spectrum) {
                 *sample = column[row];
             }
-            dct::inverse::<S, N>(&mut samples);
-            let line = &mut total[(self.top + row) % (2 * N)];
+            dct::inverse::<S>(&mut samples);
+            let line = &mut total[(self.top + row) % (2 * SIDE)];
             for (column, sample) in samples.into_iter().enumerate() {
                 store(sample + load::<S, S::f32s>(simd, line, self.at(column)), line, self.at(column));
             }
@@ -224,22 +209,21 @@ fn between<S: Simd>(simd: S, line: &Line, lane: usize, share: f32) -> S::f32s {
 
 /// Sums the cells of each block of the unshifted grid.
 #[inline(always)]
-fn sum_blocks<const N: usize>(cells: View<f32>, blocks: usize, sums: &mut Line) {
+fn sum_blocks(cells: View<f32>, blocks: usize, sums: &mut Line) {
     sums.fill(0.0);
-    for row in 0..N / 2 {
-        for (sum, cells) in sums.iter_mut().zip(cells.row(row as isize, blocks * N / 2).chunks_exact(N / 2)) {
+    for row in 0..SIDE / 2 {
+        for (sum, cells) in
+            sums.iter_mut().zip(cells.row(row as isize, blocks * SIDE / 2).chunks_exact(SIDE / 2))
+        {
             *sum += cells.iter().sum::<f32>();
         }
     }
 }
 
-/// Sorts `N / 2` vectors of sample pairs by the pairs' place in their block, or back.
+/// Sorts four vectors of sample pairs by the pairs' place in their block, or back.
 #[inline(always)]
-fn sort_pairs<S: Simd, const N: usize>([a, b, c, d]: [S::i32s; 4], back: bool) -> [S::i32s; 4] {
-    if N == 4 {
-        let (a, b) = if back { a.interleave(b) } else { a.deinterleave(b) };
-        [a, b, c, d]
-    } else if back {
+fn sort_pairs<S: Simd>([a, b, c, d]: [S::i32s; 4], back: bool) -> [S::i32s; 4] {
+    if back {
         let ((a, c), (b, d)) = (a.interleave(c), b.interleave(d));
         let ((a, b), (c, d)) = (a.interleave(b), c.interleave(d));
         [a, b, c, d]
@@ -251,33 +235,33 @@ fn sort_pairs<S: Simd, const N: usize>([a, b, c, d]: [S::i32s; 4], back: bool) -
 }
 
 #[inline(always)]
-fn split_phases<S: Simd, const N: usize>(simd: S, row: View<i16>, vectors: usize, line: &mut Line) {
+fn split_phases<S: Simd>(simd: S, row: View<i16>, vectors: usize, line: &mut Line) {
     for vector in 0..vectors {
         let lane = vector * S::f32s::LEN;
         let mut pairs = [S::i32s::splat(simd, 0); 4];
-        for (part, pairs) in pairs.iter_mut().enumerate().take(N / 2) {
+        for (part, pairs) in pairs.iter_mut().enumerate() {
             *pairs =
-                load::<S, S::i16s>(simd, row.data, row.origin + lane * N + part * S::i16s::LEN).bitcast();
+                load::<S, S::i16s>(simd, row.data, row.origin + lane * SIDE + part * S::i16s::LEN).bitcast();
         }
-        for (place, pairs) in sort_pairs::<S, N>(pairs, false).into_iter().enumerate().take(N / 2) {
-            store(((pairs << 16) >> 16).to_float::<S::f32s>(), line, 2 * place * (STRIP / N) + lane);
-            store((pairs >> 16).to_float::<S::f32s>(), line, (2 * place + 1) * (STRIP / N) + lane);
+        for (place, pairs) in sort_pairs::<S>(pairs, false).into_iter().enumerate() {
+            store(((pairs << 16) >> 16).to_float::<S::f32s>(), line, 2 * place * (STRIP / SIDE) + lane);
+            store((pairs >> 16).to_float::<S::f32s>(), line, (2 * place + 1) * (STRIP / SIDE) + lane);
         }
     }
 }
 
 #[inline(always)]
-fn join_phases<S: Simd, const N: usize>(simd: S, line: &Line, vectors: usize, row: &mut [i16; STRIP]) {
+fn join_phases<S: Simd>(simd: S, line: &Line, vectors: usize, row: &mut [i16; STRIP]) {
     for vector in 0..vectors {
         let lane = vector * S::f32s::LEN;
         let mut pairs = [S::i32s::splat(simd, 0); 4];
-        for (place, pairs) in pairs.iter_mut().enumerate().take(N / 2) {
-            let even = load::<S, S::f32s>(simd, line, 2 * place * (STRIP / N) + lane) + ROUNDER;
-            let odd = load::<S, S::f32s>(simd, line, (2 * place + 1) * (STRIP / N) + lane) + ROUNDER;
+        for (place, pairs) in pairs.iter_mut().enumerate() {
+            let even = load::<S, S::f32s>(simd, line, 2 * place * (STRIP / SIDE) + lane) + ROUNDER;
+            let odd = load::<S, S::f32s>(simd, line, (2 * place + 1) * (STRIP / SIDE) + lane) + ROUNDER;
             *pairs = (even.bitcast::<S::i32s>() & 0xFFFF) | (odd.bitcast::<S::i32s>() << 16);
         }
-        for (part, pairs) in sort_pairs::<S, N>(pairs, true).into_iter().enumerate().take(N / 2) {
-            store(pairs.bitcast::<S::i16s>(), row, lane * N + part * S::i16s::LEN);
+        for (part, pairs) in sort_pairs::<S>(pairs, true).into_iter().enumerate() {
+            store(pairs.bitcast::<S::i16s>(), row, lane * SIDE + part * S::i16s::LEN);
         }
     }
 }

@@ -136,7 +136,7 @@ fn clipped_noise_does_not_lift_blacks_or_dull_whites() {
 #[test]
 fn flat_areas_show_no_stripes_grid_or_flicker() {
     let clean = Clip::new(grey(256, 256), 14, |_| 120.0);
-    for (preset, calm) in PRESETS.into_iter().zip([3.0, 1.8, 1.2]) {
+    for (preset, calm) in PRESETS.into_iter().zip([2.0, 1.6, 1.0]) {
         let result = clean.noisy(20.0).denoised(&told(preset, 20.0));
         let step = |right: usize, below: usize| {
             result.map(|s, level| {
