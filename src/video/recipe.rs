@@ -26,7 +26,7 @@ pub(super) struct Recipe {
 }
 
 /// The grids of a Wiener stage never share a row or a column offset: that hides block edges best.
-const FOUR_GRIDS: Grids = &[(0, 0), (2, 5), (5, 3), (7, 6)];
+const FOUR_GRIDS: Grids = &[(1, 3), (3, 7), (5, 1), (7, 5)];
 const EIGHT_GRIDS: Grids = &[(0, 0), (1, 3), (2, 6), (3, 1), (4, 4), (5, 7), (6, 2), (7, 5)];
 
 const fn falloff(floor: f32, softness: f32, per_step: f32) -> Falloff {

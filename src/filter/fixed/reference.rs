@@ -127,5 +127,9 @@ pub(super) fn wiener(
         };
         block().map(shrunk).sum()
     };
-    grids.iter().map(of_grid).sum::<f64>() / grids.len() as f64
+    let fade = |at: isize, offset: usize| {
+        f64::from(super::wiener::FADE[(at - offset as isize).rem_euclid(size) as usize])
+    };
+    let share = |&(across, down): &(usize, usize)| fade(x, across) * fade(y, down);
+    grids.iter().map(|grid| share(grid) * of_grid(grid)).sum::<f64>() / grids.iter().map(share).sum::<f64>()
 }

@@ -21,6 +21,10 @@ const MARGIN: usize = 8;
 const LINE: usize = STRIP + 16;
 
 type Line = [f32; LINE];
+type Square = [[f32; SIDE]; SIDE];
+
+/// Blocks count less towards their edges, which would otherwise show as a faint grid.
+pub(super) const FADE: [f32; SIDE] = [0.3, 0.75, 1.0, 1.0, 1.0, 1.0, 0.75, 0.3];
 
 /// The offsets of the block grids whose results are averaged.
 pub(crate) type Grids = &'static [(usize, usize)];
@@ -40,11 +44,12 @@ thread_local!(static SCRATCH: RefCell<Buffer<f32>> = RefCell::default());
 
 /// One plan, with its stage for each coefficient of the unnormalised transform.
 struct Plan {
-    grids: Grids,
+    /// Each grid's offset, and its share of each sample of a block.
+    grids: Vec<((usize, usize), Square)>,
     /// Its noise, for each unit of a block's summed cell variances.
-    noise: [[f32; SIDE]; SIDE],
+    noise: Square,
     /// What the inverse transform needs it multiplied by.
-    output: [[f32; SIDE]; SIDE],
+    output: Square,
 }
 
 impl Wiener<'_> {
@@ -53,14 +58,12 @@ impl Wiener<'_> {
         let square = |u, v| (dct::scale(u) * dct::scale(v)).powi(2);
         let level = self.variance_scale / (SIDE * SIDE / 4) as f32;
         let plan = Plan {
-            grids,
+            grids: grids.iter().map(|&grid| (grid, shares(grid, grids))).collect(),
 
             noise: std::array::from_fn(|u| {
                 std::array::from_fn(|v| level * spectrum[u] * spectrum[v] * square(u, v))
             }),
-            output: std::array::from_fn(|u| {
-                std::array::from_fn(|v| 1.0 / (square(u, v) * grids.len() as f32))
-            }),
+            output: std::array::from_fn(|u| std::array::from_fn(|v| 1.0 / square(u, v))),
         };
         let height = even_tile_height(output.height, 144);
         output.tiles(STRIP - 2 * MARGIN, height).into_par_iter().with_max_len(1).for_each(|mut tile| {
@@ -110,14 +113,14 @@ impl Wiener<'_> {
             );
             let Some(above) = band.checked_sub(1) else { continue };
 
-            for &(across, down) in plan.grids {
+            for &((across, down), ref shares) in &plan.grids {
                 let (right, lower) = (across as f32 / SIDE as f32, down as f32 / SIDE as f32);
                 for vector in 0..vectors {
                     let lane = vector * S::f32s::LEN;
                     let upper = between(simd, &variance[above % 2], lane, right);
                     let variance =
                         (between(simd, &variance[band % 2], lane, right) - upper).mul_add(lower, upper);
-                    let blocks = Blocks { top: above * SIDE + down, left: across, lane };
+                    let blocks = Blocks { top: above * SIDE + down, left: across, lane, shares };
                     blocks.shrink(simd, plan, variance, (noisy, pilot), total);
                 }
             }
@@ -129,14 +132,24 @@ impl Wiener<'_> {
     }
 }
 
+fn shares(own: (usize, usize), grids: Grids) -> Square {
+    let fade = |(across, down): (usize, usize), x: usize, y: usize| {
+        FADE[(SIDE + x + own.0 - across) % SIDE] * FADE[(SIDE + y + own.1 - down) % SIDE]
+    };
+    std::array::from_fn(|y| {
+        std::array::from_fn(|x| fade(own, x, y) / grids.iter().map(|&grid| fade(grid, x, y)).sum::<f32>())
+    })
+}
+
 /// A vector's worth of blocks that lie side by side.
-struct Blocks {
+struct Blocks<'a> {
+    shares: &'a Square,
     top: usize,
     left: usize,
     lane: usize,
 }
 
-impl Blocks {
+impl Blocks<'_> {
     #[inline(always)]
     fn at(&self, column: usize) -> usize {
         let x = self.left + column;
@@ -195,7 +208,8 @@ impl Blocks {
             dct::inverse::<S>(&mut samples);
             let line = &mut total[(self.top + row) % (2 * SIDE)];
             for (column, sample) in samples.into_iter().enumerate() {
-                store(sample + load::<S, S::f32s>(simd, line, self.at(column)), line, self.at(column));
+                let so_far: S::f32s = load(simd, line, self.at(column));
+                store(sample.mul_add(self.shares[row][column], so_far), line, self.at(column));
             }
         }
     }
