@@ -1,4 +1,7 @@
 //! Denoises video and volumes by separable non-local means.
+//!
+//! Push frames into a [`VideoDenoiser`] and pull them out clean, or hand a [`Volume`] to a
+//! [`VolumeDenoiser`]. Both take [`Settings`], whose default estimates the noise.
 
 mod cli;
 mod cpu;

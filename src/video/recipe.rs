@@ -8,6 +8,8 @@ use crate::{Kernel, Preset, Settings};
 /// The stages for luma, or for chroma.
 #[derive(Clone, Debug)]
 pub(super) struct Stages {
+    /// The most frames on each side that are used, if the window has more.
+    pub reach: usize,
     pub time: time::Tuning,
     pub space: space::Tuning,
     /// Tiles that SURE fits θ on.
@@ -43,6 +45,7 @@ impl Recipe {
             Preset::Paper => return Self { radius: 2, ..Self::fast() },
         };
         recipe.radius = settings.temporal_radius.unwrap_or(recipe.radius);
+        recipe.chroma.reach = settings.temporal_radius.unwrap_or(recipe.chroma.reach);
         for space in [&mut recipe.luma.space, &mut recipe.chroma.space] {
             space.kernel = settings.kernel.unwrap_or(space.kernel);
             space.patch_radius = settings.patch_radius.unwrap_or(space.patch_radius);
@@ -65,6 +68,7 @@ impl Recipe {
             radius: 4,
             refines: true,
             luma: Stages {
+                reach: usize::MAX,
                 time: time::Tuning {
                     falloff: falloff(1.0, 1.0, 0.04),
                     coarse: 0.25,
@@ -75,6 +79,7 @@ impl Recipe {
                 wiener: Some(FOUR_GRIDS),
             },
             chroma: Stages {
+                reach: 2,
                 time: time::Tuning {
                     falloff: falloff(1.0, 0.8, 0.01),
                     coarse: 0.25,
@@ -102,6 +107,7 @@ impl Recipe {
         let mut recipe = Self { radius: 10, ..Self::balanced() };
         recipe.luma.time.falloff.per_step = 0.015;
         recipe.luma.space.offsets = vec![1, 2, 4, 6];
+        recipe.chroma.reach = usize::MAX;
         recipe.chroma.space.offsets = vec![1, 2, 4, 7];
         (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (48, 16);
         (recipe.luma.wiener, recipe.chroma.wiener) = (Some(EIGHT_GRIDS), Some(EIGHT_GRIDS));

@@ -174,7 +174,12 @@ impl<'a, const C: usize> Group<'a, C> {
             cpu: self.cpu,
             tuning: self.stages.time,
             centre: self.planes.map(|plane| &job.picture.planes[plane]),
-            looks: &job.neighbours.iter().map(look).collect::<Vec<_>>(),
+            looks: &job
+                .neighbours
+                .iter()
+                .filter(|near| near.steps <= self.stages.reach)
+                .map(look)
+                .collect::<Vec<_>>(),
             subsampling: self.subsampling,
             brightness,
             noise: &self.noise,

@@ -52,9 +52,9 @@ def in_vapoursynth(
         length, height, width = plane.shape
         empty = vapoursynth.core.std.BlankClip(None, width, height, vapoursynth.GRAYS, length)
         frames = node(empty.std.ModifyFrame(empty, supply), strength).frames()
-        return np.stack(
-            [(np.asarray(frame[0]) * 255).round().clip(0, 255).astype(np.uint8) for frame in frames]
-        )
+        levels = np.stack([np.asarray(frame[0]) * 255 for frame in frames])
+        # Where all its weights vanish, nlm-ispc gives NaN. That is not held against it.
+        return np.where(np.isnan(levels), plane, levels).round().clip(0, 255).astype(np.uint8)
 
     return Rival(
         name, lambda planes, strength: [denoise_plane(p, strength) for p in planes], first_guess, timed_frames
