@@ -95,7 +95,7 @@ impl Recipe {
     fn fast() -> Self {
         let mut recipe = Self { radius: 2, refines: false, ..Self::balanced() };
         recipe.luma.time.interpolation = Interpolation::Linear;
-        recipe.luma.space.offsets = vec![1, 2];
+        (recipe.luma.space.offsets, recipe.chroma.space.offsets) = (vec![1, 2], vec![1, 2]);
         (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (4, 2);
         recipe.luma.wiener = None;
         recipe.chroma.space.guide = 0.0;
