@@ -118,8 +118,8 @@ pub(crate) struct EstimateArgs {
     /// Worker threads [default: one for each core]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     pub threads: Option<usize>,
-    /// Accepted for scripts' sake: only the result is printed anyway
-    #[arg(short, long, hide = true)]
+    /// Leave out the tables of the level by brightness and by scale
+    #[arg(short, long)]
     pub quiet: bool,
     #[command(flatten)]
     pub raw: RawArgs,
@@ -141,6 +141,9 @@ pub(crate) struct PreviewArgs {
     /// Show only this part; centred if the corner is left out
     #[arg(long, value_name = "WxH+X+Y")]
     pub crop: Option<Crop>,
+    /// Brighten all three pictures this many times, to see the noise in dark footage
+    #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true, value_parser = values::gain)]
+    pub gain: f32,
     #[command(flatten)]
     pub common: CommonArgs,
     #[command(flatten)]

@@ -17,7 +17,7 @@ use crate::pipeline::Pipeline;
 
 pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Result<()> {
     let settings = options.filter.settings()?;
-    let denoiser = VideoDenoiser::new(&settings)?;
+    let denoiser = VideoDenoiser::new(&settings)?.estimating_gain(options.report.is_some());
     let source = media::open_source(input, &options.raw.format())?;
     let info = source.info().clone();
 

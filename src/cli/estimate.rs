@@ -5,9 +5,10 @@ use serde_json::{Value, json};
 
 use super::args::EstimateArgs;
 use super::denoise::nothing_read;
-use super::history::noise_text;
+use super::noise_level::{add_tables, noise_tables, noise_text, sigma_text};
 use super::report::rounded;
 use crate::Frame;
+use crate::media::messages::say;
 use crate::media::{self, Source, Spares};
 use crate::video::{NoiseLevel, estimate_noise};
 
@@ -43,18 +44,23 @@ pub(super) fn run(args: &EstimateArgs) -> Result<()> {
         }
     }
 
-    let Some(sigma) = median(samples.iter().map(|(_, noise)| noise.sigma)) else {
+    let Some(typical) = NoiseLevel::median(samples.iter().map(|&(_, noise)| noise)) else {
         return Err(nothing_read(&args.input, 0, &source.ending()));
     };
-    let chroma_sigma = median(samples.iter().filter_map(|(_, noise)| noise.chroma_sigma));
-    let typical = NoiseLevel { sigma, chroma_sigma };
     if !args.json {
-        let sigmas = || samples.iter().map(|(_, noise)| noise.sigma);
-        let (least, most) = (sigmas().fold(sigma, f32::min), sigmas().fold(sigma, f32::max));
-        let spread = format!(" (sigma {least:.1} to {most:.1} in {} places)", samples.len());
-        return super::print(noise_text(typical) + if samples.len() > 1 { &spread } else { "" });
+        let sigmas = || samples.iter().map(|(_, noise)| noise.luma.sigma);
+        let [least, most] =
+            [f32::min, f32::max].map(|extreme| sigma_text(sigmas().fold(typical.luma.sigma, extreme)));
+        let spread = format!(" (sigma {least} to {most} in {} places)", samples.len());
+        super::print(noise_text(typical) + if samples.len() > 1 { &spread } else { "" })?;
+        // Scripts read the one line on stdout, or the JSON.
+        if !args.quiet {
+            noise_tables(typical).lines().for_each(|line| say(format_args!("{line}")));
+        }
+        return Ok(());
     }
     let mut result = noise_json(typical);
+    add_tables(&mut result, typical);
     let entries = samples.iter().map(|&(seconds, noise)| {
         let mut entry = noise_json(noise);
         entry["time"] = ((seconds * 1e3).round() / 1e3).into();
@@ -86,17 +92,10 @@ fn read_run(source: &mut dyn Source, seconds: f64) -> Result<Option<(f64, Vec<Fr
     Ok((!run.is_empty()).then_some((start, run)))
 }
 
-/// A title or a black leader does not move it.
-fn median(values: impl Iterator<Item = f32>) -> Option<f32> {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f32::total_cmp);
-    values.get(values.len() / 2).copied()
-}
-
 fn noise_json(noise: NoiseLevel) -> Value {
-    let mut object = json!({ "sigma": rounded(noise.sigma) });
-    if let Some(sigma) = noise.chroma_sigma {
-        object["chroma_sigma"] = rounded(sigma).into();
+    let mut object = json!({ "sigma": rounded(noise.luma.sigma) });
+    if let Some(chroma) = noise.chroma {
+        object["chroma_sigma"] = rounded(chroma.sigma).into();
     }
     object
 }

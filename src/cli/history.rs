@@ -2,8 +2,10 @@
 
 use serde_json::{Value, json};
 
+use super::noise_level::{add_tables, noise_text};
 use super::report::rounded;
-use crate::video::{FrameStats, NoiseLevel};
+use crate::noise::video::{BRIGHTNESS_RANGES, REPORTED_SCALES};
+use crate::video::{FrameStats, GroupLevel, NoiseLevel};
 
 /// When there would be more spans than this, neighbours merge.
 const MOST_SPANS: usize = 1024;
@@ -26,6 +28,37 @@ impl Mean {
 
     fn value(self) -> Option<f64> {
         (self.count > 0).then(|| rounded(self.sum / self.count as f64))
+    }
+}
+
+/// The mean of each figure of a [`GroupLevel`].
+#[derive(Default)]
+struct MeanLevel {
+    sigma: Mean,
+    by_brightness: [Mean; BRIGHTNESS_RANGES],
+    by_scale: [Mean; REPORTED_SCALES],
+}
+
+impl MeanLevel {
+    fn absorb(&mut self, level: &GroupLevel) {
+        self.sigma.absorb(Mean::of(Some(level.sigma)));
+        self.by_brightness
+            .iter_mut()
+            .zip(level.by_brightness)
+            .for_each(|(mean, sigma)| mean.absorb(Mean::of(sigma)));
+        self.by_scale
+            .iter_mut()
+            .zip(level.by_scale)
+            .for_each(|(mean, sigma)| mean.absorb(Mean::of(Some(sigma))));
+    }
+
+    fn value(&self) -> Option<GroupLevel> {
+        let value = |mean: Mean| mean.value().map(|sigma| sigma as f32);
+        Some(GroupLevel {
+            sigma: value(self.sigma)?,
+            by_brightness: self.by_brightness.map(value),
+            by_scale: self.by_scale.map(|mean| value(mean).unwrap_or_default()),
+        })
     }
 }
 
@@ -66,6 +99,8 @@ impl Span {
 #[derive(Default)]
 pub(super) struct History {
     whole: Span,
+    luma: MeanLevel,
+    chroma: MeanLevel,
     spans: Vec<Span>,
     /// A full span has 2 to this power frames.
     merges: u32,
@@ -78,12 +113,14 @@ impl History {
             seconds,
             frames: 1,
             repeats: stats.repeat.into(),
-            sigma: Mean::of(Some(stats.noise.sigma)),
-            chroma_sigma: Mean::of(stats.noise.chroma_sigma),
+            sigma: Mean::of(Some(stats.noise.luma.sigma)),
+            chroma_sigma: Mean::of(stats.noise.chroma.map(|level| level.sigma)),
             sure_gain_db: Mean::of(stats.sure_gain_db),
             theta: stats.theta.iter().map(|&share| Mean::of(Some(share))).collect(),
         };
         self.whole.absorb(&span);
+        self.luma.absorb(&stats.noise.luma);
+        stats.noise.chroma.iter().for_each(|level| self.chroma.absorb(level));
         if let Some(last) = self.spans.last_mut().filter(|last| last.frames < 1 << self.merges) {
             return last.absorb(&span);
         }
@@ -103,16 +140,18 @@ impl History {
         self.whole.frames
     }
 
+    fn noise(&self) -> NoiseLevel {
+        NoiseLevel { luma: self.luma.value().unwrap_or_default(), chroma: self.chroma.value() }
+    }
+
     pub fn noise_text(&self) -> String {
-        noise_text(NoiseLevel {
-            sigma: self.whole.sigma.value().unwrap_or_default() as f32,
-            chroma_sigma: self.whole.chroma_sigma.value().map(|sigma| sigma as f32),
-        })
+        noise_text(self.noise())
     }
 
     /// Adds the means over the whole run, and their `timeline`, to a report.
     pub fn add_to(&self, report: &mut Value) {
         self.whole.add_to(report);
+        add_tables(report, self.noise());
         let entries = self.spans.iter().map(|span| {
             let mut entry = json!({ "frame": span.first_frame, "time": (span.seconds * 1e3).round() / 1e3 });
             span.add_to(&mut entry);
@@ -120,11 +159,6 @@ impl History {
         });
         report["timeline"] = entries.collect();
     }
-}
-
-pub(super) fn noise_text(NoiseLevel { sigma, chroma_sigma }: NoiseLevel) -> String {
-    let chroma = chroma_sigma.map(|sigma| format!(", chroma sigma {sigma:.1}")).unwrap_or_default();
-    format!("sigma {sigma:.1}{chroma}")
 }
 
 #[cfg(test)]
@@ -135,7 +169,10 @@ mod tests {
     fn a_long_run_keeps_a_bounded_timeline_that_covers_every_frame() {
         let mut history = History::default();
         for frame in 0..5000 {
-            let noise = NoiseLevel { sigma: if frame < 2048 { 10.0 } else { 20.0 }, chroma_sigma: None };
+            let noise = NoiseLevel {
+                luma: GroupLevel { sigma: if frame < 2048 { 10.0 } else { 20.0 }, ..GroupLevel::default() },
+                chroma: None,
+            };
             history.record(frame, frame as f64 / 25.0, &FrameStats { noise, ..FrameStats::default() });
         }
         assert!(history.spans.len() <= MOST_SPANS);

@@ -4,6 +4,7 @@ mod args;
 mod denoise;
 mod estimate;
 mod history;
+mod noise_level;
 mod panels;
 mod preview;
 mod progress;

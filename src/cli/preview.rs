@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 
 use super::args::PreviewArgs;
 use super::denoise::nothing_read;
-use super::history::noise_text;
+use super::noise_level::noise_text;
 use super::panels::{Panel, write_panels};
 use super::values::Position;
 use crate::media::display::Display;
@@ -34,7 +34,7 @@ pub(super) fn run(args: &PreviewArgs) -> Result<()> {
     let mut file = Outputs::new(&info.files, args.common.overwrite).create(output)?;
 
     let affordable = (CONTEXT_PIXELS / (info.format.width * info.format.height)).max(LEAST_CONTEXT);
-    let context = denoiser.context().min(affordable);
+    let context = denoiser.context(info.format).min(affordable);
     let position = position(args.at, &info);
     let (mut window, found) =
         read_up_to(&mut *source, position, context).with_context(|| media::read_failure(input))?;
@@ -52,7 +52,8 @@ pub(super) fn run(args: &PreviewArgs) -> Result<()> {
     }
     // A crop that misses the picture is refused before the work.
     let display = Display::new(&info);
-    let before_panel = panel(&display, &before, |x, y| display.colour(&before, x, y)).cropped(args.crop)?;
+    let before_panel =
+        panel(&display, &before, |x, y| display.colour(&before, x, y, args.gain)).cropped(args.crop)?;
 
     let mut to_skip = window.len() - 1;
     let (spares, mut frames_after) = (Spares::default(), 0..context);
@@ -75,11 +76,12 @@ pub(super) fn run(args: &PreviewArgs) -> Result<()> {
         }
     };
 
-    let after_panel = panel(&display, &after, |x, y| display.colour(&after, x, y));
+    let after_panel = panel(&display, &after, |x, y| display.colour(&after, x, y, args.gain));
+    let residual_gain = RESIDUAL_GAIN * args.gain;
     let removed_panel =
-        panel(&display, &after, |x, y| display.difference(&before, &after, x, y, RESIDUAL_GAIN));
+        panel(&display, &after, |x, y| display.difference(&before, &after, x, y, residual_gain));
     let row = [before_panel, after_panel.cropped(args.crop)?, removed_panel.cropped(args.crop)?];
-    write_panels(&mut file, ["before", "after", &format!("removed x{RESIDUAL_GAIN}")], &[row])?;
+    write_panels(&mut file, ["before", "after", &format!("removed x{residual_gain}")], &[row])?;
     commit([file])?;
     if !args.common.quiet {
         say(format_args!("frame {number} at {seconds:.2} s, {}", noise_text(stats.noise)));

@@ -36,6 +36,14 @@ impl FromStr for Position {
     }
 }
 
+/// A factor on a preview's brightness.
+pub(super) fn gain(text: &str) -> Result<f32, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|gain| (0.1..=1000.0).contains(gain))
+        .ok_or("expected a factor from 0.1 to 1000, such as 3")
+}
+
 /// A rectangle of a picture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Crop {

@@ -95,8 +95,9 @@ impl Display {
         (x * format.width / width, y * format.height / height)
     }
 
-    pub fn colour(&self, frame: &Frame, x: usize, y: usize) -> [u8; 3] {
-        let mut signal = self.signal(frame, x, y).map(|value| value.clamp(0.0, 1.0));
+    /// `gain` multiplies the non-linear signal, as a player's contrast control does.
+    pub fn colour(&self, frame: &Frame, x: usize, y: usize, gain: f32) -> [u8; 3] {
+        let mut signal = self.signal(frame, x, y).map(|value| (gain * value).clamp(0.0, 1.0));
         if self.transfer.is_some() || self.to_srgb.is_some() {
             let light = signal.map(|value| self.light(value));
             let light = self.to_srgb.map_or(light, |matrix| multiply(matrix, light));

@@ -4,16 +4,16 @@ use std::sync::LazyLock;
 
 use fearless_simd::{dispatch, i16x16, prelude::*};
 
-use super::Field;
 use super::field::FRACTION_BITS;
 use super::layout::{BLOCK, WINDOW, stagger};
+use super::{Field, Vector};
 use crate::cpu::Cpu;
 use crate::lanes::{blend, load, mul_q15, q15, store};
 use crate::plane::{Plane, Rect, View};
 use crate::strided::{Strided, prefetch};
 
 /// An aligned tile has this many samples more on each side, for the patches at its edge.
-const HALO: usize = BLOCK / 2;
+pub(crate) const HALO: usize = BLOCK / 2;
 /// Takes a tile of up to 240 columns, with its halo and the windows that overhang it.
 const STRIDE: usize = 288;
 /// Where the tile's halo starts in a line.
@@ -42,7 +42,7 @@ pub(crate) fn aligned_view(aligned: &[i16]) -> View<'_, i16> {
 /// Cubic taps for the samples before, after and two after a position, at each fraction.
 static TAPS: LazyLock<[[i16; 3]; PHASES]> = LazyLock::new(|| {
     // Sharper than Catmull-Rom's -0.5: averaging many frames adds up their blur.
-    let sharpness: f32 = -0.65;
+    let sharpness: f32 = -0.75;
     let outer = |t: f32| sharpness * t * (1.0 - t) * (1.0 - t);
     let inner = |t: f32| ((sharpness + 2.0) * t - sharpness - 3.0) * t * t + 1.0;
     std::array::from_fn(|phase| {
@@ -80,12 +80,37 @@ impl Source<'_> {
             let rows = y.max(0) as usize..lines.len().min((y + WINDOW as isize) as usize);
             let (first, lines) = ((-y).max(0) as usize, &mut lines[rows]);
             for column in (LEAD - across * BLOCK..end).step_by(WINDOW) {
-                let window = self.window::<S, CUBIC>(simd, taps, left + column as isize, top + y);
+                let corner = (left + column as isize, top + y);
+                let vector = self.field.at(
+                    (corner.0 + BLOCK as isize) << self.subsampling.0,
+                    (corner.1 + BLOCK as isize) << self.subsampling.1,
+                );
+                let window = self.window::<S, CUBIC>(simd, taps, corner, vector);
                 let column = column.min(STRIDE - WINDOW);
                 // With a known count, the rows are unrolled.
                 match lines.first_chunk_mut::<WINDOW>() {
                     Some(lines) => window.predict(simd, 0, lines, column),
                     None => window.predict(simd, first.min(BLOCK), lines, column),
+                }
+                if self.field.is_split {
+                    for (right, below) in [(0, 0), (1, 0), (0, 1), (1, 1)] {
+                        let centre = |corner: isize, quarter: usize, halvings: usize, stagger: usize| {
+                            ((corner + (quarter * BLOCK + BLOCK / 2) as isize) << halvings)
+                                + BLOCK as isize / 2
+                                - (stagger * BLOCK) as isize
+                        };
+                        let own = self.field.at(
+                            centre(corner.0, right, self.subsampling.0, across),
+                            centre(corner.1, below, self.subsampling.1, down),
+                        );
+                        if own.x.abs_diff(vector.x).max(own.y.abs_diff(vector.y)) >= 4 << self.subsampling.0
+                            && below * BLOCK >= first
+                        {
+                            let window = self.window::<S, CUBIC>(simd, taps, corner, own);
+                            let lines = lines.get_mut(below * BLOCK - first..).unwrap_or_default();
+                            window.predict_quarter(simd, (right, below), lines, column);
+                        }
+                    }
                 }
             }
         }
@@ -97,11 +122,10 @@ impl Source<'_> {
         &self,
         simd: S,
         taps: &[[i16; 3]; PHASES],
-        x: isize,
-        y: isize,
+        (x, y): (isize, isize),
+        vector: Vector,
     ) -> Window<'_, S, CUBIC> {
         let (across, down) = self.subsampling;
-        let vector = self.field.at((x + BLOCK as isize) << across, (y + BLOCK as isize) << down);
         let (dx, dy) = (vector.x as isize >> across, vector.y as isize >> down);
         let border = self.plane.border as isize;
         let inside = |start: isize, side: usize| {
@@ -149,6 +173,20 @@ impl<S: Simd, const CUBIC: bool> Window<'_, S, CUBIC> {
         for (y, line) in (first..WINDOW).zip(lines) {
             let d = self.row(simd, y + 3);
             store(self.down.apply(a, b, c, d), line, column);
+            (a, b, c) = (b, c, d);
+        }
+    }
+
+    /// Writes one quarter to `lines`, which start at its first row.
+    #[inline(always)]
+    fn predict_quarter(&self, simd: S, (right, below): (usize, usize), lines: &mut [Line], column: usize) {
+        let first = below.min(1) * BLOCK;
+        let (mut a, mut b, mut c) =
+            (self.row(simd, first), self.row(simd, first + 1), self.row(simd, first + 2));
+        for (y, line) in (first..first + BLOCK).zip(lines) {
+            let d = self.row(simd, y + 3);
+            let halves = self.down.apply(a, b, c, d).split();
+            store(if right == 0 { halves.0 } else { halves.1 }, line, column + right * BLOCK);
             (a, b, c) = (b, c, d);
         }
     }

@@ -30,12 +30,14 @@ pub(crate) struct Field {
     pub(super) columns: usize,
     pub(super) rows: usize,
     pub(super) vectors: Vec<Vector>,
+    /// The four blocks of a window may have different vectors.
+    pub(super) is_split: bool,
 }
 
 impl Field {
     /// No motion anywhere.
     pub fn still() -> Self {
-        Self { block_bits: 0, columns: 1, rows: 1, vectors: vec![Vector::default()] }
+        Self { block_bits: 0, columns: 1, rows: 1, vectors: vec![Vector::default()], is_split: false }
     }
 
     /// The vector of the block that holds, or is nearest to, a luma sample.

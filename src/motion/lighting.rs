@@ -10,7 +10,7 @@ use crate::plane::{Plane, UNITS_PER_LEVEL};
 
 const BLOCKS: usize = 100;
 /// A change counts once it is this many standard errors large.
-const SIGNIFICANT: f32 = 4.0;
+const SIGNIFICANT: f32 = 8.0;
 /// A gain outside this range means another scene.
 const GAINS: std::ops::Range<f32> = 0.6..1.7;
 

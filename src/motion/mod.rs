@@ -6,10 +6,12 @@ mod layout;
 mod lighting;
 mod pyramid;
 mod search;
+mod smooth;
+mod split;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use compensate::{Interpolation, Source, aligned_length, aligned_view};
+pub(crate) use compensate::{HALO, Interpolation, Source, aligned_length, aligned_view};
 pub(crate) use field::{Field, Vector};
 pub(crate) use lighting::Lighting;
 pub(crate) use pyramid::{Pyramid, shrink};

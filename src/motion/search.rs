@@ -6,13 +6,14 @@ use rayon::prelude::*;
 use super::field::FRACTION_BITS;
 use super::layout::{BLOCK, BLOCK_BITS, WINDOW, stagger};
 use super::pyramid::UNITS_PER_LEVEL;
+use super::smooth::{Match, smooth};
 use super::{Field, Lighting, Pyramid, Vector};
 use crate::cpu::Cpu;
 use crate::lanes::{load, nearest};
 use crate::plane::{Plane, View};
 use crate::strided::{Strided, prefetch};
 
-/// Rows of blocks in one task. A block takes hints from those before it in its own task only.
+/// Rows of blocks in one task. A window takes hints from those before it in its own task only.
 const BAND: usize = 8;
 /// How far the coarsest level is searched in full.
 const SWEEP: isize = 5;
@@ -20,16 +21,14 @@ const SWEEP: isize = 5;
 // Left to the lowest cost, vectors fit the noise, which then survives the averaging. So costs are
 // compared with handicaps. These are ratios: the search needs no noise level.
 
-/// For no motion at all. Favouring it keeps flat areas from boiling.
-const REST: f32 = 0.88;
 /// For a place that the sweep found, among so many.
 const SWEPT: f32 = 1.3;
 /// For taking up a neighbour's vector.
-const SWITCH: f32 = 1.1;
+const SWITCH: f32 = 1.03;
 /// For a step away from the best place so far.
-const STEP: f32 = 1.18;
+const STEP: f32 = 1.12;
 /// The curvature, as a share of the cost, at which half of a fractional step is believed.
-const DOUBT: f32 = 0.6;
+const DOUBT: f32 = 0.3;
 /// The axes interact at most this share of what a straight edge would make them.
 const SLANT: f32 = 0.9;
 
@@ -64,11 +63,22 @@ impl Search<'_> {
         let (group, searched) = if halvings < 2 { (2, stagger(self.steps)) } else { (1, (0, 0)) };
         let level = Level { from, to, halvings, guess, sweep, group, searched, lighting: self.lighting };
         let (columns, rows) = (from.width.div_ceil(BLOCK), from.height.div_ceil(BLOCK));
-        let mut vectors = vec![Vector::default(); columns * rows];
-        vectors.par_chunks_mut(BAND * columns).enumerate().with_max_len(1).for_each(|(band, vectors)| {
-            dispatch!(self.cpu.level, simd => level.band(simd, band * BAND, columns, vectors));
-        });
-        Field { block_bits: BLOCK_BITS + halvings, columns, rows, vectors }
+        let per_row = columns.div_ceil(group);
+        let mut matches = vec![Match::default(); per_row * rows.div_ceil(group)];
+        matches.par_chunks_mut(BAND / group * per_row).enumerate().with_max_len(1).for_each(
+            |(band, matches)| {
+                dispatch!(self.cpu.level, simd => level.band(simd, band * BAND, (columns, rows), matches));
+            },
+        );
+        if group > 1 {
+            smooth(self.cpu, &mut matches, per_row, (1 << (FRACTION_BITS + halvings)) as f32);
+        }
+        let mut vectors = Vec::with_capacity(columns * rows);
+        for row in 0..rows {
+            let matches = &matches[row / group * per_row..][..per_row];
+            vectors.extend((0..columns).map(|column| matches[column >> (group - 1)].vector));
+        }
+        Field { block_bits: BLOCK_BITS + halvings, columns, rows, vectors, is_split: false }
     }
 }
 
@@ -144,23 +154,23 @@ impl<S: Simd> Window<'_, S> {
 
 impl Level<'_> {
     #[inline(always)]
-    fn band<S: Simd>(&self, simd: S, first_row: usize, columns: usize, found: &mut [Vector]) {
+    fn band<S: Simd>(&self, simd: S, first_row: usize, (columns, rows): (usize, usize), found: &mut [Match]) {
         let (from, to, reach) = (self.from.view(), self.to.view(), self.to.border as isize - 1);
         let last = (
             self.to.width as isize + reach - WINDOW as isize,
             self.to.height as isize + reach - WINDOW as isize,
         );
         let span = (WINDOW << self.halvings) as isize;
-        let (rows, group, searched) = (found.len() / columns, self.group, self.searched);
-        for row in (0..rows).step_by(group) {
-            let (above, found) = found[row.saturating_sub(1) * columns..].split_at_mut(row.min(1) * columns);
-            let (found, below) = found.split_at_mut(columns);
+        let (group, searched, per_row) = (self.group, self.searched, columns.div_ceil(self.group));
+        let mut above: &[Match] = &[];
+        for (row, found) in (first_row..).step_by(group).zip(found.chunks_exact_mut(per_row)) {
             let mut before = None;
-            for column in (0..columns).step_by(group) {
+            for (index, found) in found.iter_mut().enumerate() {
+                let column = index * group;
                 let corner = |index: usize| (index * BLOCK) as isize - BLOCK as isize / 2;
                 let (left, top) = (
                     corner((column + searched.0).min(columns - 1)),
-                    corner(first_row + (row + searched.1).min(rows - 1)),
+                    corner((row + searched.1).min(rows - 1)),
                 );
                 let window = Window {
                     own: self.relit(simd, Strided::new(from.at(left, top))),
@@ -178,17 +188,14 @@ impl Level<'_> {
                 }
                 let hints = [
                     before.unwrap_or(guess),
-                    above.get(column).copied().unwrap_or_else(|| self.guess.at(x, y - span)),
+                    above.get(index).map_or_else(|| self.guess.at(x, y - span), |above| above.vector),
                     self.guess.at(x + span, y),
                     self.guess.at(x, y + span),
                 ];
-                let vector = self.block(simd, &window, guess, hints);
-                (found[column], found[(column + group - 1).min(columns - 1)], before) =
-                    (vector, vector, Some(vector));
+                *found = self.block(simd, &window, guess, hints);
+                before = Some(found.vector);
             }
-            if let Some(below) = below.get_mut(..columns).filter(|_| group > 1) {
-                below.copy_from_slice(found);
-            }
+            above = found;
         }
     }
 
@@ -205,22 +212,14 @@ impl Level<'_> {
     }
 
     #[inline(always)]
-    fn block<S: Simd>(
-        &self,
-        simd: S,
-        window: &Window<S>,
-        guess: Vector,
-        [a, b, c, d]: [Vector; 4],
-    ) -> Vector {
+    fn block<S: Simd>(&self, simd: S, window: &Window<S>, guess: Vector, [a, b, c, d]: [Vector; 4]) -> Match {
         let scale = (self.halvings, self.halvings);
         let start = window.allowed(guess.rounded(scale));
         let mut costs = window.cross(simd, start);
 
         let (mut best, mut prior, mut tried) = (start, guess, start);
-        let mut score =
-            (costs[HERE] * if start == (0, 0) { REST } else { 1.0 }).min(costs[lowest_side(&costs)] * STEP);
-        for (hint, handicap) in
-            [(Vector::default(), REST), (a, SWITCH), (b, SWITCH), (c, SWITCH), (d, SWITCH)]
+        let mut score = costs[HERE].min(costs[lowest_side(&costs)] * STEP);
+        for (hint, handicap) in [(Vector::default(), 1.0), (a, SWITCH), (b, SWITCH), (c, SWITCH), (d, SWITCH)]
         {
             let offset = hint.rounded(scale);
             if (offset.0.abs_diff(start.0) + offset.1.abs_diff(start.1) > 1) & (offset != tried) {
@@ -267,7 +266,7 @@ impl Level<'_> {
         whole: Offset,
         costs: [f32; 5],
         prior: Vector,
-    ) -> Vector {
+    ) -> Match {
         let [left, right, above, below, here] = costs;
         // One diagonal neighbour tells how the axes interact. Without it, each would make up for all
         // of the error across a slanted edge.
@@ -286,11 +285,12 @@ impl Level<'_> {
             0.5 * unit as f32 * (before - after) + doubt * expected as f32
         };
         let (pull_x, pull_y) = (pull(left, right, whole.0, prior.x), pull(above, below, whole.1, prior.y));
+        let curvature = [xx / (here + 1.0), yy / (here + 1.0), xy / (here + 1.0)];
         let (xx, yy) = (xx + doubt, yy + doubt);
         // An exact match is not improved by a lopsided quadratic.
         let scale = if here == 0.0 { 0.0 } else { 1.0 / (xx * yy - xy * xy) };
         let (x, y) = (scale * (yy * pull_x - xy * pull_y), scale * (xx * pull_y - xy * pull_x));
-        Vector { x: component(whole.0, x, unit), y: component(whole.1, y, unit) }
+        Match { vector: Vector { x: component(whole.0, x, unit), y: component(whole.1, y, unit) }, curvature }
     }
 }
 

@@ -14,19 +14,22 @@ fn plane(width: usize, height: usize, value: impl Fn(f64, f64) -> f64 + Sync) ->
     plane
 }
 
-/// Keys's cubic with a = -0.65, or the triangle.
+/// Keys's cubic with a = -0.75, or the triangle.
 fn tap(cubic: bool, distance: f64) -> f64 {
     match distance.abs() {
         d if !cubic => (1.0 - d).max(0.0),
-        d if d < 1.0 => 1.35 * d.powi(3) - 2.35 * d * d + 1.0,
-        d => -0.65 * (d - 1.0) * (d - 2.0).powi(2),
+        d if d < 1.0 => 1.25 * d.powi(3) - 2.25 * d * d + 1.0,
+        d => -0.75 * (d - 1.0) * (d - 2.0).powi(2),
     }
 }
 
 fn predicted(source: &Source, interpolation: Interpolation, x: isize, y: isize) -> f64 {
     let (Source { plane, field, .. }, (across, down)) = (source, layout::stagger(source.steps));
     let centre = |at: isize, shift: usize| at + 8 - (at + 4 + 8 * shift as isize).rem_euclid(16);
-    let vector = field.at(centre(x, across), centre(y, down));
+    let whole = field.at(centre(x, across), centre(y, down));
+    let quarter = field.at(x + 4 - 8 * across as isize, y + 4 - 8 * down as isize);
+    let apart = quarter.x.abs_diff(whole.x).max(quarter.y.abs_diff(whole.y)) >= 4;
+    let vector = if field.is_split && apart { quarter } else { whole };
     let taps = |at: isize, by: i16, length: usize| {
         let position = at as f64 + f64::from(by) / 16.0;
         let weighted = move |at: f64| {
@@ -43,12 +46,14 @@ fn predicted(source: &Source, interpolation: Interpolation, x: isize, y: isize) 
 #[test]
 fn compensation_matches_the_reference() {
     let mut random = Random(5);
-    for (width, height) in [(1, 1), (7, 18), (240, 11), (41, 64)] {
+    for ((width, height), is_split) in
+        [(1, 1), (7, 18), (240, 11), (41, 64)].into_iter().flat_map(|size| [(size, false), (size, true)])
+    {
         let source = plane(width, height, |x, y| 16320.0 * Random((x * 977.0 + y) as u64).uniform());
         let (columns, rows) = (width.div_ceil(8), height.div_ceil(8));
         let mut component = || (200.0 * random.uniform()) as i16 - 100;
         let vectors = (0..columns * rows).map(|_| Vector { x: component(), y: component() }).collect();
-        let field = Field { block_bits: 3, columns, rows, vectors };
+        let field = Field { block_bits: 3, columns, rows, vectors, is_split };
         for (steps, how) in
             (1..=4).flat_map(|steps| [(steps, Interpolation::Linear), (steps, Interpolation::Cubic)])
         {
@@ -75,12 +80,19 @@ fn compensation_matches_the_reference() {
     }
 }
 
+fn scene(x: f64, y: f64) -> f64 {
+    let wave = |k: f64| (0.02 * 1.4f64.powf(k) * (x * (2.4 * k).cos() + y * (2.4 * k).sin()) + k).sin();
+    8000.0 + 700.0 * (0..11).map(|k| wave(k.into())).sum::<f64>()
+}
+
+fn pyramid(value: impl Fn(f64, f64) -> f64 + Sync) -> Pyramid {
+    let mut pyramid = Pyramid::new(320, 200);
+    pyramid.build(Cpu::select().unwrap(), &plane(320, 200, value));
+    pyramid
+}
+
 #[test]
 fn the_search_finds_a_fractional_shift_alike_on_every_instruction_set() {
-    let scene = |x: f64, y: f64| {
-        let wave = |k: f64| (0.02 * 1.4f64.powf(k) * (x * (2.4 * k).cos() + y * (2.4 * k).sin()) + k).sin();
-        8000.0 + 700.0 * (0..11).map(|k| wave(k.into())).sum::<f64>()
-    };
     for steps in 1..=4 {
         let fields = Cpu::available().into_iter().map(|cpu| {
             let [from, to] = [(0.0, 0.0), (13.25, -6.5)].map(|(dx, dy)| {
@@ -103,5 +115,33 @@ fn the_search_finds_a_fractional_shift_alike_on_every_instruction_set() {
             "{steps} steps: {close} of {} within a quarter sample",
             errors.len()
         );
+    }
+}
+
+#[test]
+fn a_still_picture_has_no_motion_even_where_there_is_only_noise() {
+    let [from, to] = [1, 2].map(|seed: u64| {
+        let noise = move |x: f64, y: f64| 500.0 * Random((seed << 32) + (x + 977.0 * y) as u64).normal();
+        pyramid(move |x, y| if x < 160.0 { scene(x, y) } else { 8000.0 } + noise(x, y))
+    });
+    let field =
+        Search { cpu: Cpu::select().unwrap(), steps: 1, lighting: Lighting::SAME, from: &from, to: &to }
+            .afresh();
+    let still = field.vectors.iter().filter(|&&vector| vector == Vector::default()).count();
+    assert!(still * 10 > field.vectors.len() * 8, "{still} of {}", field.vectors.len());
+}
+
+#[test]
+fn a_window_across_two_motions_is_split_between_them() {
+    // The border runs through the middle of a column of windows.
+    let from = pyramid(scene);
+    let to = pyramid(|x, y| if x < 164.0 { scene(x, y - 3.0) } else { scene(x, y + 3.0) });
+    for cpu in Cpu::available() {
+        let search = Search { cpu, steps: 1, lighting: Lighting::SAME, from: &from, to: &to };
+        let split = search.split(&search.afresh());
+        // Where the picture is nearly a straight edge, a vector may slip along it.
+        let is_right = |y| [160, 168].map(|x| split.at(x, y).rounded((0, 0))) == [(0, 3), (0, -3)];
+        let right = (32..168).step_by(8).filter(|&y| is_right(y)).count();
+        assert!(right >= 15, "{}: {right} of 17 rows", cpu.name);
     }
 }

@@ -58,7 +58,7 @@ impl Pipeline<'_> {
     pub fn run(self, mut written: impl FnMut(&Picture, &FrameStats)) -> Result<Ending> {
         let Self { mut source, read_failure, denoiser, frames, sink, mut residual_sink } = self;
         let (spares, residual_spares) = (Spares::default(), Spares::default());
-        let needed = frames.map(|frames| frames.widened(denoiser.context() as u64));
+        let needed = frames.map(|frames| frames.widened(denoiser.context(source.info().format) as u64));
         let (to_filter, from_reader) = bounded(QUEUE_LENGTH);
         let (to_writer, from_filter) = bounded(QUEUE_LENGTH);
 

@@ -4,35 +4,15 @@ use std::collections::VecDeque;
 
 use rayon::prelude::*;
 
+use super::headroom::FittedStream;
 use super::paper::PaperStream;
 use super::recipe::Recipe;
-use super::stream::Stream;
+use super::stream::Setup;
 use super::window::Window;
-use super::{Frame, FrameFormat};
+use super::{Frame, FrameFormat, FrameStats, GroupLevel, NoiseLevel};
 use crate::cpu::Cpu;
-use crate::noise::video::quantile;
 use crate::settings::within;
 use crate::{Error, Preset, Settings};
-
-/// The noise's standard deviation on the 0-255 scale.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct NoiseLevel {
-    pub sigma: f32,
-    /// `None` for grey video.
-    pub chroma_sigma: Option<f32>,
-}
-
-/// How one frame was filtered.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct FrameStats {
-    pub noise: NoiseLevel,
-    /// The share of each ordering in the luma result (θ); empty where nothing was filtered.
-    pub theta: Vec<f32>,
-    /// SURE's estimate of the gain in luma PSNR, where its assumptions hold.
-    pub sure_gain_db: Option<f32>,
-    /// The frame repeats the one before it.
-    pub repeat: bool,
-}
 
 /// Denoises a stream of frames. Each comes out a few frames after it went in.
 ///
@@ -55,12 +35,11 @@ pub(crate) struct FrameStats {
 /// # Ok::<(), snlm_video::Error>(())
 /// ```
 pub struct VideoDenoiser {
-    settings: Settings,
-    cpu: Cpu,
+    setup: Setup,
     pool: rayon::ThreadPool,
     format: Option<FrameFormat>,
     /// One for progressive video, and one for each field of interlaced video.
-    streams: Vec<Stream>,
+    streams: Vec<FittedStream>,
     /// Interlaced frames whose fields are being filtered.
     woven: VecDeque<Frame>,
     field_buffers: Vec<Vec<u8>>,
@@ -78,8 +57,7 @@ impl VideoDenoiser {
         within("sigma", settings.sigma, 0.0..=255.0)?;
         within("chroma sigma", settings.chroma_sigma, 0.0..=255.0)?;
         Ok(Self {
-            settings: settings.clone(),
-            cpu,
+            setup: Setup { cpu, settings: settings.clone(), estimates_gain: false },
             pool: settings.thread_pool()?,
             format: None,
             streams: Vec::new(),
@@ -89,19 +67,27 @@ impl VideoDenoiser {
         })
     }
 
+    /// Has the statistics hold SURE's estimate of the gain, which takes time where it applies.
+    pub(crate) fn estimating_gain(mut self, wanted: bool) -> Self {
+        self.setup.estimates_gain = wanted;
+        self
+    }
+
     /// Takes the next frame, and filters every frame whose window it completes.
     /// A change of format starts a new stream.
     pub fn push(&mut self, frame: Frame) {
         let format = frame.format;
         if self.changes_nothing() {
-            let noise = NoiseLevel { sigma: 0.0, chroma_sigma: (format.plane_count() > 1).then_some(0.0) };
+            let noise = NoiseLevel {
+                chroma: (format.plane_count() > 1).then(GroupLevel::default),
+                ..NoiseLevel::default()
+            };
             return self.ready.push_back((frame, FrameStats { noise, ..FrameStats::default() }));
         }
         if self.format != Some(format) {
             self.finish();
             let formats = if format.interlaced { vec![format.field(); 2] } else { vec![format] };
-            self.streams =
-                formats.into_iter().map(|format| Stream::new(self.cpu, &self.settings, format)).collect();
+            self.streams = formats.into_iter().map(|format| FittedStream::new(&self.setup, format)).collect();
             self.format = Some(format);
         }
         let parts = if format.interlaced {
@@ -119,7 +105,7 @@ impl VideoDenoiser {
 
     /// Ends the stream, so that the remaining frames can be pulled. Another may follow.
     pub fn finish(&mut self) {
-        self.pool.install(|| self.streams.par_iter_mut().for_each(Stream::finish));
+        self.pool.install(|| self.streams.par_iter_mut().for_each(FittedStream::finish));
         self.collect();
         self.streams.clear();
         self.format = None;
@@ -135,17 +121,17 @@ impl VideoDenoiser {
     }
 
     /// An output frame depends on no input further than this many frames before or after it.
-    pub(crate) fn context(&self) -> usize {
-        let window = Window::context(&Recipe::new(&self.settings));
-        match self.settings.preset {
+    pub(crate) fn context(&self, format: FrameFormat) -> usize {
+        let window = Window::context(&Recipe::new(&self.setup.settings));
+        match self.setup.settings.preset {
             _ if self.changes_nothing() => 0,
-            Preset::Paper => window + PaperStream::new(&self.settings, self.cpu, 1, 1).context(),
-            _ => window,
+            Preset::Paper => window + PaperStream::new(&self.setup.settings, self.setup.cpu, 1, 1).context(),
+            _ => window + FittedStream::memory(&self.setup.settings, format),
         }
     }
 
     fn changes_nothing(&self) -> bool {
-        let Settings { sigma, chroma_sigma, strength, .. } = self.settings;
+        let Settings { sigma, chroma_sigma, strength, .. } = self.setup.settings;
         strength == 0.0 || (sigma == Some(0.0) && chroma_sigma.is_none_or(|sigma| sigma == 0.0))
     }
 
@@ -182,10 +168,5 @@ pub(crate) fn estimate_noise(settings: &Settings, run: Vec<Frame>) -> Result<Noi
     let mut denoiser = VideoDenoiser::new(&blind)?;
     run.into_iter().for_each(|frame| denoiser.push(frame));
     denoiser.finish();
-    let levels: Vec<NoiseLevel> = denoiser.ready.iter().map(|(_, stats)| stats.noise).collect();
-    let median = |mut sigmas: Vec<f32>| (!sigmas.is_empty()).then(|| quantile(&mut sigmas, 0.5));
-    Ok(NoiseLevel {
-        sigma: median(levels.iter().map(|level| level.sigma).collect()).unwrap_or(0.0),
-        chroma_sigma: median(levels.iter().filter_map(|level| level.chroma_sigma).collect()),
-    })
+    Ok(NoiseLevel::median(denoiser.ready.iter().map(|(_, stats)| stats.noise)).unwrap_or_default())
 }

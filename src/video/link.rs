@@ -7,16 +7,15 @@ use super::overlay::Agreement;
 use super::picture::Picture;
 use crate::cpu::Cpu;
 use crate::motion::{Field, Lighting};
-use crate::noise::video::{Pair, PlaneNoise};
+use crate::noise::video::{Group, Measurement, Sampler};
 
 /// A cut is a link that matches far worse than each of this many before it.
 pub(super) const CUT_MEMORY: usize = 3;
 
 /// From one moment to the next. Within a freeze, it has no noise and no agreement.
 pub(super) struct Link {
-    pub noise: [Option<PlaneNoise>; 3],
-    /// The factor on that noise for what a codec carried over, where it could be measured.
-    pub carried_over: [Option<f32>; 3],
+    /// Of luma and of chroma.
+    pub noise: [Option<Measurement>; 2],
     pub agreement: Option<Agreement>,
     pub lighting: [Lighting; 3],
     /// How far the levels of matched luma blocks lie apart.
@@ -46,14 +45,20 @@ impl Comparison<'_> {
         results
     }
 
-    /// Measures about `blocks` blocks of luma, and a third as many of each chroma plane.
-    pub fn noise(&self, blocks: usize) -> [Option<PlaneNoise>; 3] {
-        self.each_plane(None, |plane| {
-            let [earlier, later] = self.pictures.map(|picture| &picture.planes[plane]);
-            let (luma, blocks) = (&self.pictures[0].planes[0], if plane == 0 { blocks } else { blocks / 3 });
-            let subsampling = self.format.subsampling(plane);
-            Pair { earlier, later, luma, motion: self.motion, subsampling }.noise(self.cpu, blocks)
-        })
+    /// The noise of luma and of chroma, from about so many `blocks` of each. `distant` compares
+    /// frames that lie the given number of steps apart.
+    pub fn noise(&self, distant: Option<(&Self, usize)>, blocks: [usize; 2]) -> [Option<Measurement>; 2] {
+        let measure = |group: Group| {
+            let distant = distant.map(|(frames, steps)| (frames.sampler(group), steps));
+            Measurement::between(self.sampler(group), distant, blocks[group as usize])
+        };
+        let has_chroma = self.format.plane_count() > 1;
+        rayon::join(|| measure(Group::Luma), || has_chroma.then(|| measure(Group::Chroma)).flatten()).into()
+    }
+
+    fn sampler(&self, group: Group) -> Sampler<'_> {
+        let later = Some((&self.pictures[1].planes[..], self.motion));
+        Sampler { later, ..self.pictures[0].sampler(self.cpu, self.format, group) }
     }
 
     /// Each plane's change of lighting, and the scatter around luma's.

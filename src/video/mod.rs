@@ -3,6 +3,7 @@
 mod denoiser;
 mod fields;
 mod frame;
+mod headroom;
 mod link;
 mod overlay;
 mod paper;
@@ -10,7 +11,10 @@ mod paper_frames;
 mod picture;
 mod recipe;
 mod render;
+mod risk;
 mod samples;
+mod scales;
+mod stats;
 mod stream;
 mod survey;
 #[cfg(test)]
@@ -20,6 +24,7 @@ pub(crate) mod timing;
 mod window;
 
 pub use denoiser::VideoDenoiser;
-pub(crate) use denoiser::{FrameStats, NoiseLevel, estimate_noise};
+pub(crate) use denoiser::estimate_noise;
 pub(crate) use frame::MAX_SIDE;
 pub use frame::{Colour, Frame, FrameFormat};
+pub(crate) use stats::{FrameStats, GroupLevel, NoiseLevel};

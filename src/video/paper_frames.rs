@@ -46,7 +46,7 @@ impl PaperFrames {
                 write(&levels, &mut frame, plane);
                 if plane == 0 {
                     stats.sure_gain_db =
-                        (risk > 0.0).then(|| 10.0 * (stats.noise.sigma.powi(2) / risk).log10());
+                        (risk > 0.0).then(|| 10.0 * (stats.noise.luma.sigma.powi(2) / risk).log10());
                     stats.theta = theta;
                 }
             }

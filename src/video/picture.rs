@@ -6,40 +6,66 @@
 use fearless_simd::dispatch;
 use rayon::prelude::*;
 
+use super::recipe::Recipe;
 use super::samples::Sample;
 use super::survey::Clipping;
 use super::{Colour, Frame, FrameFormat};
 use crate::cpu::Cpu;
 use crate::lanes::nearest;
+use crate::motion::shrink;
+use crate::noise::video::{ChromaCoding, Group, Sampler};
 use crate::plane::{Plane, UNITS_PER_LEVEL};
 
-const FIXED_BITS: u32 = 14;
+pub(super) const FIXED_BITS: u32 = 14;
 
 /// Luma, U and V, as multiples of green, blue and red.
 const FROM_GBR: [[f32; 3]; 3] = [[1.0 / 3.0; 3], [0.0, 0.5, -0.5], [-0.5, 0.25, 0.25]];
 const TO_GBR: [[f32; 3]; 3] = [[1.0, 0.0, -4.0 / 3.0], [1.0, 1.0, 2.0 / 3.0], [1.0, -1.0, 2.0 / 3.0]];
 
-/// What the noise of the stored channels is multiplied by in one of a picture's planes.
-pub(super) fn noise_gain(colour: Colour, plane: usize) -> f32 {
-    if colour == Colour::Gbr {
-        FROM_GBR[plane].iter().map(|share| share * share).sum::<f32>().sqrt()
-    } else {
-        1.0
+/// What the σ of the stored channels is multiplied by in a picture's luma or chroma.
+pub(super) fn noise_gain(colour: Colour, group: Group) -> f32 {
+    if colour != Colour::Gbr {
+        return 1.0;
     }
+    let mixes = &FROM_GBR[group.planes()];
+    (mixes.as_flattened().iter().map(|share| share * share).sum::<f32>() / mixes.len() as f32).sqrt()
+}
+
+pub(super) fn chroma_coding(colour: Colour) -> ChromaCoding {
+    if colour == Colour::Gbr { ChromaCoding::Opponent } else { ChromaCoding::Yuv }
 }
 
 /// Luma, and for colour also U and V.
 pub(super) struct Picture {
     pub planes: Vec<Plane<i16>>,
+    /// Luma at the size of subsampled chroma, if it guides chroma through time.
+    guide: Option<Plane<i16>>,
 }
 
 impl Picture {
-    pub fn new(format: FrameFormat, border: usize) -> Self {
+    pub fn new(format: FrameFormat, recipe: &Recipe) -> Self {
         let plane = |index| {
             let (width, height) = format.plane_size(index);
-            Plane::new(width, height, border)
+            Plane::new(width, height, recipe.border())
         };
-        Self { planes: (0..format.plane_count()).map(plane).collect() }
+        let needs_guide = recipe.chroma.time.guide > 0.0 && format.colour.subsampling() != (0, 0);
+        Self { planes: (0..format.plane_count()).map(plane).collect(), guide: needs_guide.then(|| plane(1)) }
+    }
+
+    /// Without a guide.
+    pub fn of(planes: Vec<Plane<i16>>) -> Self {
+        Self { planes, guide: None }
+    }
+
+    /// A plane at the size of a group's own.
+    pub fn channel(&self, group: Group, plane: usize) -> &Plane<i16> {
+        self.guide.as_ref().filter(|_| (group, plane) == (Group::Chroma, 0)).unwrap_or(&self.planes[plane])
+    }
+
+    /// For measuring a group's noise.
+    pub fn sampler(&self, cpu: Cpu, format: FrameFormat, group: Group) -> Sampler<'_> {
+        let (subsampling, coding) = (format.colour.subsampling(), chroma_coding(format.colour));
+        Sampler { cpu, planes: &self.planes, group, subsampling, coding, later: None }
     }
 
     pub fn load(&mut self, cpu: Cpu, frame: &Frame, clipping: Clipping) {
@@ -48,6 +74,9 @@ impl Picture {
             1 => load_plane::<[u8; 1]>(cpu, frame, Scale::new(frame.format, index, clipping), index, plane),
             _ => load_plane::<[u8; 2]>(cpu, frame, Scale::new(frame.format, index, clipping), index, plane),
         });
+        if let Some(guide) = &mut self.guide {
+            shrink(cpu, &self.planes[0], frame.format.colour.subsampling(), guide);
+        }
     }
 }
 

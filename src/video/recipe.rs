@@ -1,6 +1,6 @@
 //! What each preset does, with the user's overrides applied.
 
-use crate::filter::fixed::wiener::Grids;
+use crate::filter::fixed::wiener::{self, Grids};
 use crate::filter::fixed::{Falloff, space, time};
 use crate::motion::Interpolation;
 use crate::{Kernel, Preset, Settings};
@@ -8,21 +8,43 @@ use crate::{Kernel, Preset, Settings};
 /// The stages for luma, or for chroma.
 #[derive(Clone, Debug)]
 pub(super) struct Stages {
-    /// The most frames on each side that are used, if the window has more.
-    pub reach: usize,
     pub time: time::Tuning,
+    /// A time pass of their own for the coarse scales. They have little noise, so a far frame
+    /// gains them little, and its errors of alignment and lighting weigh more.
+    pub coarse_time: Option<time::Tuning>,
+    /// Finest first. Chroma leaves out the last for each time that it is subsampled both ways.
+    pub scales: Vec<ScaleStages>,
+}
+
+/// The spatial stages at one scale.
+#[derive(Clone, Debug)]
+pub(super) struct ScaleStages {
     pub space: space::Tuning,
+    /// The passes reckon with the noise's variance times this power of its grains' area.
+    pub grain_exponent: f32,
     /// Tiles that SURE fits θ on.
     pub sure_tiles: usize,
-    pub wiener: Option<Grids>,
+    pub wiener: Option<wiener::Tuning>,
+}
+
+/// How the vectors to frames that are not adjacent are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum MotionEffort {
+    /// Chained through adjacent frames, and reversed to go back in time.
+    Chained,
+    /// The chained vectors are searched again.
+    Refined,
+    /// The reversed ones too, and windows at the border of a moving object are split.
+    Split,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Recipe {
     /// Distinct frames on each side.
     pub radius: usize,
-    /// Vectors chained through adjacent frames are searched again.
-    pub refines: bool,
+    pub motion: MotionEffort,
+    /// Blocks of luma and of chroma that the noise between two frames is read from.
+    pub noise_blocks: [usize; 2],
     pub luma: Stages,
     pub chroma: Stages,
 }
@@ -31,8 +53,38 @@ pub(super) struct Recipe {
 const FOUR_GRIDS: Grids = &[(1, 3), (3, 7), (5, 1), (7, 5)];
 const EIGHT_GRIDS: Grids = &[(0, 0), (1, 3), (2, 6), (3, 1), (4, 4), (5, 7), (6, 2), (7, 5)];
 
-const fn falloff(floor: f32, softness: f32, per_step: f32) -> Falloff {
-    Falloff { floor, softness, per_step }
+/// For an ordering's first and second pass: the floor and the softness of [`Falloff`].
+type Falloffs = [(f32, f32); 2];
+
+const LUMA_FALLOFFS: Falloffs = [(0.8, 0.8), (1.2, 1.6)];
+const CHROMA_FALLOFFS: Falloffs = [(0.8, 1.2), (0.8, 2.2)];
+
+impl ScaleStages {
+    /// Two distances each way and no Wiener stage. `strength` is a factor on the noise's variance.
+    fn new(falloffs: Falloffs, strength: f32, grain_exponent: f32) -> Self {
+        let falloff = |(floor, softness)| Falloff {
+            floor: floor * strength,
+            softness: softness * strength,
+            per_step: 0.0,
+        };
+        let space = space::Tuning {
+            offsets: vec![1, 2],
+            falloffs: falloffs.map(falloff),
+            kernel: Kernel::Gaussian,
+            patch_radius: 2,
+            guide: 0.0,
+        };
+        Self { space, grain_exponent, sure_tiles: 1, wiener: None }
+    }
+
+    /// For the finest scale: the distances searched, the guide's share, and the tiles for SURE.
+    fn searching(self, offsets: &[usize], guide: f32, sure_tiles: usize) -> Self {
+        Self { space: space::Tuning { offsets: offsets.to_vec(), guide, ..self.space }, sure_tiles, ..self }
+    }
+
+    fn with_wiener(self, grids: Grids, strength: f32, pilot_share: f32) -> Self {
+        Self { wiener: Some(wiener::Tuning { grids, strength, pilot_share }), ..self }
+    }
 }
 
 impl Recipe {
@@ -45,72 +97,148 @@ impl Recipe {
             Preset::Paper => return Self { radius: 2, ..Self::fast() },
         };
         recipe.radius = settings.temporal_radius.unwrap_or(recipe.radius);
-        recipe.chroma.reach = settings.temporal_radius.unwrap_or(recipe.chroma.reach);
-        for space in [&mut recipe.luma.space, &mut recipe.chroma.space] {
-            space.kernel = settings.kernel.unwrap_or(space.kernel);
-            space.patch_radius = settings.patch_radius.unwrap_or(space.patch_radius);
+        for stages in [&mut recipe.luma, &mut recipe.chroma] {
+            for ScaleStages { space, .. } in &mut stages.scales {
+                space.kernel = settings.kernel.unwrap_or(space.kernel);
+                space.patch_radius = settings.patch_radius.unwrap_or(space.patch_radius);
+            }
             if let Some(radius) = settings.search_radius {
-                space.offsets = (1..=radius).collect();
+                stages.scales[0].space.offsets = (1..=radius).collect();
+            }
+            if settings.search_radius == Some(0) {
+                stages.scales.truncate(1);
             }
         }
         recipe
     }
 
     fn balanced() -> Self {
-        let space = |offsets: &[usize], falloffs, guide| space::Tuning {
-            offsets: offsets.to_vec(),
-            falloffs,
-            kernel: Kernel::Gaussian,
-            patch_radius: 2,
-            guide,
+        let luma_time = time::Tuning {
+            root: 0.93,
+            root_by_grain: -0.04,
+            softness: 2.4,
+            per_step: 0.022,
+            coarse: 0.25,
+            still_bonus: 0.2,
+            guide: 0.0,
+            persistence: 0.52,
+            interpolation: Interpolation::Cubic,
         };
+        let chroma_time = time::Tuning {
+            root: 0.92,
+            root_by_grain: 0.04,
+            softness: 1.4,
+            per_step: 0.01,
+            coarse: 0.05,
+            still_bonus: 0.14,
+            guide: 0.42,
+            persistence: 1.0,
+            interpolation: Interpolation::Cubic,
+        };
+        let coarse_luma =
+            |strength| ScaleStages::new(LUMA_FALLOFFS, strength, 0.9).with_wiener(FOUR_GRIDS, 0.7, 0.25);
+        let luma = vec![
+            ScaleStages::new([(0.8, 0.8), (1.2, 2.1)], 0.92, 1.15)
+                .searching(&[1, 2, 4], 0.0, 4)
+                .with_wiener(FOUR_GRIDS, 1.5, 0.25),
+            coarse_luma(1.1),
+            coarse_luma(1.4),
+        ];
+        let chroma = |strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.1);
+        let chroma = vec![chroma(1.1).searching(&[1, 2], 0.03, 2), chroma(1.0), chroma(1.7), chroma(1.7)];
         Self {
             radius: 4,
-            refines: true,
-            luma: Stages {
-                reach: usize::MAX,
-                time: time::Tuning {
-                    falloff: falloff(1.0, 1.0, 0.04),
-                    coarse: 0.25,
-                    interpolation: Interpolation::Cubic,
-                },
-                space: space(&[1, 2, 4], [falloff(0.8, 0.8, 0.0), falloff(1.2, 1.6, 0.0)], 0.0),
-                sure_tiles: 12,
-                wiener: Some(FOUR_GRIDS),
-            },
-            chroma: Stages {
-                reach: 2,
-                time: time::Tuning {
-                    falloff: falloff(1.0, 0.8, 0.01),
-                    coarse: 0.25,
-                    interpolation: Interpolation::Linear,
-                },
-                space: space(&[1, 2, 5], [falloff(0.8, 1.6, 0.0), falloff(0.8, 3.5, 0.01)], 0.07),
-                sure_tiles: 4,
-                wiener: None,
-            },
+            motion: MotionEffort::Refined,
+            noise_blocks: [320, 120],
+            luma: Stages { time: luma_time, coarse_time: None, scales: luma },
+            chroma: Stages { time: chroma_time, coarse_time: None, scales: chroma },
         }
     }
 
     fn fast() -> Self {
-        let mut recipe = Self { radius: 2, refines: false, ..Self::balanced() };
-        recipe.luma.time.interpolation = Interpolation::Linear;
-        (recipe.luma.space.offsets, recipe.chroma.space.offsets) = (vec![1, 2], vec![1, 2]);
-        (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (4, 2);
-        recipe.luma.wiener = None;
-        recipe.chroma.space.guide = 0.0;
-        recipe.chroma.space.falloffs[1].softness = 2.2;
+        let mut recipe =
+            Self { radius: 2, motion: MotionEffort::Chained, noise_blocks: [240, 100], ..Self::balanced() };
+        let (luma, chroma, interpolation) = (&mut recipe.luma, &mut recipe.chroma, Interpolation::Linear);
+        luma.time = time::Tuning {
+            root_by_grain: 0.0,
+            softness: 1.9,
+            coarse: 0.17,
+            still_bonus: 0.15,
+            persistence: 0.4,
+            interpolation,
+            ..luma.time
+        };
+        luma.scales = vec![
+            ScaleStages::new([(0.2, 0.8), (1.2, 2.1)], 0.85, 1.4).searching(&[1, 2], 0.0, 2),
+            ScaleStages::new(LUMA_FALLOFFS, 0.95, 0.9),
+        ];
+        chroma.time = time::Tuning {
+            root_by_grain: 0.08,
+            softness: 1.3,
+            coarse: 0.15,
+            still_bonus: 0.1,
+            guide: 0.0,
+            interpolation,
+            ..chroma.time
+        };
+        chroma.scales =
+            [0.8, 0.8, 1.7, 1.7].map(|strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.3)).into();
         recipe
     }
 
+    /// Errors of alignment add up over the long window, so the weights in time are stricter.
     fn best() -> Self {
-        let mut recipe = Self { radius: 10, ..Self::balanced() };
-        recipe.luma.time.falloff.per_step = 0.015;
-        recipe.luma.space.offsets = vec![1, 2, 4, 6];
-        recipe.chroma.reach = usize::MAX;
-        recipe.chroma.space.offsets = vec![1, 2, 4, 7];
-        (recipe.luma.sure_tiles, recipe.chroma.sure_tiles) = (48, 16);
-        (recipe.luma.wiener, recipe.chroma.wiener) = (Some(EIGHT_GRIDS), Some(EIGHT_GRIDS));
+        let mut recipe =
+            Self { radius: 10, motion: MotionEffort::Split, noise_blocks: [600, 300], ..Self::balanced() };
+        let (luma, chroma) = (&mut recipe.luma, &mut recipe.chroma);
+        luma.time = time::Tuning {
+            root: 0.87,
+            softness: 1.8,
+            per_step: 0.012,
+            coarse: 0.2,
+            still_bonus: 0.27,
+            ..luma.time
+        };
+        luma.coarse_time = Some(time::Tuning {
+            root: 1.0,
+            root_by_grain: 0.1,
+            softness: 2.0,
+            per_step: 0.05,
+            coarse: 0.6,
+            still_bonus: 0.6,
+            ..luma.time
+        });
+        let coarse_luma =
+            |strength| ScaleStages::new(LUMA_FALLOFFS, strength, 0.9).with_wiener(EIGHT_GRIDS, 0.7, 0.1);
+        luma.scales = vec![
+            ScaleStages::new([(0.5, 0.8), (1.2, 1.25)], 1.32, 1.3)
+                .searching(&[1, 2, 4], 0.0, 12)
+                .with_wiener(EIGHT_GRIDS, 1.3, 0.1),
+            coarse_luma(0.8),
+            coarse_luma(1.4),
+        ];
+        chroma.time = time::Tuning {
+            root: 0.89,
+            root_by_grain: 0.08,
+            softness: 1.0,
+            per_step: 0.005,
+            still_bonus: 0.2,
+            guide: 0.25,
+            persistence: 0.6,
+            coarse: 0.03,
+            ..chroma.time
+        };
+        let coarse_chroma =
+            |strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.15).with_wiener(FOUR_GRIDS, 1.05, 0.1);
+        chroma.scales = vec![
+            ScaleStages::new([(1.1, 1.2), (0.8, 3.1)], 1.3, 0.15)
+                .searching(&[1, 2, 4], 0.075, 4)
+                .with_wiener(EIGHT_GRIDS, 1.25, 0.1),
+            coarse_chroma(0.45),
+            coarse_chroma(1.0),
+            coarse_chroma(1.0),
+            coarse_chroma(1.0),
+        ];
         recipe
     }
 
@@ -122,6 +250,7 @@ impl Recipe {
 
     /// The border that every plane needs.
     pub fn border(&self) -> usize {
-        self.luma.space.border().max(self.chroma.space.border()).next_multiple_of(32)
+        let scales = self.luma.scales.iter().chain(&self.chroma.scales);
+        scales.map(|scale| scale.space.border()).max().unwrap_or(1).next_multiple_of(32)
     }
 }

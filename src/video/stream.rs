@@ -7,15 +7,28 @@ use super::paper_frames::PaperFrames;
 use super::picture::{self, Picture, noise_gain};
 use super::recipe::Recipe;
 use super::render::{Job, Neighbour, Renderer};
+use super::stats::GroupLevel;
 use super::window::{Showing, Window};
-use super::{Frame, FrameFormat, FrameStats, NoiseLevel};
+use super::{Frame, FrameFormat, FrameStats, NoiseLevel, risk};
 use crate::cpu::Cpu;
-use crate::noise::video::{Correlation, PlaneNoise, root_mean_square};
-use crate::plane::UNITS_PER_LEVEL;
+use crate::noise::video::{Group, NoiseProfile};
 use crate::{Preset, Settings};
 
 /// Noise below this, on the 0-255 scale of 8-bit video, is the rounding of the samples.
 const ROUNDING_SIGMA: f32 = 0.4;
+/// Blotches count as noise from this level in details of four samples, however smooth they are.
+const BLOTCH_SIGMA: f32 = 0.8;
+/// From this share of carried noise on, samples that stay the same may be noise that a codec froze.
+const FREEZING: f32 = 0.15;
+
+/// What a stream is run with, whatever its format.
+#[derive(Clone)]
+pub(super) struct Setup {
+    pub cpu: Cpu,
+    pub settings: Settings,
+    /// SURE's estimate of the gain is wanted, and worth filtering a picture three times.
+    pub estimates_gain: bool,
+}
 
 enum Method {
     Fixed(Box<Renderer>),
@@ -23,8 +36,7 @@ enum Method {
 }
 
 pub(super) struct Stream {
-    cpu: Cpu,
-    settings: Settings,
+    setup: Setup,
     recipe: Recipe,
     format: FrameFormat,
     window: Window,
@@ -35,23 +47,20 @@ pub(super) struct Stream {
 }
 
 impl Stream {
-    pub fn new(cpu: Cpu, settings: &Settings, format: FrameFormat) -> Self {
+    pub fn new(setup: &Setup, format: FrameFormat) -> Self {
+        let Setup { cpu, ref settings, .. } = *setup;
         let recipe = Recipe::new(settings);
         let method = match settings.preset {
             Preset::Paper => Method::Paper(PaperFrames::new(settings, cpu, format)),
             _ => Method::Fixed(Box::new(Renderer::new(cpu, &recipe, format))),
         };
-        let window = Window::new(cpu, &recipe, format, settings.sigma.is_none());
-        Self {
-            cpu,
-            settings: settings.clone(),
-            recipe,
-            format,
-            window,
-            method,
-            repeat: None,
-            ready: VecDeque::new(),
-        }
+        let window = Window::new(cpu, &recipe, format);
+        Self { setup: setup.clone(), recipe, format, window, method, repeat: None, ready: VecDeque::new() }
+    }
+
+    /// Distinct frames that are searched on each side.
+    pub fn radius(&self) -> usize {
+        self.recipe.radius
     }
 
     pub fn push(&mut self, frame: Frame) {
@@ -70,99 +79,99 @@ impl Stream {
         }
     }
 
-    fn told(&self, plane: usize) -> Option<f64> {
-        if plane == 0 { self.settings.sigma } else { self.settings.chroma_sigma.or(self.settings.sigma) }
+    fn has(&self, group: Group) -> bool {
+        group.planes().start < self.format.plane_count()
     }
 
-    /// What the user said, if anything, with the coarseness that was measured.
-    fn assumed(&self, plane: usize, measured: PlaneNoise) -> PlaneNoise {
-        let gain = noise_gain(self.format.colour, plane);
-        let Some(told) = self.told(plane) else {
-            let rounding = gain * ROUNDING_SIGMA / (1 << (self.format.depth - 8)) as f32;
-            return if measured.sigma > rounding { measured } else { PlaneNoise::default() };
-        };
-        let told = told as f32 * gain;
-        // Far below the given level, the measurement is of something other than that noise.
-        let belief = (4.0 * measured.sigma / told.max(1e-6) - 2.0).clamp(0.0, 1.0);
-        let Correlation { adjacent, second } = measured.correlation;
-        PlaneNoise::uniform(
-            told,
-            Correlation { adjacent: belief * adjacent, second: belief * belief * second },
-        )
+    /// The noise to remove: what was measured, at the level that the user gave, if any.
+    fn assumed(&self, group: Group, measured: &NoiseProfile) -> NoiseProfile {
+        let Settings { sigma, chroma_sigma, .. } = self.setup.settings;
+        let gain = noise_gain(self.format.colour, group);
+        let told = if group == Group::Luma { sigma } else { chroma_sigma.or(sigma) };
+        let step = gain / (1 << (self.format.depth - 8)) as f32;
+        match told {
+            Some(told) if self.has(group) => measured.at_level(told as f32 * gain),
+            _ if measured.sigma() > ROUNDING_SIGMA * step => *measured,
+            _ if measured.sigma_by_scale()[2] > BLOTCH_SIGMA * step => *measured,
+            _ => NoiseProfile::default(),
+        }
     }
 
     fn filter_centre(&mut self) {
-        let (planes, colour) = (self.format.plane_count(), self.format.colour);
-        let measured: [PlaneNoise; 3] = std::array::from_fn(|plane| {
-            if plane < planes { self.window.noise(plane) } else { PlaneNoise::default() }
+        let measured = Group::BOTH
+            .map(|group| if self.has(group) { self.window.noise(group) } else { NoiseProfile::default() });
+        let assumed = Group::BOTH.map(|group| self.assumed(group, &measured[group as usize]));
+        let [luma, chroma] = Group::BOTH.map(|group| {
+            GroupLevel::of(&assumed[group as usize].scaled(1.0 / noise_gain(self.format.colour, group)))
         });
-        let assumed: [PlaneNoise; 3] = std::array::from_fn(|plane| {
-            if plane < planes { self.assumed(plane, measured[plane]) } else { PlaneNoise::default() }
-        });
-        let stored: [f32; 3] = std::array::from_fn(|plane| assumed[plane].sigma / noise_gain(colour, plane));
-        let level = NoiseLevel {
-            sigma: stored[0],
-            chroma_sigma: (planes > 1).then(|| root_mean_square(&mut [stored[1], stored[2]])),
+        let stats = FrameStats {
+            noise: NoiseLevel { luma, chroma: self.has(Group::Chroma).then_some(chroma) },
+            ..FrameStats::default()
         };
-        let showings = self.window.take_showings().into_iter().enumerate();
-        let showings = showings.map(|(index, showing)| {
-            (showing, FrameStats { noise: level, repeat: index > 0, ..FrameStats::default() })
-        });
-
-        match &mut self.method {
-            Method::Paper(paper) => showings
-                .for_each(|(showing, stats)| paper.push(showing.frame, stored, stats, &mut self.ready)),
-            Method::Fixed(renderer) => {
-                let motion = self.window.motion();
-                let neighbours: Vec<_> = (motion.iter())
-                    .map(|(steps, motion)| Neighbour {
-                        picture: &self.window.moment(*steps).picture,
-                        motion,
-                        lighting: self.window.lighting(*steps),
-                        steps: steps.unsigned_abs(),
-                    })
-                    .collect();
-                let strength = self.settings.strength as f32;
-                let noise = assumed.map(|noise| noise.scaled(strength));
-                // SURE knows the noise's level but not the error that other frames bring in.
-                let sure_holds =
-                    neighbours.is_empty() && noise[0].correlation.adjacent < 0.05 && strength == 1.0;
-
-                for (Showing { mut frame, clipping, exact_copy }, mut stats) in showings {
-                    if let Some((first, known)) = self.ready.back().filter(|_| exact_copy) {
-                        frame.data.copy_from_slice(&first.data);
-                        self.ready.push_back((frame, FrameStats { repeat: true, ..known.clone() }));
-                        continue;
-                    }
-                    let mut picture = &self.window.moment(0).picture;
-                    if stats.repeat {
-                        let own = self
-                            .repeat
-                            .get_or_insert_with(|| Picture::new(self.format, self.recipe.border()));
-                        own.load(self.cpu, &frame, clipping);
-                        picture = own;
-                    }
-                    let job = Job {
-                        picture,
-                        neighbours: &neighbours,
-                        noise,
-                        measured: measured.map(|noise| noise.sigma),
-                    };
-                    let (filtered, fit) = renderer.run(&job);
-                    let overlay =
-                        Overlay::find(&frame, &self.window.agreements(), self.settings.sigma.is_some());
-                    picture::store(self.cpu, filtered, clipping, &mut frame);
-                    overlay.restore(&mut frame);
-                    if let Some(fit) = fit {
-                        stats.theta = vec![fit.theta, 1.0 - fit.theta];
-                        let before = (noise[0].sigma * UNITS_PER_LEVEL).powi(2);
-                        stats.sure_gain_db =
-                            (sure_holds && fit.risk > 0.0).then(|| 10.0 * (before / fit.risk).log10());
-                    }
-                    self.ready.push_back((frame, stats));
-                }
+        let showings = self.window.take_showings();
+        if let Method::Paper(paper) = &mut self.method {
+            for (index, Showing { frame, .. }) in showings.into_iter().enumerate() {
+                let stats = FrameStats { repeat: index > 0, ..stats.clone() };
+                paper.push(frame, [luma.sigma, chroma.sigma, chroma.sigma], stats, &mut self.ready);
             }
+        } else {
+            let strength = self.setup.settings.strength as f32;
+            self.render(showings, assumed.map(|noise| noise.scaled(strength)), measured, &stats);
         }
         self.window.advance();
+    }
+
+    /// Filters the frames that show the centre, each from its own samples.
+    fn render(
+        &mut self,
+        showings: Vec<Showing>,
+        noise: [NoiseProfile; 2],
+        measured: [NoiseProfile; 2],
+        stats: &FrameStats,
+    ) {
+        let Self {
+            setup: Setup { cpu, settings, estimates_gain },
+            method: Method::Fixed(renderer),
+            window,
+            ..
+        } = self
+        else {
+            return;
+        };
+        let motion = window.motion();
+        let neighbours: Vec<_> = (motion.iter())
+            .map(|&(offset, ref motion)| Neighbour {
+                picture: &window.moment(offset).picture,
+                motion,
+                lighting: window.lighting(offset),
+                offset,
+            })
+            .collect();
+        let may_be_frozen = settings.sigma.is_some() || measured.iter().any(|noise| noise.carried > FREEZING);
+
+        for (index, Showing { mut frame, clipping, exact_copy }) in showings.into_iter().enumerate() {
+            if let Some((first, known)) = self.ready.back().filter(|_| exact_copy) {
+                frame.data.copy_from_slice(&first.data);
+                self.ready.push_back((frame, FrameStats { repeat: true, ..known.clone() }));
+                continue;
+            }
+            let mut picture = &window.moment(0).picture;
+            if index > 0 {
+                let own = self.repeat.get_or_insert_with(|| Picture::new(self.format, &self.recipe));
+                own.load(*cpu, &frame, clipping);
+                picture = own;
+            }
+            let job = Job { picture, neighbours: &neighbours, noise, measured };
+            let sure_gain_db = (*estimates_gain && settings.strength == 1.0)
+                .then(|| risk::gain_db(renderer, &job))
+                .flatten();
+            let rendered = renderer.run(&job);
+            let overlay = Overlay::find(&frame, &window.agreements(), may_be_frozen);
+            picture::store(*cpu, rendered.planes, clipping, &mut frame);
+            overlay.restore(&mut frame);
+            let theta = rendered.theta.map_or(Vec::new(), |theta| vec![theta, 1.0 - theta]);
+            self.ready
+                .push_back((frame, FrameStats { theta, sure_gain_db, repeat: index > 0, ..stats.clone() }));
+        }
     }
 }

@@ -15,6 +15,10 @@ const OVERSHOOT: f32 = 0.72;
 
 /// A frame is a repeat if nearly all blocks change by less than this share of what fresh noise does.
 const REPEAT: f32 = 0.6;
+/// Fine texture passes for noise here, so the change must also be under this share of a recent
+/// frame's, or no more than rounding, in squared levels.
+const OF_RECENT_CHANGE: f32 = 0.5;
+const ROUNDING_CHANGE: f32 = 0.2;
 
 /// The limits that a frame's noise was clipped to, in stored units.
 #[derive(Clone, Copy, Debug)]
@@ -29,19 +33,27 @@ pub(super) struct Survey {
     pub clipping: Clipping,
     /// The frame carries the same noise as the one before it.
     pub repeats: bool,
+    /// The mean squared difference from that frame, in the blocks that change most.
+    pub change: f32,
 }
 
 impl Survey {
-    pub fn of(cpu: Cpu, frame: &Frame, previous: Option<&Frame>) -> Self {
+    /// `recent_change` is the largest [`Self::change`] of the last few frames.
+    pub fn of(cpu: Cpu, frame: &Frame, previous: Option<&Frame>, recent_change: f32) -> Self {
         match frame.format.sample_bytes() {
-            1 => dispatch!(cpu.level, simd => survey::<_, [u8; 1]>(simd, frame, previous)),
-            _ => dispatch!(cpu.level, simd => survey::<_, [u8; 2]>(simd, frame, previous)),
+            1 => dispatch!(cpu.level, simd => survey::<_, [u8; 1]>(simd, frame, previous, recent_change)),
+            _ => dispatch!(cpu.level, simd => survey::<_, [u8; 2]>(simd, frame, previous, recent_change)),
         }
     }
 }
 
 #[inline(always)]
-fn survey<S: Simd, T: Sample>(simd: S, frame: &Frame, previous: Option<&Frame>) -> Survey {
+fn survey<S: Simd, T: Sample>(
+    simd: S,
+    frame: &Frame,
+    previous: Option<&Frame>,
+    recent_change: f32,
+) -> Survey {
     let corners = block_corners(frame.format.width, frame.format.height, BLOCKS);
     let (mut variances, mut changes) = (Vec::with_capacity(corners.len()), Vec::with_capacity(corners.len()));
     let (mut darkest, mut brightest) = (f32::MAX, 0.0f32);
@@ -71,6 +83,7 @@ fn survey<S: Simd, T: Sample>(simd: S, frame: &Frame, previous: Option<&Frame>) 
 
     // Fresh noise changes a block by 2σ²; encoding the same picture again changes it far less.
     let fresh = 2.0 * sigma * sigma;
-    let repeats = previous.is_some() && quantile(&mut changes, 0.97) <= REPEAT * fresh;
-    Survey { clipping, repeats }
+    let change = quantile(&mut changes, 0.97);
+    let most = (REPEAT * fresh).min((OF_RECENT_CHANGE * recent_change).max(ROUNDING_CHANGE));
+    Survey { clipping, repeats: previous.is_some() && change <= most, change }
 }

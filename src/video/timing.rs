@@ -7,7 +7,7 @@ use crate::filter::fixed::time::{Look, TimePass};
 use crate::filter::fixed::wiener::Wiener;
 use crate::filter::float::timing::{KernelTiming, picture, quickest};
 use crate::motion::{Interpolation, Lighting, Pyramid, Search, Source, aligned_length};
-use crate::noise::video::{Correlation, PlaneNoise};
+use crate::noise::video::{BlockSpectrum, ChromaCoding, GainMap, NoiseProfile, Thumbnail};
 use crate::plane::{Plane, Rect, UNITS_PER_LEVEL};
 use crate::{Error, Settings};
 
@@ -65,50 +65,47 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         note(label, operations, 1, &mut || source.align(cpu, how, tile, &mut aligned));
     }
 
-    let looks = [1, 1, 2, 2, 3, 3, 4, 4].map(|steps| Look {
+    let looks = [-1, 1, -2, 2, -3, 3, -4, 4].map(|offset| Look {
         planes: [&other],
         motion: &field,
         lighting: [Lighting::SAME],
-        steps,
+        offset,
     });
-    let noise = &PlaneNoise::uniform(SIGMA, Correlation::default());
+    let (noise, mut gains) = (&NoiseProfile::white(SIGMA), GainMap::new((WIDTH, HEIGHT)));
+    gains.build(cpu, &noise.gain, &Thumbnail::new((WIDTH, HEIGHT), 1, ChromaCoding::Yuv));
     let pass = TimePass {
         cpu,
         tuning: stages.time,
         centre: [&centre],
         looks: &looks,
         subsampling: (0, 0),
-        brightness: &centre,
+        gains: &gains,
         noise,
         variances: [1.0],
-        echo: 0.25,
+        fresh_variance: SIGMA * SIGMA,
     };
     let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 2, HEIGHT / 2, 16));
     note("time pass with cubic compensation, one neighbour", 39 + 43, looks.len(), &mut || {
         pass.run(&mut output, &mut variance)
     });
 
+    let finest = &stages.scales[0];
     let passes = SpacePasses {
         cpu,
-        tuning: &stages.space,
+        tuning: &finest.space,
         channels: [&centre],
         variance: &variance,
         variances: [1.0],
         coarseness: 1.0,
     };
-    note("spatial pass, one neighbour", 19, 4 * 2 * stages.space.offsets.len(), &mut || {
+    note("spatial pass, one neighbour", 19, 4 * 2 * finest.space.offsets.len(), &mut || {
         passes.run(0.5, &mut output)
     });
 
-    let grids = stages.wiener.unwrap_or_default();
-    let wiener = Wiener {
-        cpu,
-        noisy: &centre,
-        pilot: &other,
-        variance: &variance,
-        variance_scale: 1.0,
-        correlation: noise.correlation,
-    };
-    note("Wiener stage, one grid", 102, grids.len(), &mut || wiener.run(grids, &mut output[0]));
+    if let Some(tuning) = finest.wiener {
+        let spectrum = BlockSpectrum::new(&noise.spectrum.scaled(1.0 / (SIGMA * SIGMA)), 0);
+        let wiener = Wiener { cpu, tuning, noisy: &centre, pilot: &other, variance: &variance, spectrum };
+        note("Wiener stage, one grid", 102, tuning.grids.len(), &mut || wiener.run(&mut output[0]));
+    }
     timings
 }

@@ -7,12 +7,12 @@ use rayon::prelude::*;
 use super::link::{CUT_MEMORY, Comparison, Link, is_cut};
 use super::overlay::Agreement;
 use super::picture::Picture;
-use super::recipe::Recipe;
+use super::recipe::{MotionEffort, Recipe};
 use super::survey::{Clipping, Survey};
 use super::{Frame, FrameFormat};
 use crate::cpu::Cpu;
 use crate::motion::{Field, Lighting, Pyramid, Search};
-use crate::noise::video::{HISTORY, PlaneNoise, carried_over, in_one_picture, quantile, settle};
+use crate::noise::video::{Group, HISTORY, Measurement, NoiseProfile, in_one_picture, settle};
 
 /// A picture may be shown this often and count as one. Further copies count as frames of their
 /// own, so that a freeze holds up neither the output nor memory.
@@ -43,8 +43,6 @@ pub(super) struct Window {
     cpu: Cpu,
     recipe: Recipe,
     format: FrameFormat,
-    /// Some plane's noise level was not given.
-    blind: bool,
     moments: VecDeque<Moment>,
     /// The place in `moments` of the next one to filter.
     centre: usize,
@@ -52,24 +50,40 @@ pub(super) struct Window {
     links: VecDeque<Link>,
     /// Repeats in a row, up to the newest frame.
     run: usize,
+    /// How much each of the latest frames changed, oldest first.
+    changes: [f32; MAX_SHOWINGS],
     spare: Option<(Picture, Pyramid)>,
 }
 
 impl Window {
-    pub fn new(cpu: Cpu, recipe: &Recipe, format: FrameFormat, blind: bool) -> Self {
+    pub fn new(cpu: Cpu, recipe: &Recipe, format: FrameFormat) -> Self {
         let (moments, links) = (VecDeque::new(), VecDeque::new());
-        Self { cpu, recipe: recipe.clone(), format, blind, moments, centre: 0, links, run: 0, spare: None }
+        Self {
+            cpu,
+            recipe: recipe.clone(),
+            format,
+            moments,
+            centre: 0,
+            links,
+            run: 0,
+            // The second and the third frame may be repeats before any real change has been seen.
+            changes: [0.0, 0.0, f32::INFINITY, 0.0, 0.0],
+            spare: None,
+        }
     }
 
     /// No frame further from a frame than this has a part in filtering it.
     pub fn context(recipe: &Recipe) -> usize {
-        MAX_SHOWINGS * (recipe.lookahead().max(HISTORY) + FAR + CUT_MEMORY + 1) + 1
+        MAX_SHOWINGS * (recipe.lookahead().max(HISTORY) + FAR + CUT_MEMORY + 2) + 1
     }
 
     pub fn push(&mut self, frame: Frame) {
         let previous =
             self.moments.back().and_then(|moment| moment.showings.last()).map(|showing| &showing.frame);
-        let Survey { clipping, repeats } = Survey::of(self.cpu, &frame, previous);
+        let recent_change = self.changes.into_iter().fold(0.0, f32::max);
+        let Survey { clipping, repeats, change } = Survey::of(self.cpu, &frame, previous, recent_change);
+        self.changes.rotate_left(1);
+        self.changes[MAX_SHOWINGS - 1] = change;
         self.run = if repeats { self.run.saturating_add(1) } else { 0 };
         if (1..MAX_SHOWINGS).contains(&self.run) {
             let exact_copy = previous == Some(&frame);
@@ -83,7 +97,7 @@ impl Window {
 
         let (mut picture, mut pyramid) = self.spare.take().unwrap_or_else(|| {
             let FrameFormat { width, height, .. } = self.format;
-            (Picture::new(self.format, self.recipe.border()), Pyramid::new(width, height))
+            (Picture::new(self.format, &self.recipe), Pyramid::new(width, height))
         });
         let ((), agreement) = rayon::join(
             || {
@@ -119,24 +133,27 @@ impl Window {
         let unbroken =
             self.links.iter().rev().take(earlier.min(FAR - 1)).take_while(|link| !link.cut).count();
         let first = earlier - unbroken;
-        let chained = (fresh && self.blind && unbroken >= 2).then(|| {
+        let chained = (fresh && unbroken >= 1).then(|| {
             let later = self.moments.range(first + 1..=earlier);
             later.fold(self.moments[first].onward[0].clone(), |so_far, moment| so_far.then(&moment.onward[0]))
         });
-        let ((noise, far), (lighting, scatter)) = rayon::join(
+        let distant = chained.as_ref().map(|motion| compare(first, motion));
+        let (noise, (lighting, scatter)) = rayon::join(
             || {
-                rayon::join(
-                    || if fresh { adjacent.noise(if self.blind { 420 } else { 120 }) } else { [None; 3] },
-                    || chained.as_ref().map_or([None; 3], |motion| compare(first, motion).noise(180)),
-                )
+                if fresh {
+                    adjacent.noise(
+                        distant.as_ref().map(|frames| (frames, unbroken + 1)),
+                        self.recipe.noise_blocks,
+                    )
+                } else {
+                    [None; 2]
+                }
             },
             || adjacent.lighting(),
         );
         let cut = is_cut(scatter, self.links.iter().rev());
-        let carried_over = std::array::from_fn(|plane| {
-            Some(carried_over(noise[plane]?.sigma, far[plane]?.sigma)).filter(|_| !cut)
-        });
-        Link { noise, carried_over, agreement, lighting, scatter, cut }
+        let noise = noise.map(|noise| if cut { noise.map(Measurement::without_distant) } else { noise });
+        Link { noise, agreement, lighting, scatter, cut }
     }
 
     /// For each plane, from the moment `steps` away to the centre.
@@ -176,18 +193,14 @@ impl Window {
         (before, self.links_around(0, after).take_while(|link| !link.cut).count())
     }
 
-    /// The noise of one plane of the centre.
-    pub fn noise(&self, plane: usize) -> PlaneNoise {
+    /// The noise of the centre's luma or chroma.
+    pub fn noise(&self, group: Group) -> NoiseProfile {
         let ahead = self.recipe.lookahead();
         let known = |before, after| -> Vec<_> {
-            self.links_around(before, after).filter_map(|link| link.noise[plane]).collect()
+            self.links_around(before, after).filter_map(|link| link.noise[group as usize]).collect()
         };
-        let (before, after) = self.shot_around(HISTORY, ahead);
-        let mut factors: Vec<f32> =
-            self.links_around(before, after).filter_map(|link| link.carried_over[plane]).collect();
-        settle(&known(ahead.min(3), ahead.min(3)), &known(HISTORY, ahead))
-            .map(|noise| noise.scaled(quantile(&mut factors, 0.5).max(1.0)))
-            .unwrap_or_else(|| in_one_picture(self.cpu, &self.moment(0).picture.planes[plane]))
+        settle(&known(ahead.min(3), ahead.min(3)), &known(HISTORY, ahead), group)
+            .unwrap_or_else(|| in_one_picture(self.moment(0).picture.sampler(self.cpu, self.format, group)))
     }
 
     /// Where the centre agrees with the moments around it.
@@ -199,12 +212,31 @@ impl Window {
     /// The motion from the centre to each other moment of its shot within the radius, with its distance.
     pub fn motion(&mut self) -> Vec<(isize, Field)> {
         let (before, after) = self.shot_around(self.recipe.radius, self.recipe.radius);
-        // Going back, the vectors that earlier moments found to this one serve as well as a search.
-        let back = |far: usize| self.moment(-1 - far as isize).onward[far].reversed();
+        let is_thorough = self.recipe.motion == MotionEffort::Split;
+        // Going back, the vectors that earlier moments found to this one serve nearly as well as a search.
+        let back = |far: usize| {
+            let offset = -1 - far as isize;
+            let reversed = self.moment(offset).onward[far].reversed();
+            (offset, if is_thorough { self.search_to(offset).refine(&reversed) } else { reversed })
+        };
         let (onward, back): (_, Vec<_>) =
             rayon::join(|| self.chain(after), || (0..before).into_par_iter().map(back).collect());
         self.moments[self.centre].onward.clone_from(&onward);
-        (1..).zip(onward).chain((1..).map(|steps: isize| -steps).zip(back)).collect()
+        let mut fields: Vec<_> = (1..).zip(onward).chain(back).collect();
+        if is_thorough {
+            fields.par_iter_mut().for_each(|(offset, field)| *field = self.search_to(*offset).split(field));
+        }
+        fields
+    }
+
+    /// From the centre into the moment `offset` after it.
+    fn search_to(&self, offset: isize) -> Search<'_> {
+        self.search(
+            self.moment(0),
+            self.moment(offset),
+            offset.unsigned_abs(),
+            self.lighting(offset)[0].reversed(),
+        )
     }
 
     /// Follows the vectors from each moment to the next, `count` moments on from the centre.
@@ -214,15 +246,8 @@ impl Window {
             let step = &self.moment(reached).onward[0];
             fields.push(match fields.last() {
                 None => step.clone(),
-                Some(so_far) if !self.recipe.refines => so_far.then(step),
-                Some(so_far) => self
-                    .search(
-                        self.moment(0),
-                        self.moment(reached + 1),
-                        fields.len() + 1,
-                        self.lighting(reached + 1)[0].reversed(),
-                    )
-                    .refine(&so_far.then(step)),
+                Some(so_far) if self.recipe.motion == MotionEffort::Chained => so_far.then(step),
+                Some(so_far) => self.search_to(reached + 1).refine(&so_far.then(step)),
             });
         }
         fields

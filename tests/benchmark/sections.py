@@ -2,12 +2,14 @@
 
 import statistics
 import subprocess
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib.util import find_spec
 from itertools import cycle, islice
 from pathlib import Path
 
+import camera
 import material
 import nibabel
 import numpy as np
@@ -20,6 +22,8 @@ Table = list[list[str]]
 
 PRESETS = ("fast", "balanced", "best")
 SIGMAS = (10, 20, 40)
+# The white noise whose strength the other denoisers start from on the camera's clips.
+CAMERA_SIGMA = 10
 TIMED_FRAMES = 120
 
 
@@ -43,28 +47,42 @@ class Bench:
         return material.wall(self.clips, width, height, length).noisy(20)
 
 
+@dataclass(frozen=True)
+class Case:
+    """One kind of noise on all clips."""
+
+    heading: str
+    sigma: float
+    noisy_and_clean: list[tuple[Clip, Clip]]
+
+    def score(self, denoised_luma: Callable[[Clip], Array]) -> float:
+        return statistics.mean(
+            psnr(denoised_luma(noisy), clean.planes[0]) for noisy, clean in self.noisy_and_clean
+        )
+
+
 def piped(width: int, height: int, *options: Argument) -> list[str]:
     return ours("-", "-", "--size", f"{width}x{height}", "--pix-fmt", "yuv420p", *options)
 
 
-def our_luma(clip: Clip, *options: Argument) -> Array:
-    data = subprocess.check_output(piped(*clip.size, *options), input=b"".join(clip.frames()))
+def our_luma(preset: str, clip: Clip) -> Array:
+    data = subprocess.check_output(piped(*clip.size, "--preset", preset), input=b"".join(clip.frames()))
     return Clip.from_raw(data, *clip.size).planes[0]
 
 
 def video(bench: Bench) -> Table:
-    noisy = {sigma: [clip.noisy(sigma) for clip in bench.clips] for sigma in SIGMAS}
+    cases = [Case(f"dB at σ {s}", s, [(clip.noisy(s), clip) for clip in bench.clips]) for s in SIGMAS]
+    cases.append(Case("dB, camera", CAMERA_SIGMA, [camera.film(clip) for clip in bench.clips]))
 
-    def score(results: list[Array]) -> float:
-        return statistics.mean(psnr(result, clip.planes[0]) for result, clip in zip(results, bench.clips))
-
-    def rival_score(rival: rivals.Rival, sigma: int, strength: float) -> float:
-        return score([rivals.luma_of(rival, clip, strength) for clip in noisy[sigma]])
+    def rival_score(rival: rivals.Rival, case: Case, strength: float) -> float:
+        return case.score(lambda clip: rivals.luma_of(rival, clip, strength))
 
     scores: dict[str, list[float]] = {}
     rates: dict[str, float] = {}
     for rival in rivals.installed():
-        tuned = [rivals.best_strength(partial(rival_score, rival, s), rival.first_guess * s) for s in SIGMAS]
+        tuned = [
+            rivals.best_strength(partial(rival_score, rival, c), rival.first_guess * c.sigma) for c in cases
+        ]
         scores[rival.name], strength, count = [best for _, best in tuned], tuned[1][0], rival.timed_frames
         if rival.graph:
             command = ["ffmpeg", "-v", "error", "-i", str(bench.full_hd_file), "-vf", rival.graph(strength)]
@@ -74,12 +92,12 @@ def video(bench: Bench) -> Table:
         rates[rival.name] = count / time
     for preset in PRESETS:
         name = f"snlm-video {preset}"
-        scores[name] = [score([our_luma(clip, "--preset", preset) for clip in noisy[s]]) for s in SIGMAS]
+        scores[name] = [case.score(partial(our_luma, preset)) for case in cases]
         rates[name] = TIMED_FRAMES / median_seconds(ours(bench.full_hd_file, "-", "--preset", preset))[0]
 
     plot({name: (rates[name], scores[name][1]) for name in scores}, ROOT / "docs/performance.png")
-    rows = [["", *(f"dB at σ {sigma}" for sigma in SIGMAS), "1080p fps"]]
-    rows.append(["Noisy input", *(f"{score([c.planes[0] for c in noisy[s]]):.2f}" for s in SIGMAS), ""])
+    rows = [["", *(case.heading for case in cases), "1080p fps"]]
+    rows.append(["Noisy input", *(f"{case.score(lambda clip: clip.planes[0]):.2f}" for case in cases), ""])
     return rows + [[name, *(f"{db:.2f}" for db in scores[name]), f"{rates[name]:.3g}"] for name in scores]
 
 

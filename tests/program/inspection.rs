@@ -39,7 +39,21 @@ fn estimate_samples_the_whole_length() {
         near(&samples[0]["sigma"], 4.0) && samples.last().unwrap()["time"].as_f64().unwrap() > 15.0,
         "{found}"
     );
-    assert!(folder.run("estimate in.y4m").succeeds().text().starts_with("sigma 1"));
+    let plain = folder.run("estimate in.y4m").succeeds();
+    assert!(plain.text().starts_with("sigma 1") && plain.text().lines().count() == 1);
+    assert!(plain.stderr.contains("by brightness") && plain.stderr.contains("by scale"), "{}", plain.stderr);
+    let scales = found["by_scale"].as_array().unwrap();
+    assert_eq!(
+        scales.iter().map(|scale| scale["size"].as_u64().unwrap()).collect::<Vec<_>>(),
+        [1, 2, 4, 8, 16]
+    );
+    assert!(near(&scales[1]["sigma"], 16.0) && near(&scales[1]["chroma_sigma"], 16.0), "{found}");
+    let ranges = found["by_brightness"].as_array().unwrap();
+    assert_eq!(
+        (&ranges[7]["from"], &ranges[7]["to"], &ranges[7]["sigma"]),
+        (&224.into(), &255.into(), &().into())
+    );
+    assert!(ranges.iter().any(|range| range["sigma"].is_number() && near(&range["sigma"], 16.0)), "{found}");
 
     let grey =
         folder.pipe("estimate - --json --size 96x144 --pix-fmt gray", &noisy_frames(96, 96, 1, |_| 8.0)[0]);
@@ -79,6 +93,8 @@ fn the_report_holds_the_settings_the_noise_over_time_and_the_speed() {
         (&5.into(), &true.into(), &10.0.into())
     );
     assert_eq!((&report["timeline"][1]["frame"], &report["timeline"][1]["time"]), (&3.into(), &0.3.into()));
+    let finest = report["by_scale"][0]["sigma"].as_f64().unwrap();
+    assert!((finest - 10.0).abs() < 1.0 && report["by_brightness"][3]["from"] == 96, "{report}");
     let theta: f64 = report["theta"].as_array().unwrap().iter().map(|share| share.as_f64().unwrap()).sum();
     assert!((theta - 1.0).abs() < 0.1 && report["fps"].as_f64().unwrap() > 0.0, "{report}");
 }
@@ -99,6 +115,10 @@ fn preview_shows_the_frame_asked_for() {
         let sheet = Sheet::read(&folder.run(&format!("preview in.y4m - --sigma 0 {at}")).succeeds().stdout);
         assert_eq!([0, 1, 2].map(|panel| sheet.pixel(panel, 0.5, 5)[1]), [grey, grey, 128], "{at}");
     }
+    let brightened =
+        Sheet::read(&folder.run("preview in.y4m - --sigma 0 --at 20 --gain 3").succeeds().stdout);
+    assert_eq!([0, 1, 2].map(|panel| brightened.pixel(panel, 0.5, 5)[1]), [120, 120, 128]);
+    folder.run("preview in.y4m - --gain 0").fails(2, &["--gain", "0.1 to 1000"]);
     let size = |crop| {
         let sheet = Sheet::read(&folder.run(&format!("preview in.y4m - {crop}")).succeeds().stdout);
         (sheet.width, sheet.height)

@@ -36,6 +36,7 @@ pub(in crate::cli) fn run(args: &PreviewArgs) -> Result<()> {
     })?;
 
     let (black, white) = window(pairs.iter().flatten().map(|&[_, after]| after));
+    let white = black + (white - black) / args.gain;
     let grey = |share: f32| [(255.0 * share).round() as u8; 3];
     let row = |(slice, pairs): (&Slice, &Vec<[f32; 2]>)| {
         let panel = |shade: &dyn Fn([f32; 2]) -> f32| {
@@ -50,7 +51,7 @@ pub(in crate::cli) fn run(args: &PreviewArgs) -> Result<()> {
         ])
     };
     let rows: Vec<_> = slices.iter().zip(&pairs).map(row).collect::<Result<_>>()?;
-    write_panels(&mut file, ["before", "after", &format!("removed x{RESIDUAL_GAIN}")], &rows)?;
+    write_panels(&mut file, ["before", "after", &format!("removed x{}", RESIDUAL_GAIN * args.gain)], &rows)?;
     commit([file])?;
     if !args.common.quiet {
         say(format_args!("volume {chosen}, {}", NoiseFound::describe(&[found])));

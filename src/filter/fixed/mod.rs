@@ -6,8 +6,11 @@
 //! not changed.
 
 mod dct;
+pub(crate) mod destripe;
 mod duo;
+mod local_noise;
 mod pass;
+pub(crate) mod pyramid;
 #[cfg(test)]
 mod reference;
 pub(crate) mod space;

@@ -57,6 +57,10 @@ pub(super) struct Pass<'a, const C: usize> {
     pub shares: [f32; C],
     pub patch: &'a Patch,
     pub falloff: Falloff,
+    /// The share of the noise that all neighbours have in common, and no average removes.
+    pub persistent: f32,
+    /// In time: for each row of blocks a share for each cell, and what the whole adds to the root of a weight.
+    pub bonus: Option<(&'a [[f32; CELLS]], f32)>,
     /// A multiple of the widest vector, at most [`STRIP`].
     pub width: usize,
     /// Even.
@@ -179,7 +183,9 @@ impl<const C: usize> Pass<'_, C> {
     /// What one unit of a cell's patch distance adds to the root of its weight.
     #[inline(always)]
     fn slopes(&self, row: isize, slopes: &mut [f32; CELLS]) {
-        let scale = -1.0 / (2.0 * self.patch.area() * 4.0 * self.falloff.softness);
+        // A lone channel's distances come without its share.
+        let share = if C == 1 { self.shares[0] } else { 1.0 };
+        let scale = -share / (2.0 * self.patch.area() * 4.0 * self.falloff.softness);
         for (slope, variance) in slopes.iter_mut().zip(self.variance.row(row, self.width / 2)) {
             *slope = scale / (variance + 1e-3);
         }
@@ -208,7 +214,8 @@ impl<const C: usize> Pass<'_, C> {
                 energy = weight.mul_add(weight, energy);
             }
             let inverse = one / mass;
-            store(load::<S, S::f32s>(simd, variance, cell) * energy * inverse * inverse, left, cell);
+            let kept = (energy * inverse * inverse).mul_add(1.0 - self.persistent, self.persistent);
+            store(load::<S, S::f32s>(simd, variance, cell) * kept, left, cell);
             store(inverse * 32768.0, &mut to_q15, cell);
         }
 

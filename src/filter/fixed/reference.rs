@@ -19,8 +19,10 @@ pub(super) struct Pass<'a> {
     /// The patch's weights over cells, across and down.
     pub taps: [&'a [f64]; 2],
     pub falloff: Falloff,
-    /// For time: what the local mean's difference counts for, and the distance of an echo.
-    pub two_scale: Option<(f64, f64)>,
+    /// For time: what the local mean's difference counts for, the distance of an echo, and the cutoff.
+    pub two_scale: Option<(f64, f64, f64)>,
+    /// The share of the variance that no mean removes.
+    pub persistent: f64,
 }
 
 fn around(taps: [&[f64]; 2], x: isize, y: isize, value: impl Fn(isize, isize) -> f64) -> f64 {
@@ -40,7 +42,7 @@ impl Pass<'_> {
         let cell = |x, y| -> f64 {
             let of_channel = |channel: usize| {
                 let difference = |x, y| others[channel](x, y) - self.centre[channel](x, y);
-                let coarse = self.two_scale.map_or(0.0, |(coarse, _)| {
+                let coarse = self.two_scale.map_or(0.0, |(coarse, ..)| {
                     coarse * around([&[1.0, 2.0, 1.0]; 2], x, y, |x, y| over_cell(x, y, difference)).powi(2)
                 });
                 self.shares[channel] * (over_cell(x, y, |x, y| difference(x, y).powi(2)) + coarse)
@@ -53,7 +55,10 @@ impl Pass<'_> {
         let [floor, softness, per_step] =
             [self.falloff.floor, self.falloff.softness, self.falloff.per_step].map(f64::from);
         let root = 1.0 - (z - floor) / (4.0 * softness) - per_step * (steps - 1) as f64;
-        self.two_scale.map_or(root, |(_, echo)| root.min(z / echo)).clamp(0.0, 1.0).powi(4)
+        self.two_scale
+            .map_or(root, |(_, echo, cutoff)| root.min(z / echo).min(2.0 - 2.0 * z / cutoff))
+            .clamp(0.0, 1.0)
+            .powi(4)
     }
 
     /// Filters the cells that lie within `margin` samples of a picture of this size.
@@ -76,7 +81,11 @@ impl Pass<'_> {
                 }
                 let mass = 1.0 + terms.iter().map(|term| term.0).sum::<f64>();
                 let energy = 1.0 + terms.iter().map(|term| term.0 * term.0).sum::<f64>();
-                result.variance.insert((x, y), (self.variance)(x, y) * energy / (mass * mass));
+                result.variance.insert(
+                    (x, y),
+                    (self.variance)(x, y)
+                        * (self.persistent + (1.0 - self.persistent) * energy / (mass * mass)),
+                );
                 for (x, y) in
                     [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(right, below)| (2 * x + right, 2 * y + below))
                 {

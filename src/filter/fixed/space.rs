@@ -182,6 +182,8 @@ impl<const C: usize> SpacePasses<'_, C> {
                 softness: softness * self.coarseness,
                 per_step,
             },
+            persistent: 0.0,
+            bonus: None,
             width,
             height,
             from_memory: place == 0 && axis == Axis::X,

@@ -1,16 +1,17 @@
 //! Every instruction set against the reference, at every border and across tiles.
 
+use super::destripe::destripe;
 use super::reference::{self, Image};
 use super::space::{self, SpacePasses};
 use super::time::{self, Look, TimePass};
-use super::wiener::Wiener;
-use super::{Falloff, theta};
+use super::wiener::{self, Wiener};
+use super::{Falloff, local_noise, pyramid, theta};
 use crate::Kernel;
 use crate::cpu::Cpu;
 use crate::filter::method::mirror;
 use crate::filter::reference::phantom::{Random, folds};
 use crate::motion::{Field, Interpolation, Lighting};
-use crate::noise::video::{Correlation, PlaneNoise};
+use crate::noise::video::{BlockSpectrum, ChromaCoding, GainMap, NoiseProfile, Spectrum, Thumbnail};
 use crate::plane::{Plane, UNITS_PER_LEVEL};
 
 const SIZES: [(usize, usize); 7] = [(1, 1), (2, 1), (1, 3), (5, 4), (33, 17), (251, 3), (3, 151)];
@@ -68,10 +69,11 @@ fn assert_close(plane: &Plane<i16>, expected: Image, tolerance: f64, context: &s
 }
 
 fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]) {
+    // With less noise than the model has, no place has its variance raised.
     let frames: Vec<[Plane<i16>; C]> = (0..4)
         .map(|frame| {
             std::array::from_fn(|channel| {
-                noisy(size, level + 2.0 * frame as f64, SIGMA, (frame * C + channel) as u64)
+                noisy(size, level + 2.0 * frame as f64, 0.7 * SIGMA, (frame * C + channel) as u64)
             })
         })
         .collect();
@@ -89,32 +91,46 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
         variance: &|_, _| VARIANCE.into(),
         shares: &shares,
         taps: [&[1.0; 3]; 2],
-        falloff: Falloff { floor: FALLOFF.floor + coarse, ..FALLOFF },
-        two_scale: Some((4.0 * f64::from(coarse) / 144.0, 0.25)),
+        falloff: Falloff { floor: FALLOFF.floor + coarse, per_step: 0.8 * FALLOFF.per_step, ..FALLOFF },
+        persistent: 0.5 * 0.4 * 0.4,
+        two_scale: Some((4.0 * f64::from(coarse) / 144.0, 0.25, 5.0)),
     }
     .run(size, 0);
 
     let still = Field::still();
     let looks: Vec<_> = ([1, 2, 3, 0].into_iter().zip(1..))
-        .map(|(frame, steps)| Look {
+        .map(|(frame, offset)| Look {
             planes: frames[frame].each_ref(),
             motion: &still,
             lighting: [Lighting::SAME; C],
-            steps,
+            offset,
         })
         .collect();
+    let (mut noise, mut gains) = (NoiseProfile::white(SIGMA), GainMap::new(size));
+    noise.carried = 0.4;
     for cpu in Cpu::available() {
-        let (mut planes, mut variance) = (blank(size, C), cells(size, |_, _| 0.0));
+        gains.build(cpu, &noise.gain, &Thumbnail::new(size, 1, ChromaCoding::Yuv));
+        let (mut planes, mut variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
         let pass = TimePass {
             cpu,
-            tuning: time::Tuning { falloff: FALLOFF, coarse, interpolation: Interpolation::Cubic },
+            tuning: time::Tuning {
+                root: 1.0 + (FALLOFF.floor - 1.0) / (4.0 * FALLOFF.softness),
+                root_by_grain: 0.1,
+                softness: FALLOFF.softness,
+                per_step: FALLOFF.per_step,
+                coarse,
+                still_bonus: 0.2,
+                guide: 0.2,
+                persistence: 0.5,
+                interpolation: Interpolation::Cubic,
+            },
             centre: frames[0].each_ref(),
             looks: &looks,
             subsampling: (0, 0),
-            brightness: &frames[0][0],
-            noise: &PlaneNoise::uniform(SIGMA, Correlation::default()),
+            noise: &noise,
+            gains: &gains,
             variances: [1.0; C],
-            echo: 0.25,
+            fresh_variance: SIGMA * SIGMA,
         };
         pass.run(&mut planes, &mut variance);
         for (channel, plane) in planes.iter().enumerate() {
@@ -131,6 +147,7 @@ fn the_time_pass_matches_the_reference() {
     for (size, level) in SIZES.into_iter().zip([125.0, 0.0, 255.0].into_iter().cycle()) {
         check_time(size, level, [1.0]);
         check_time(size, level, [0.5, 0.5]);
+        check_time(size, level, [0.4, 0.4, 0.2]);
     }
 }
 
@@ -172,6 +189,7 @@ fn check_space<const C: usize>(
             taps,
             falloff: FALLOFF,
             two_scale: None,
+            persistent: 0.0,
         }
         .run(size, margin)
     };
@@ -234,17 +252,18 @@ fn the_wiener_stage_matches_the_reference() {
                 noisy: &input,
                 pilot: &pilot,
                 variance: &variance,
-                variance_scale: 1.0,
-                correlation: Correlation::default(),
+                tuning: wiener::Tuning { grids, strength: 2.0, pilot_share: 0.25 },
+                spectrum: BlockSpectrum::new(&Spectrum::white(0.5), 0),
             }
-            .run(grids, &mut output);
-            assert_close(&output, &|x, y| expected[y as usize * size.0 + x as usize], 0.6, cpu.name);
+            .run(&mut output);
+            let mixed = |x, y| 0.75 * expected[y as usize * size.0 + x as usize] + 0.25 * image(&pilot)(x, y);
+            assert_close(&output, &mixed, 0.6, cpu.name);
         }
     }
 }
 
 #[test]
-fn sure_tracks_the_true_error_and_finds_the_best_theta() {
+fn sure_finds_the_best_theta() {
     let (size, cpu) = ((896, 576), Cpu::select().unwrap());
     let (clean, input, variance) =
         (noisy(size, 125.0, 0.0, 0), noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| VARIANCE));
@@ -264,10 +283,90 @@ fn sure_tracks_the_true_error_and_finds_the_best_theta() {
             10.0 * (errors.sum::<f64>() / (size.0 * size.1) as f64).log10()
         };
         let least = (0..=20).map(|step| error_db(step as f32 / 20.0)).fold(f64::MAX, f64::min);
-        let loss = error_db(theta::fit(&passes, 12).theta) - least;
+        let loss = error_db(theta::fit(&passes, 12)) - least;
         assert!(loss < 0.05, "θ loses {loss} dB");
-        let whole = theta::fit(&passes, usize::MAX);
-        let miss = 10.0 * f64::from(whole.risk).log10() - error_db(whole.theta);
-        assert!(miss.abs() < 0.2, "SURE is off by {miss} dB");
+    }
+}
+
+#[test]
+fn reducing_and_expanding_match_their_filters() {
+    for (size, level) in SIZES.into_iter().chain([(130, 9)]).zip([125.0, 0.0, 255.0].into_iter().cycle()) {
+        let (fine, half) = (noisy(size, level, SIGMA, 1), (size.0.div_ceil(2), size.1.div_ceil(2)));
+        let filtered = |source: Image, across: &[(isize, f64)], down: &[(isize, f64)]| -> f64 {
+            down.iter().flat_map(|&(y, a)| across.iter().map(move |&(x, b)| a * b * source(x, y))).sum()
+        };
+        let reducing =
+            |at: isize| [(2 * at - 1, 0.125), (2 * at, 0.375), (2 * at + 1, 0.375), (2 * at + 2, 0.125)];
+        let expanding = |at: isize| [(at / 2, 0.75), (at / 2 + 2 * (at % 2) - 1, 0.25)];
+        let change = noisy(half, 0.0, SIGMA, 2);
+        for cpu in Cpu::available() {
+            let mut coarse = Plane::new(half.0, half.1, 32);
+            pyramid::reduce(cpu, &fine, &mut coarse);
+            assert_close(&coarse, &|x, y| filtered(&image(&fine), &reducing(x), &reducing(y)), 1.5, cpu.name);
+            let mut sum = noisy(size, level, SIGMA, 1);
+            pyramid::add_expanded(cpu, &change, &mut sum);
+            let expected =
+                |x, y| image(&fine)(x, y) + filtered(&image(&change), &expanding(x), &expanding(y));
+            assert_close(&sum, &expected, 1.0, cpu.name);
+        }
+    }
+}
+
+#[test]
+fn the_survey_raises_the_variance_of_noise_but_not_of_change() {
+    // Three columns: noise as modelled, noise of four times its variance, and a steady brightening.
+    let frames = [-4, -1, 0, 1, 4].map(|offset: i64| {
+        let mut plane = Plane::new(240, 48, 32);
+        plane.fill(|y, row| {
+            let mut random = Random(((offset + 5) << 32) as u64 + 1000 * y as u64);
+            for (x, sample) in row.iter_mut().enumerate() {
+                let (sigma, change) = [(1.0, 0.0), (2.0, 0.0), (1.0, 0.7)][x / 80];
+                *sample = (8000.0
+                    + f64::from(VARIANCE).sqrt() * (sigma * random.normal() + change * offset as f64))
+                    as i16;
+            }
+        });
+        plane
+    });
+    let [earliest, before, centre, after, latest] = frames.each_ref().map(Plane::view);
+    let channels =
+        [local_noise::Frames { near: [before, centre, after], centre, far: [earliest, latest], share: 1.0 }];
+    for cpu in Cpu::available() {
+        let (mut variances, mut stillness) = ([[VARIANCE; 128]; 24], [[0.0; 128]; 6]);
+        fearless_simd::dispatch!(cpu.level, simd => local_noise::survey(simd, &channels, 0..240, |_, _| 1.0, &mut variances, &mut stillness));
+        let mean = |rows: &[[f32; 128]], column: usize| {
+            rows.iter().flat_map(|row| &row[40 * column + 8..][..24]).sum::<f32>() / (24 * rows.len()) as f32
+        };
+        let (raised, still) = (
+            [0, 1, 2].map(|column| mean(&variances, column) / VARIANCE),
+            [0, 1, 2].map(|column| mean(&stillness, column)),
+        );
+        assert!(
+            raised[0] < 1.05 && (2.8..4.2).contains(&raised[1]) && raised[2] < 1.05,
+            "{}: {raised:?}",
+            cpu.name
+        );
+        assert!(still[0] > 0.8 && still[1] > 0.8 && still[2] == 0.0, "{}: {still:?}", cpu.name);
+    }
+}
+
+#[test]
+fn offsets_of_whole_rows_go_and_an_edge_across_the_frame_stays() {
+    let clean = |y: usize| if y < 40 { 60.0 } else { 160.0 } + 0.2 * y as f64;
+    for cpu in Cpu::available() {
+        let mut plane = Plane::new(300, 96, 32);
+        plane.fill(|y, row| {
+            let mut random = Random(1000 * y as u64 + 1);
+            let level = clean(y) + 3.0 * random.normal();
+            row.fill_with(|| ((level + random.normal()) * f64::from(UNITS_PER_LEVEL)) as i16);
+        });
+        destripe(cpu, &mut plane, 3.0);
+        let error = |y: usize| {
+            plane.row(y).iter().map(|&sample| f64::from(sample)).sum::<f64>()
+                / (300.0 * f64::from(UNITS_PER_LEVEL))
+                - clean(y)
+        };
+        let rms = ((0..96).map(|y| error(y).powi(2)).sum::<f64>() / 96.0).sqrt();
+        assert!(rms < 1.0 && (error(40) - error(39)).abs() < 3.0, "{}: rows are off by {rms}", cpu.name);
     }
 }

@@ -15,20 +15,9 @@ use crate::plane::{Buffer, OVERHANG, Rect, View};
 
 const TILE: (usize, usize) = (112, 24);
 
-/// What SURE makes of a frame.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Fit {
-    /// The share of the x-then-y ordering.
-    pub theta: f32,
-    /// The estimated mean squared error of the combination, in fixed-point units.
-    pub risk: f32,
-}
-
 /// Sums over samples; `f` is the input, `u` the mean of the orderings and `d` their difference.
 #[derive(Clone, Copy, Default)]
 struct Sums {
-    /// Of `(f - u)² - v + 2 v ∂u/∂f`.
-    risk: f64,
     /// Of `(f - u) d - v ∂d/∂f`.
     slope: f64,
     /// Of `d²`.
@@ -45,8 +34,8 @@ struct Scratch {
 
 thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 
-/// Fits θ on up to `budget` tiles.
-pub(crate) fn fit<const C: usize>(passes: &SpacePasses<C>, budget: usize) -> Fit {
+/// Fits θ, the share of the x-then-y ordering, on up to `budget` tiles.
+pub(crate) fn fit<const C: usize>(passes: &SpacePasses<C>, budget: usize) -> f32 {
     let plane = passes.channels[0];
     let (columns, rows) = (plane.width.div_ceil(TILE.0), plane.height.div_ceil(TILE.1));
     let count = budget.min(columns * rows);
@@ -64,9 +53,7 @@ pub(crate) fn fit<const C: usize>(passes: &SpacePasses<C>, budget: usize) -> Fit
     let total = |part: fn(&Sums) -> f64| tiles.iter().map(part).sum::<f64>();
     let (slope, curvature, count) = (total(|s| s.slope), total(|s| s.curvature), total(|s| s.count));
     // Where the orderings agree, or samples are few, θ falls back towards equal shares.
-    let lean = (slope / (curvature * (1.0 + 4096.0 / count) + count)).clamp(-0.5, 0.5);
-    let risk = (total(|s| s.risk) - 2.0 * lean * slope + lean * lean * curvature) / count;
-    Fit { theta: 0.5 + lean as f32, risk: risk as f32 }
+    0.5 + (slope / (curvature * (1.0 + 4096.0 / count) + count)).clamp(-0.5, 0.5) as f32
 }
 
 fn measure<const C: usize>(passes: &SpacePasses<C>, rect: Rect, scratch: &mut Scratch) -> Sums {
@@ -97,9 +84,17 @@ fn measure<const C: usize>(passes: &SpacePasses<C>, rect: Rect, scratch: &mut Sc
         let results = [plain[0][channel], plain[1][channel], moved[0][channel], moved[1][channel]];
         let scale = passes.variances[channel] / f32::from(epsilon).powi(2);
         let runs = Runs { input, probed: probed.channels[channel], results, channel };
-        dispatch!(passes.cpu.level, _ => runs.add_to(&mut sums, rect, passes.variances[channel], scale));
+        dispatch!(passes.cpu.level, _ => runs.add_to(&mut sums, rect, scale));
     }
     sums
+}
+
+/// 1 or -1, without a pattern that a filter could follow.
+#[inline(always)]
+pub(crate) fn probe_sign(index: u32) -> i16 {
+    let mixed = index.wrapping_mul(0x9E37_79B1);
+    let mixed = (mixed ^ (mixed >> 15)).wrapping_mul(0x85EB_CA6B);
+    if mixed >> 31 == 0 { 1 } else { -1 }
 }
 
 #[inline(always)]
@@ -107,9 +102,7 @@ fn add_probe(source: View<i16>, epsilon: i16, seed: u32, copy: &mut [i16], strid
     for (y, row) in copy.chunks_exact_mut(stride).enumerate() {
         let first = seed.wrapping_add((y * stride) as u32);
         for (x, (probed, sample)) in row.iter_mut().zip(source.row(y as isize, stride)).enumerate() {
-            let mixed = first.wrapping_add(x as u32).wrapping_mul(0x9E37_79B1);
-            let mixed = (mixed ^ (mixed >> 15)).wrapping_mul(0x85EB_CA6B);
-            *probed = sample.wrapping_add(if mixed >> 31 == 0 { epsilon } else { -epsilon });
+            *probed = sample.wrapping_add(epsilon * probe_sign(first.wrapping_add(x as u32)));
         }
     }
 }
@@ -126,9 +119,9 @@ struct Runs<'a, const C: usize> {
 impl<const C: usize> Runs<'_, C> {
     /// Sums down the columns first, so that the order of additions is the same at any vector width.
     #[inline(always)]
-    fn add_to(&self, sums: &mut Sums, rect: Rect, variance_scale: f32, probe_scale: f32) {
+    fn add_to(&self, sums: &mut Sums, rect: Rect, probe_scale: f32) {
         let width = rect.width.min(TILE.0);
-        let [mut risk, mut slope, mut curvature, mut variance] = [[0.0f32; TILE.0]; 4];
+        let [mut slope, mut curvature, mut variance] = [[0.0f32; TILE.0]; 3];
         for y in 0..rect.height as isize {
             for (pair, &cell) in
                 variance.chunks_exact_mut(2).zip(self.input.variance.row(y / 2, width.div_ceil(2)))
@@ -145,14 +138,11 @@ impl<const C: usize> Runs<'_, C> {
                 let probe = (f32::from(probed[x]) - f) * probe_scale * variance[x];
                 let (change_xy, change_yx) = (f32::from(moved_xy[x]) - xy, f32::from(moved_yx[x]) - yx);
                 let (residual, difference) = (f - 0.5 * (xy + yx), xy - yx);
-                risk[x] +=
-                    residual * residual - variance[x] * variance_scale + probe * (change_xy + change_yx);
                 slope[x] += residual * difference - probe * (change_xy - change_yx);
                 curvature[x] += difference * difference;
             }
         }
         let total = |columns: [f32; TILE.0]| columns.into_iter().map(f64::from).sum::<f64>();
-        sums.risk += total(risk);
         sums.slope += total(slope);
         sums.curvature += total(curvature);
         sums.count += (width * rect.height) as f64;

@@ -1,28 +1,53 @@
 //! The pass along time, over neighbours that are moved into line with the frame.
 
 use std::cell::RefCell;
+use std::sync::LazyLock;
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::dispatch;
 use rayon::prelude::*;
 
+use super::local_noise::{self, Frames};
 use super::pass::{self, Filtered, Neighbour, Pass};
 use super::weights::{CELLS, Patch};
-use super::{Falloff, STRIP, tiles_by_place};
+use super::{Falloff, STRIP, filtered, tiles_by_place};
 use crate::cpu::Cpu;
-use crate::lanes::{MAX_LANES, load, store};
+use crate::lanes::MAX_LANES;
 use crate::motion::{self, Field, Interpolation, Lighting};
-use crate::noise::video::{LEVELS, PlaneNoise};
+use crate::noise::video::{BlockSpectrum, GainMap, NoiseProfile, Response};
 use crate::plane::{Buffer, Plane, Rect, UNITS_PER_LEVEL, View, even_tile_height};
 
 const WARM_UP: usize = 8;
 const TILE_WIDTH: usize = STRIP - 2 * WARM_UP;
 
-/// The constants of a time pass.
+/// The filter along each axis that makes the local mean.
+const MEAN_TAPS: [f32; 6] = [1.0, 1.0, 2.0, 2.0, 1.0, 1.0];
+/// A neighbour nearer than this share of the fresh noise's distance carries the same noise.
+const ECHO: f32 = 0.25;
+/// From this multiple of white noise's distance on, a neighbour has no weight. The weights fall
+/// gently near the noise, and this keeps them from leaving a trace of what has moved.
+const CUTOFF: f32 = 5.0;
+/// Demosaicing alone gives noise grains of this area.
+const CAMERA_GRAIN_AREA: f32 = 1.2;
+
+/// The constants of a time pass, for white noise.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tuning {
-    pub falloff: Falloff,
+    /// The fourth root of an adjacent frame's weight, at the distance that noise alone gives.
+    pub root: f32,
+    /// What that gains with the natural logarithm of the area of the noise's grains.
+    pub root_by_grain: f32,
+    /// As in [`Falloff`].
+    pub softness: f32,
+    pub per_step: f32,
     /// What the local mean's difference counts for, beside the samples' own.
     pub coarse: f32,
+    /// What the root of every weight gains where the picture holds still.
+    pub still_bonus: f32,
+    /// The guide's share in the distance.
+    pub guide: f32,
+    /// No mean over the window removes this share of the noise, times the square of its
+    /// correlation between frames.
+    pub persistence: f32,
     pub interpolation: Interpolation,
 }
 
@@ -33,8 +58,8 @@ pub(crate) struct Look<'a, const C: usize> {
     pub motion: &'a Field,
     /// From each of its channels to the frame being filtered.
     pub lighting: [Lighting; C],
-    /// How many frames away it is.
-    pub steps: usize,
+    /// How many frames later it is; negative if earlier.
+    pub offset: isize,
 }
 
 /// The time pass over one group of channels.
@@ -45,19 +70,27 @@ pub(crate) struct TimePass<'a, const C: usize> {
     pub looks: &'a [Look<'a, C>],
     /// How often the planes are halved against luma, across and down.
     pub subsampling: (usize, usize),
-    /// Luma at the planes' size. It is read only if the noise depends on brightness.
-    pub brightness: &'a Plane<i16>,
-    pub noise: &'a PlaneNoise,
+    pub noise: &'a NoiseProfile,
+    /// The noise's gain model, applied to the frame.
+    pub gains: &'a GainMap,
     /// Each channel's variance, as a multiple of the group's.
     pub variances: [f32; C],
-    /// A distance under this share of the noise's own marks a copy, and not another look.
-    pub echo: f32,
+    /// The measured variance of the noise that differs between adjacent frames, in squared levels.
+    pub fresh_variance: f32,
+}
+
+/// How patches are compared, and the weights that follow.
+struct Distance {
+    patch: Patch,
+    falloff: Falloff,
+    still_bonus: f32,
 }
 
 #[derive(Default)]
 struct Scratch {
     aligned: Buffer<i16>,
     variance: Buffer<f32>,
+    stillness: Buffer<f32>,
     pass: pass::Scratch,
     output: Filtered,
 }
@@ -70,12 +103,12 @@ impl<const C: usize> TimePass<'_, C> {
         // The aligned tiles of all neighbours share the second-level cache.
         let wanted = (1024 / (C * self.looks.len()).max(1)).clamp(48, 128);
         let height = even_tile_height(variance.height * 2, wanted).next_multiple_of(16);
-        let (patch, falloff) = self.distance();
+        let distance = self.distance();
         let tiles = tiles_by_place(planes, TILE_WIDTH, height);
         let cells = variance.tiles(TILE_WIDTH / 2, height / 2);
         tiles.into_par_iter().zip(cells).with_max_len(1).for_each(|(mut tiles, mut cells)| {
             SCRATCH.with_borrow_mut(|scratch| {
-                let (samples, left) = self.tile(tiles[0].rect, &patch, falloff, scratch);
+                let (samples, left) = self.tile(tiles[0].rect, &distance, scratch);
                 for (tile, samples) in tiles.iter_mut().zip(samples) {
                     tile.copy_from(samples.at(WARM_UP as isize, 0));
                 }
@@ -86,19 +119,35 @@ impl<const C: usize> TimePass<'_, C> {
         variance.mirror_border();
     }
 
-    /// Scales the mean's difference by its own noise, and raises the floor by what that adds.
-    fn distance(&self) -> (Patch, Falloff) {
-        let Tuning { mut falloff, coarse, .. } = self.tuning;
-        falloff.floor += coarse;
-        let mean_variance = self.noise.correlation.variance_through(&[1.0, 1.0, 2.0, 2.0, 1.0, 1.0]).powi(2);
-        (Patch::TwoScale { coarse: 4.0 * coarse / mean_variance, echo: self.echo }, falloff)
+    /// Adapts the tuning to the noise. A patch holds few grains of coarse noise, so its distance
+    /// scatters widely, and its local mean tells little that the samples do not.
+    fn distance(&self) -> Distance {
+        static MEAN: LazyLock<Response> = LazyLock::new(|| Response::new(&MEAN_TAPS, 0));
+        let (tuning, spectrum) = (self.tuning, &self.noise.spectrum);
+        let (variance, grain_area) = (spectrum.variance(), BlockSpectrum::new(spectrum, 0).grain_area());
+        let (softness, coarse) = (tuning.softness * grain_area.sqrt(), tuning.coarse / grain_area.sqrt());
+        let falloff = Falloff {
+            floor: 1.0
+                + coarse
+                + 4.0 * softness * (tuning.root + tuning.root_by_grain * grain_area.ln() - 1.0),
+            softness,
+            // Where noise is carried, it is the far frames that have something new.
+            per_step: tuning.per_step * (1.0 + grain_area.ln() - 0.5 * self.noise.carried),
+        };
+        let patch = Patch::TwoScale {
+            coarse: 4.0 * coarse * variance / spectrum.through(&MEAN, &MEAN),
+            cutoff: CUTOFF + grain_area - 1.0,
+            echo: ECHO * (self.fresh_variance / variance).clamp(1e-3, 1.0),
+        };
+        // White noise is Gaussian and even, and needs no benefit of the doubt.
+        let still_bonus = tuning.still_bonus * ((grain_area - 1.0) / (CAMERA_GRAIN_AREA - 1.0)).min(1.0);
+        Distance { patch, falloff, still_bonus }
     }
 
     fn tile<'s>(
         &self,
         rect: Rect,
-        patch: &Patch,
-        falloff: Falloff,
+        &Distance { ref patch, falloff, still_bonus }: &Distance,
         scratch: &'s mut Scratch,
     ) -> ([View<'s, i16>; 2], View<'s, f32>) {
         let width = (WARM_UP + rect.width).next_multiple_of(MAX_LANES);
@@ -111,7 +160,7 @@ impl<const C: usize> TimePass<'_, C> {
                 let source = motion::Source {
                     plane,
                     field: look.motion,
-                    steps: look.steps,
+                    steps: look.offset.unsigned_abs(),
                     subsampling: self.subsampling,
                 };
                 source.align(self.cpu, self.tuning.interpolation, rect, target);
@@ -119,56 +168,74 @@ impl<const C: usize> TimePass<'_, C> {
             }
         }
         let neighbours: Vec<_> = (self.looks.iter().enumerate())
-            .map(|(index, look)| Neighbour { x: (index * C * area) as isize, y: 0, steps: look.steps })
+            .map(|(index, look)| Neighbour {
+                x: (index * C * area) as isize,
+                y: 0,
+                steps: look.offset.unsigned_abs(),
+            })
             .collect();
         let first = motion::aligned_view(aligned).at(-(WARM_UP as isize), 0);
         let at = |plane| Plane::view(plane).at(rect.x as isize - WARM_UP as isize, rect.y as isize);
         let variance = scratch.variance.take(height / 2 * CELLS);
-        dispatch!(self.cpu.level, simd => noise_by_brightness(simd, self.noise, at(self.brightness), width, variance));
+        dispatch!(self.cpu.level, _ => self.cell_variances(rect, width, variance));
+        let frame =
+            |offset: isize, channel: usize| match self.looks.iter().position(|look| look.offset == offset) {
+                Some(index) => first.at(((index * C + channel) * area) as isize, 0),
+                None => at(self.centre[channel]),
+            };
+        let channels: Vec<_> = (self.surveyed_offsets().into_iter())
+            .flat_map(|(near, far)| (0..filtered(C)).map(move |channel| (near, far, channel)))
+            .map(|(near, far, channel)| Frames {
+                near: near.map(|offset| frame(offset, channel)),
+                centre: frame(0, channel),
+                far: far.map(|offset| frame(offset, channel)),
+                share: 1.0 / (filtered(C) as f32 * self.variances[channel]),
+            })
+            .collect();
+        let stillness =
+            scratch.stillness.take(height.div_ceil(2 * local_noise::BLOCK) * CELLS).as_chunks_mut().0;
+        let saturation = |x: usize, y: usize| {
+            let x = (rect.x + x.min(WARM_UP + rect.width)) as isize - WARM_UP as isize;
+            self.gains.saturation((x, (rect.y + y) as isize), self.subsampling)
+        };
+        let aligned_columns = WARM_UP - motion::HALO..WARM_UP + rect.width + motion::HALO;
+        dispatch!(self.cpu.level, simd => local_noise::survey(simd, &channels, aligned_columns, saturation, variance.as_chunks_mut().0, stillness));
         let pass = Pass {
             centre: self.centre.map(at),
             others: std::array::from_fn(|channel| first.at((channel * area) as isize, 0)),
             neighbours: &neighbours,
             both_sides: false,
             variance: View::new(variance, CELLS),
-            shares: self.variances.map(|variance| 1.0 / (C as f32 * variance)),
+            shares: std::array::from_fn(|channel| {
+                let guide = if C > filtered(C) { self.tuning.guide } else { 0.0 };
+                (if channel < filtered(C) { (1.0 - guide) / filtered(C) as f32 } else { guide })
+                    / self.variances[channel]
+            }),
             patch,
             falloff,
+            persistent: self.tuning.persistence * self.noise.carried.powi(2),
+            bonus: Some((stillness, still_bonus)),
             width,
             height,
             from_memory: true,
         };
         pass.run(self.cpu, &mut scratch.pass, &mut scratch.output)
     }
-}
 
-/// Looks up each cell's variance on the noise curve, which is a sum of ramps.
-#[inline(always)]
-fn noise_by_brightness<S: Simd>(
-    simd: S,
-    noise: &PlaneNoise,
-    luma: View<i16>,
-    width: usize,
-    cells: &mut [f32],
-) {
-    let curve = noise.by_brightness.map(|sigma| sigma * UNITS_PER_LEVEL);
-    if noise.is_uniform() {
-        return cells.fill(curve[0] * curve[0]);
+    /// Three frames in a row that hold the centre, and the two furthest from it.
+    fn surveyed_offsets(&self) -> Option<([isize; 3], [isize; 2])> {
+        let offsets = || self.looks.iter().map(|look| look.offset);
+        let (earliest, latest) = (offsets().min()?, offsets().max()?);
+        let first = (-1).min(latest.max(0) - 2).max(earliest.min(0));
+        (self.looks.len() >= 2).then_some(([first, first + 1, first + 2], [earliest, latest]))
     }
-    let per_unit = LEVELS as f32 / (4.0 * 256.0 * UNITS_PER_LEVEL);
-    for (row, cells) in cells.chunks_exact_mut(CELLS).enumerate() {
-        let (upper, lower) = (luma.row(2 * row as isize, width), luma.row(2 * row as isize + 1, width));
-        for vector in 0..width / S::i16s::LEN {
-            let x = vector * S::i16s::LEN;
-            let columns =
-                load::<S, S::i16s>(simd, upper, x).saturating_add(load::<S, S::i16s>(simd, lower, x));
-            let level = columns.pairwise_widening_add().to_float::<S::f32s>() * per_unit;
-            let mut sigma = S::f32s::splat(simd, curve[0]);
-            for knot in 1..LEVELS {
-                let ramp = (level - (knot as f32 - 0.5)).max(0.0).min(1.0);
-                sigma = ramp.mul_add(curve[knot] - curve[knot - 1], sigma);
-            }
-            store(sigma * sigma, cells, x / 2);
+
+    #[inline(always)]
+    fn cell_variances(&self, rect: Rect, width: usize, cells: &mut [f32]) {
+        let variance = self.noise.spectrum.variance() * UNITS_PER_LEVEL * UNITS_PER_LEVEL;
+        for (row, cells) in cells.chunks_exact_mut(CELLS).enumerate() {
+            let corner = (rect.x as isize - WARM_UP as isize, (rect.y + 2 * row) as isize);
+            self.gains.cells(corner, self.subsampling, variance, &mut cells[..width / 2]);
         }
     }
 }

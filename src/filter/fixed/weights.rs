@@ -8,12 +8,16 @@ use fearless_simd::prelude::*;
 
 use super::STRIP;
 use super::duo::Duo;
+use super::local_noise::BLOCK;
 use super::pass::{Neighbour, Pass};
 use crate::lanes::load;
 use crate::strided::Strided;
 
 /// Cells in a row of the widest strip.
 pub(super) const CELLS: usize = STRIP / 2;
+
+/// A bonus on the root of a weight lifts the limit of [`Patch::TwoScale`] by this many times itself.
+const CUTOFF_BONUS: f32 = 9.0;
 
 /// A row of cells for each of two neighbours.
 pub(super) type Rows = [[f32; CELLS]; 2];
@@ -26,7 +30,8 @@ pub(super) enum Patch {
     /// 3×3 cells, each with its share `coarse` of the squared *mean* difference around it. Noise
     /// cancels in that mean, so faint, wide mismatches stand out.
     /// A distance under `echo` means that the neighbour carries the same noise, which is no help.
-    TwoScale { coarse: f32, echo: f32 },
+    /// A second limit on the root of the weight falls from 2 at distance zero to 0 at `cutoff`.
+    TwoScale { coarse: f32, echo: f32, cutoff: f32 },
     /// Any odd numbers of cells, weighted by these taps.
     Taps { across: Vec<f32>, down: Vec<f32> },
 }
@@ -182,12 +187,15 @@ pub(super) fn advance<S: Simd, const C: usize>(
                     .store(weights, cell);
             }
         }
-        (&Patch::TwoScale { coarse, echo }, ([history, of_means @ ..], [fine_above])) if C < 3 => {
+        (&Patch::TwoScale { coarse, echo, cutoff }, ([history, of_means @ ..], [fine_above])) => {
             let mut of_means = of_means.iter_mut();
             let mut means: [_; C] = std::array::from_fn(|_| {
                 Sum3x3::new(simd, of_means.next().expect("rows for each channel"), row)
             });
-            let (mut earlier, coarse) = (Duo::splat(simd, 0.0), pass.shares.map(|share| share * coarse));
+            let (mut earlier, coarse) = (
+                Duo::splat(simd, 0.0),
+                pass.shares.map(|share| if C == 1 { coarse } else { share * coarse }),
+            );
             for cell in cells.clone() {
                 let (fine, sums) = lines.cells(simd, cell);
                 // The fine distance waits one cell and one row for the mean around it.
@@ -202,10 +210,18 @@ pub(super) fn advance<S: Simd, const C: usize>(
             }
             let (mut patches, novelty) =
                 (Sum3x3::new(simd, history, row), Duo::splat(simd, -4.0 * pass.falloff.softness / echo));
+            let steep = Duo::splat(simd, 2.0 * 4.0 * pass.falloff.softness / cutoff);
+            // The weights lag two rows behind.
+            let (shares, bonus) = pass.bonus.map_or((&[0.0; CELLS], 0.0), |(shares, bonus)| {
+                (&shares[(row - 2).max(0) as usize / BLOCK], bonus)
+            });
             for cell in cells {
+                let bonus = load::<S, S::f32s>(simd, shares, cell) * bonus;
                 let fall = patches.push(simd, cell, Duo::load(simd, weights, cell), 1.0)
                     * Duo::both(load(simd, slopes, cell));
-                weight(simd, (intercept + fall).min(fall * novelty)).store(weights, cell);
+                let limit =
+                    fall.mul_add(steep, Duo::both(bonus.mul_add(CUTOFF_BONUS, 2.0))).min(fall * novelty);
+                weight(simd, (intercept + Duo::both(bonus) + fall).min(limit)).store(weights, cell);
             }
         }
         (Patch::Taps { across, down }, _) => {

@@ -13,7 +13,7 @@ use super::STRIP;
 use super::dct::{self, SIDE};
 use crate::cpu::Cpu;
 use crate::lanes::{ROUNDER, load, store};
-use crate::noise::video::Correlation;
+use crate::noise::video::BlockSpectrum;
 use crate::plane::{Buffer, Plane, Tile, View, even_tile_height};
 
 const MARGIN: usize = 8;
@@ -29,15 +29,25 @@ pub(super) const FADE: [f32; SIDE] = [0.3, 0.75, 1.0, 1.0, 1.0, 1.0, 0.75, 0.3];
 /// The offsets of the block grids whose results are averaged.
 pub(crate) type Grids = &'static [(usize, usize)];
 
+/// The constants of a Wiener stage.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tuning {
+    pub grids: Grids,
+    /// A factor on the noise's variance.
+    pub strength: f32,
+    /// The result has this share of the pilot, whose errors are partly independent of its own.
+    pub pilot_share: f32,
+}
+
 /// The Wiener stage over one plane.
 pub(crate) struct Wiener<'a> {
     pub cpu: Cpu,
+    pub tuning: Tuning,
     pub noisy: &'a Plane<i16>,
     pub pilot: &'a Plane<i16>,
-    /// The noise variance of each cell of `noisy`, but for the factor `variance_scale`.
+    /// The factor on `spectrum` in each cell of `noisy`.
     pub variance: &'a Plane<f32>,
-    pub variance_scale: f32,
-    pub correlation: Correlation,
+    pub spectrum: BlockSpectrum,
 }
 
 thread_local!(static SCRATCH: RefCell<Buffer<f32>> = RefCell::default());
@@ -53,17 +63,17 @@ struct Plan {
 }
 
 impl Wiener<'_> {
-    pub fn run(&self, grids: Grids, output: &mut Plane<i16>) {
-        let spectrum: [f32; SIDE] = std::array::from_fn(|k| self.correlation.dct_variance(SIDE, k));
+    pub fn run(&self, output: &mut Plane<i16>) {
+        let Tuning { grids, strength, pilot_share } = self.tuning;
         let square = |u, v| (dct::scale(u) * dct::scale(v)).powi(2);
-        let level = self.variance_scale / (SIDE * SIDE / 4) as f32;
+        let per_cell = strength / (SIDE * SIDE / 4) as f32;
         let plan = Plan {
             grids: grids.iter().map(|&grid| (grid, shares(grid, grids))).collect(),
 
             noise: std::array::from_fn(|u| {
-                std::array::from_fn(|v| level * spectrum[u] * spectrum[v] * square(u, v))
+                std::array::from_fn(|v| per_cell * self.spectrum.0[u][v] * square(u, v))
             }),
-            output: std::array::from_fn(|u| std::array::from_fn(|v| 1.0 / square(u, v))),
+            output: std::array::from_fn(|u| std::array::from_fn(|v| (1.0 - pilot_share) / square(u, v))),
         };
         let height = even_tile_height(output.height, 144);
         output.tiles(STRIP - 2 * MARGIN, height).into_par_iter().with_max_len(1).for_each(|mut tile| {
@@ -100,7 +110,9 @@ impl Wiener<'_> {
                     vectors,
                     &mut pilot[row % (2 * SIDE)],
                 );
-                total[row % (2 * SIDE)].fill(0.0);
+                for (total, pilot) in total[row % (2 * SIDE)].iter_mut().zip(&pilot[row % (2 * SIDE)]) {
+                    *total = pilot * self.tuning.pilot_share;
+                }
                 noisy_rows.prefetch(row as isize + 8, STRIP);
                 pilot_rows.prefetch(row as isize + 8, STRIP);
                 cells.prefetch(row as isize / 2 + 4, STRIP / 2);

@@ -1,7 +1,10 @@
 //! Small squares of samples, on which the noise is measured.
 
+use std::sync::LazyLock;
+
 use fearless_simd::{f32x16, prelude::*};
 
+use super::Spectrum;
 use crate::lanes::{load, store};
 use crate::plane::{Plane, UNITS_PER_LEVEL};
 use crate::strided::Strided;
@@ -9,6 +12,15 @@ use crate::strided::Strided;
 const SIDE: usize = 16;
 
 const AREA: usize = SIDE * SIDE;
+
+/// The orthonormal DCT's basis, by sample and then by frequency.
+static WAVES: LazyLock<[[f32; SIDE]; SIDE]> = LazyLock::new(|| {
+    let wave = |x: usize, k: usize| {
+        let norm = (if k == 0 { 1.0 } else { 2.0 } / SIDE as f64).sqrt();
+        (norm * (std::f64::consts::PI * ((2 * x + 1) * k) as f64 / (2 * SIDE) as f64).cos()) as f32
+    };
+    std::array::from_fn(|x| std::array::from_fn(|k| wave(x, k)))
+});
 
 /// Samples on the 0-255 scale, a row to a vector on every instruction set, so that sums do not
 /// depend on it. The spare row lets the last one be read from further right.
@@ -19,12 +31,22 @@ pub(crate) struct Block<S: Simd> {
 
 /// The corners of about `wanted` blocks, spread evenly over a plane.
 pub(crate) fn block_corners(width: usize, height: usize, wanted: usize) -> Vec<(usize, usize)> {
+    shifted_corners(width, height, wanted, [0.5; 2])
+}
+
+/// The same, with the grid moved across and down by these shares of the room that it has.
+pub(super) fn shifted_corners(
+    width: usize,
+    height: usize,
+    wanted: usize,
+    [across, down]: [f32; 2],
+) -> Vec<(usize, usize)> {
     let step = (width * height / wanted).isqrt().max(SIDE * 3 / 4);
-    let along = move |length: usize| {
+    let along = move |length: usize, shift: f32| {
         let room = length.saturating_sub(SIDE);
-        (room % step / 2..=room).step_by(step)
+        ((shift * room.min(step - 1) as f32) as usize..=room).step_by(step)
     };
-    along(height).flat_map(|y| along(width).map(move |x| (x, y))).collect()
+    along(height, down).flat_map(|y| along(width, across).map(move |x| (x, y))).collect()
 }
 
 impl<S: Simd> Block<S> {
@@ -108,22 +130,65 @@ impl<S: Simd> Block<S> {
         )
     }
 
-    /// Half the mean squared difference of samples `distance` apart, along rows and columns.
+    /// Takes out what a shift by a fraction of a sample would make of `picture`: the projections
+    /// on its two gradients. Noise loses next to nothing, for it is independent of them.
     #[inline(always)]
-    pub fn variogram(&self, distance: usize) -> f32 {
-        let across = self.mean_of(
-            distance,
+    pub fn without_shift_of(&self, picture: &Self) -> Self {
+        let [mut across, mut down] = [[0.0; AREA + SIDE]; 2];
+        for y in 0..SIDE {
+            let (above, below) = (y.max(1) - 1, (y + 1).min(SIDE - 1));
+            store(
+                (picture.row(0, below) - picture.row(0, above)) * (1.0 / (below - above) as f32),
+                &mut down,
+                y * SIDE,
+            );
+            let (row, slopes) = (&picture.levels[y * SIDE..][..SIDE], &mut across[y * SIDE..][..SIDE + 1]);
+            store((picture.row(2, y) - picture.row(0, y)) * 0.5, slopes, 1);
+            (slopes[0], slopes[SIDE - 1]) = (row[1] - row[0], row[SIDE - 1] - row[SIDE - 2]);
+        }
+        let [across, down] = [across, down].map(|levels| Self { simd: self.simd, levels });
+        // The tiny ridge keeps the solution finite on a straight edge, where one gradient is the other.
+        let (xx, yy, xy) =
+            (across.dot(&across) * 1.001 + 1e-6, down.dot(&down) * 1.001 + 1e-6, across.dot(&down));
+        let (along_x, along_y, scale) = (self.dot(&across), self.dot(&down), 1.0 / (xx * yy - xy * xy));
+        self.plus(scale * (xy * along_y - yy * along_x), &across)
+            .plus(scale * (xy * along_x - xx * along_y), &down)
+    }
+
+    #[inline(always)]
+    fn dot(&self, other: &Self) -> f32 {
+        self.mean_of(
+            0,
             0,
             #[inline(always)]
-            |y| square(self.row(0, y) - self.row(distance, y)),
-        );
-        let down = self.mean_of(
-            0,
-            distance,
-            #[inline(always)]
-            |y| square(self.row(0, y) - self.row(0, y + distance)),
-        );
-        (across + down) / 4.0
+            |y| self.row(0, y) * other.row(0, y),
+        )
+    }
+
+    /// The power of the block's orthonormal DCT.
+    #[inline(always)]
+    pub fn spectrum(&self) -> Spectrum {
+        let waves = &*WAVES;
+        let mut rows = [f32x16::splat(self.simd, 0.0); SIDE];
+        for (x, at_x) in waves.iter().enumerate() {
+            let at_x: f32x16<S> = load(self.simd, at_x, 0);
+            for (y, row) in rows.iter_mut().enumerate() {
+                *row = at_x.mul_add(self.levels[y * SIDE + x], *row);
+            }
+        }
+        // Even waves are symmetric about the middle and odd ones antisymmetric, which halves the work.
+        let mut coefficients = [f32x16::splat(self.simd, 0.0); SIDE];
+        for y in 0..SIDE / 2 {
+            let folded = [rows[y] + rows[SIDE - 1 - y], rows[y] - rows[SIDE - 1 - y]];
+            for (k, coefficient) in coefficients.iter_mut().enumerate() {
+                *coefficient = folded[k % 2].mul_add(waves[y][k], *coefficient);
+            }
+        }
+        let mut powers = [[0.0; SIDE]; SIDE];
+        for (powers, coefficient) in powers.iter_mut().zip(coefficients) {
+            store(square(coefficient), powers, 0);
+        }
+        Spectrum::of_coefficients(&powers)
     }
 
     /// The variance of the checkerboard pattern of samples `distance` apart. Pictures have little

@@ -10,7 +10,7 @@ fn clean() -> Clip {
 
 fn estimate(clip: &Clip) -> (f64, f64) {
     let level = estimate_noise(&blind(Preset::Balanced), clip.stored()).unwrap();
-    (level.sigma.into(), level.chroma_sigma.unwrap().into())
+    (level.luma.sigma.into(), level.chroma.unwrap().sigma.into())
 }
 
 fn in_bars(s: Spot) -> bool {
@@ -65,23 +65,20 @@ fn coarse_noise_that_is_stronger_in_shadows_is_found_and_removed() {
     });
     let overall = 80f64.sqrt();
     assert!((estimate(&noisy).0 / overall - 1.0).abs() < 0.15, "{:?}", estimate(&noisy));
-    let [found, uniform] =
+    let [found, given] =
         [blind(Preset::Balanced), told(Preset::Balanced, overall)].map(|settings| noisy.denoised(&settings));
     for dark in [true, false] {
         let half = |s: Spot| luma(s) && (s.x < 128.0) == dark;
         assert!(found.psnr(&clean, half) > noisy.psnr(&clean, half) + 5.0);
-        assert!(found.psnr(&clean, half) > uniform.psnr(&clean, half), "dark: {dark}");
+        // The overall level is all that a told run takes from the user.
+        assert!((found.psnr(&clean, half) - given.psnr(&clean, half)).abs() < 0.2, "dark: {dark}");
     }
 }
 
 #[test]
 fn noise_that_a_codec_carries_over_is_not_underrated() {
     let clean = Clip::pan(yuv(256, 192), 14, 0.0);
-    let mut noise = clean.noisy(8.0).minus(&clean);
-    for t in 1..14 {
-        let earlier = noise.frames[t - 1].clone();
-        noise.frames[t].iter_mut().zip(earlier).for_each(|(new, old)| *new = 0.8 * old + 0.6 * *new);
-    }
+    let noise = clean.noisy(8.0).minus(&clean).carried(0.8);
     // Adjacent frames alone show 3.6.
     let coarse = noise.map(|s, own| {
         let right = noise.frames[s.t][(s.y as usize * 256 + s.x as usize + 1) % (256 * 192)];
@@ -100,7 +97,7 @@ fn the_level_follows_a_cut_and_is_steady_within_a_shot() {
     for preset in [Preset::Fast, Preset::Balanced] {
         for (t, stats) in clean.noisy_by(|s, _| sigma(s.t)).stats(&blind(preset)).iter().enumerate() {
             assert!(
-                (f64::from(stats.noise.sigma) / sigma(t) - 1.0).abs() < 0.08,
+                (f64::from(stats.noise.luma.sigma) / sigma(t) - 1.0).abs() < 0.08,
                 "{preset:?}, frame {t}: {:?}",
                 stats.noise
             );
@@ -173,10 +170,12 @@ fn a_small_change_in_a_repeat_is_kept() {
 #[test]
 fn clean_footage_comes_through_nearly_untouched() {
     let cuts = Clip::new(yuv(256, 192), 6, |s| landscape(s.t as u64, s.plane, s.x, s.y));
-    for clip in [clean(), Clip::pan(yuv(256, 192), 8, 9.4), clean().pick([0]), cuts] {
+    for (index, clip) in
+        [clean(), Clip::pan(yuv(256, 192), 8, 9.4), clean().pick([0]), cuts].iter().enumerate()
+    {
         let clip = clip.rounded();
         let kept = clip.denoised(&blind(Preset::Balanced)).psnr(&clip, luma);
-        assert!(kept > 48.0, "{kept} dB");
+        assert!(kept > 48.0, "clip {index}: {kept} dB");
     }
 }
 

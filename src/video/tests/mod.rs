@@ -1,5 +1,6 @@
 //! The video denoiser as a whole, on generated scenes.
 
+mod cameras;
 mod estimate;
 mod scene;
 mod streams;

@@ -92,6 +92,42 @@ impl Clip {
         self.map(|spot, level| level + sigma(spot, level) * random.normal())
     }
 
+    /// Noise of this clip's shape and of level `sigma`, made coarse by a Gaussian `blur` samples wide.
+    pub fn grain(&self, seed: u64, blur: f64, sigma: f64) -> Self {
+        let reach = (3.0 * blur).ceil() as usize;
+        let taps: Vec<f64> = (0..=2 * reach)
+            .map(|at| (-0.5 * (at.abs_diff(reach) as f64 / blur.max(0.1)).powi(2)).exp())
+            .collect();
+        let (mut random, scale) = (Random(seed << 32), sigma / taps.iter().map(|tap| tap * tap).sum::<f64>());
+        let mut plane = |index: usize| {
+            let (width, height) = self.format.plane_size(index);
+            let stride = width + 2 * reach;
+            let white: Vec<f64> =
+                (0..stride * (height + 2 * reach)).map(|_| scale * random.normal()).collect();
+            let filter = |samples: &[f64], step: usize| {
+                taps.iter().zip(samples.iter().step_by(step)).map(|(tap, sample)| tap * sample).sum()
+            };
+            let columns: Vec<f64> = (0..stride * height).map(|at| filter(&white[at..], stride)).collect();
+            (0..width * height)
+                .map(|at| filter(&columns[at / width * stride + at % width..], 1))
+                .collect::<Vec<f64>>()
+        };
+        let frames =
+            self.frames.iter().map(|_| (0..self.format.plane_count()).flat_map(&mut plane).collect());
+        Self { format: self.format, frames: frames.collect() }
+    }
+
+    /// Noise of the same level, of which each frame keeps the share `kept` of the one before.
+    pub fn carried(mut self, kept: f64) -> Self {
+        for t in 1..self.frames.len() {
+            let (earlier, later) = self.frames.split_at_mut(t);
+            for (new, old) in later[0].iter_mut().zip(&earlier[t - 1]) {
+                *new = kept * old + (1.0 - kept * kept).sqrt() * *new;
+            }
+        }
+        self
+    }
+
     /// The frames with these numbers.
     pub fn pick(&self, numbers: impl IntoIterator<Item = usize>) -> Self {
         Self { format: self.format, frames: numbers.into_iter().map(|t| self.frames[t].clone()).collect() }
@@ -139,9 +175,21 @@ impl Clip {
         run(VideoDenoiser::new(settings).unwrap(), self.stored()).1
     }
 
-    pub fn minus(&self, other: &Self) -> Self {
+    fn zip(&self, other: &Self, merge: fn(f64, f64) -> f64) -> Self {
         let mut others = other.frames.iter().flatten();
-        self.map(|_, level| level - others.next().unwrap())
+        self.map(|_, level| merge(level, *others.next().unwrap()))
+    }
+
+    pub fn plus(&self, other: &Self) -> Self {
+        self.zip(other, |a, b| a + b)
+    }
+
+    pub fn minus(&self, other: &Self) -> Self {
+        self.zip(other, |a, b| a - b)
+    }
+
+    pub fn times(&self, other: &Self) -> Self {
+        self.zip(other, |a, b| a * b)
     }
 
     pub fn mean(&self, within: impl Fn(Spot) -> bool) -> f64 {

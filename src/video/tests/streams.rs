@@ -140,7 +140,7 @@ fn a_frame_depends_on_its_context_alone() {
     for clip in [distinct.pick(with_freezes), distinct.pick((0..250).map(|t| t / 5))] {
         for preset in ALL_PRESETS {
             let denoiser = || VideoDenoiser::new(&blind(preset)).unwrap();
-            let (frames, context) = (clip.stored(), denoiser().context());
+            let (frames, context) = (clip.stored(), denoiser().context(clip.format));
             let whole = run(denoiser(), frames.clone()).0;
             for first in [111, 118, 124] {
                 let part = run(denoiser(), frames[first - context..first + 3 + context].to_vec()).0;

@@ -1,0 +1,243 @@
+//! Separates the noise from the picture in a frame's sample blocks.
+//!
+//! The difference of two aligned blocks holds all of their fresh noise, plus what the alignment
+//! missed. Their *sum* tells where that is least, and under noise it is independent of the
+//! difference, so choosing the flattest blocks by their sums does not bias the result. In a single
+//! picture, each band is read from the blocks that are flattest in the other bands.
+
+use super::gain::Observation;
+use super::reading::Reading;
+use super::spectrum::{BAND_SIZES, BANDS, Bands};
+use super::texture::freedom_from_texture;
+use super::{BrightnessGains, GainModel, Spectrum, quantile};
+
+/// Powers are kept above this, in squared levels, so that their ratios stay finite.
+pub(super) const LEAST_POWER: f32 = 1e-6;
+/// Turns at fitting the gains and then the bands.
+const ROUNDS: usize = 2;
+/// The quantile over all blocks that each band starts from. Fewer coefficients scatter more.
+const FIRST_QUANTILES: Bands = [0.5, 0.3, 0.25, 0.25, 0.25];
+
+/// Which blocks count as flat: a share of all, and any whose power is under a multiple of the noise's.
+#[derive(Clone, Copy)]
+struct Selection {
+    share: f32,
+    busyness: f32,
+}
+
+/// Where differences are read.
+const FLAT: Selection = Selection { share: 0.4, busyness: 1.5 };
+/// With the next busier blocks, which show how much picture leaks into the differences.
+const FAIRLY_FLAT: Selection = Selection { share: 0.7, busyness: 3.0 };
+/// Where the picture itself is read.
+const FLATTEST: Selection = Selection { share: 0.1, busyness: 1.0 };
+/// The largest share of the picture's power that is taken to leak.
+const MOST_LEAK: f32 = 0.3;
+/// Whatever seems to be picture, at least this share of a band's power is left to the noise.
+pub(super) const LEAST_NOISE: f32 = 0.3;
+
+/// How a block's own noise level is read, and how far it is trusted.
+#[derive(Clone, Copy)]
+struct Weighting {
+    /// The coarsest band that is used.
+    first_band: usize,
+    /// Bands count by their size times this power of their noise.
+    exponent: f32,
+    /// A block with this much picture, in units of its noise, counts a quarter.
+    texture: f32,
+    /// A block that exceeds the model by this share counts half.
+    excess: f32,
+}
+
+/// The readings of a frame, with the gain that the model gives each.
+pub(super) struct Fit<'a> {
+    readings: &'a [Reading],
+    pub model: GainModel,
+    gains: Vec<f32>,
+    /// For each reading: from zero where it shows moving texture, to one.
+    trust: Vec<f32>,
+    /// The noise at a gain of one, which is the mean gain.
+    pub bands: Bands,
+}
+
+fn quantile_of(values: impl Iterator<Item = f32>, share: f32) -> f32 {
+    quantile(&mut values.collect::<Vec<_>>(), share)
+}
+
+impl<'a> Fit<'a> {
+    pub fn of_differences(readings: &'a [Reading]) -> Self {
+        let weighting = Weighting { first_band: 1, exponent: 1.0, texture: 1.0, excess: 0.5 };
+        Self::new(readings, freedom_from_texture(readings), weighting, Self::difference_bands)
+    }
+
+    pub fn of_one_picture(readings: &'a [Reading]) -> Self {
+        let weighting = Weighting { first_band: 3, exponent: 0.3, texture: 2.0, excess: 0.3 };
+        Self::new(readings, vec![1.0; readings.len()], weighting, Self::flattest_bands)
+    }
+
+    /// Alternates between the gain of each place and the spectrum that all places share.
+    fn new(
+        readings: &'a [Reading],
+        trust: Vec<f32>,
+        weighting: Weighting,
+        read_bands: fn(&Self) -> Bands,
+    ) -> Self {
+        let first = |band: usize| {
+            quantile_of(readings.iter().map(|reading| reading.noise_bands[band]), FIRST_QUANTILES[band])
+        };
+        let bands = std::array::from_fn(|band| first(band).max(LEAST_POWER));
+        // Until there is a model, no block exceeds it.
+        let mut fit = Self {
+            readings,
+            trust,
+            model: GainModel::default(),
+            gains: vec![f32::MAX; readings.len()],
+            bands,
+        };
+        for _ in 0..ROUNDS {
+            fit.fit_gains(weighting);
+            fit.bands = read_bands(&fit);
+        }
+        fit
+    }
+
+    /// Other readings of the same frame, under this fit's model.
+    pub fn applied_to<'b>(&self, readings: &'b [Reading]) -> Fit<'b> {
+        let gains = readings.iter().map(|reading| self.model.at(reading.covariates)).collect();
+        Fit { readings, trust: freedom_from_texture(readings), model: self.model, gains, bands: self.bands }
+    }
+
+    fn fit_gains(&mut self, Weighting { first_band, exponent, texture, excess }: Weighting) {
+        let shares: Bands = std::array::from_fn(|band| BAND_SIZES[band] * self.bands[band].powf(exponent));
+        let total: f32 = shares[first_band..].iter().sum();
+        let own_gain = |reading: &Reading| {
+            let terms =
+                (first_band..BANDS).map(|band| shares[band] * reading.noise_bands[band] / self.bands[band]);
+            (terms.sum::<f32>() / total).max(1e-3)
+        };
+        let own: Vec<f32> = self.readings.iter().map(own_gain).collect();
+        let texture_of = |((reading, own), gain): ((&Reading, &f32), &f32)| {
+            (self.busyness(reading, None) / own.min(*gain) - 1.0).max(0.0)
+        };
+        let textures: Vec<f32> = self.readings.iter().zip(&own).zip(&self.gains).map(texture_of).collect();
+        let texture = quantile_of(textures.iter().copied(), 0.3).max(texture);
+        let model = GainModel::fit(self.readings.iter().enumerate().map(|(index, reading)| {
+            // Movement only ever adds to a reading, so those above the model are the suspect ones.
+            let above = (own[index] / self.gains[index] - 1.0).max(0.0) / excess;
+            Observation {
+                covariates: reading.covariates,
+                log_gain: own[index].log2(),
+                weight: self.trust[index] / (1.0 + textures[index] / texture).powi(2) / (1.0 + above * above),
+            }
+        }));
+        self.gains = self.readings.iter().map(|reading| model.at(reading.covariates)).collect();
+        let mean = self.gains.iter().sum::<f32>() / self.gains.len() as f32;
+        self.model = model.scaled(1.0 / mean);
+        self.gains.iter_mut().for_each(|gain| *gain /= mean);
+        self.bands = self.bands.map(|power| power * mean);
+    }
+
+    /// The power of a block's middle bands, as a multiple of the noise's at a gain of one.
+    fn busyness(&self, reading: &Reading, left_out: Option<usize>) -> f32 {
+        let (mut sum, mut mass) = (0.0, 0.0);
+        for (band, off_axes, on_axes) in [(1, 1.0, 0.5), (2, 2.0, 0.5), (3, 1.0, 0.0)] {
+            let off_axes = if left_out == Some(band) { 0.0 } else { off_axes };
+            sum += (off_axes * reading.picture_bands[band] + on_axes * reading.picture_axes[band])
+                / self.bands[band];
+            mass += off_axes + on_axes;
+        }
+        sum / mass
+    }
+
+    /// A weight for each reading: one in the selected blocks, and falling to zero in busier ones.
+    fn flatness(&self, selection: Selection, left_out: Option<usize>) -> Vec<f32> {
+        let busyness = |(reading, gain)| self.busyness(reading, left_out) / gain;
+        let all: Vec<f32> = self.readings.iter().zip(&self.gains).map(busyness).collect();
+        let trusted =
+            all.iter().zip(&self.trust).filter(|(_, trust)| **trust > 0.5).map(|(busyness, _)| *busyness);
+        let limit = quantile_of(trusted, selection.share).max(selection.busyness);
+        all.into_iter()
+            .zip(&self.trust)
+            .map(|(busyness, trust)| trust / (1.0 + (busyness / limit).powi(6)))
+            .collect()
+    }
+
+    /// The weighted mean of a band's power at a gain of one. Values more than three standard
+    /// deviations of chance above it, and half of it more for the model's error, are cut off there.
+    fn robust_mean(&self, weights: &[f32], band: usize, power: impl Fn(&Reading) -> f32) -> f32 {
+        let powers: Vec<f32> =
+            self.readings.iter().zip(&self.gains).map(|(reading, gain)| power(reading) / gain).collect();
+        let (ceiling, mass) =
+            (1.5 + 3.0 * (2.0 / BAND_SIZES[band]).sqrt(), weights.iter().sum::<f32>().max(1e-20));
+        (0..3).fold(4.0 * self.bands[band], |mean, _| {
+            let sum: f32 =
+                powers.iter().zip(weights).map(|(power, weight)| weight * power.min(ceiling * mean)).sum();
+            (sum / mass).max(LEAST_POWER)
+        })
+    }
+
+    /// The noise in the differences, less what the alignment missed.
+    pub fn difference_bands(&self) -> Bands {
+        let flat = self.flatness(FLAT, None);
+        let busier: Vec<f32> =
+            self.flatness(FAIRLY_FLAT, None).iter().zip(&flat).map(|(wide, flat)| wide - flat).collect();
+        std::array::from_fn(|band| {
+            let [(noise, picture), (more_noise, more_picture)] = [&flat, &busier].map(|weights| {
+                let noise = self.robust_mean(weights, band, |reading| reading.noise_bands[band]);
+                (noise, self.robust_mean(weights, band, |reading| reading.picture_bands[band]))
+            });
+            let slope = (more_noise - noise) / (more_picture - picture).max(noise);
+            let leak = slope.clamp(0.0, MOST_LEAK);
+            (noise - leak * (picture - noise).max(0.0)).max(LEAST_NOISE * noise)
+        })
+    }
+
+    /// The power of one frame's flattest blocks: all of its noise, and a little picture.
+    pub fn flattest_bands(&self) -> Bands {
+        std::array::from_fn(|band| {
+            let power = |reading: &Reading| (reading.noise_bands[band] + reading.picture_bands[band]) / 2.0;
+            self.robust_mean(&self.flatness(FLATTEST, Some(band)), band, power)
+        })
+    }
+
+    /// [`Self::bands`], spread over the bins as in the flat blocks.
+    pub fn spectrum(&self) -> Spectrum {
+        let mut sum = Spectrum::white(LEAST_POWER);
+        for ((reading, gain), weight) in self.readings.iter().zip(&self.gains).zip(self.flatness(FLAT, None))
+        {
+            // No block may be much louder than the model says.
+            let own: f32 = (1..BANDS).map(|band| reading.noise_bands[band] / self.bands[band]).sum();
+            sum = sum.plus(weight / gain.max(own / (1.5 * (BANDS - 1) as f32)), &reading.noise);
+        }
+        sum.with_bands(self.bands)
+    }
+
+    /// The first channel's share of the noise.
+    pub fn first_share(&self) -> f32 {
+        let flat = self.flatness(FLAT, None);
+        let sum: f32 =
+            self.readings.iter().zip(&flat).map(|(reading, weight)| weight * reading.first_share).sum();
+        sum / flat.iter().sum::<f32>().max(1e-20)
+    }
+
+    pub fn by_brightness(&self) -> BrightnessGains {
+        BrightnessGains::of(
+            self.readings.iter().map(|reading| reading.covariates.luma).zip(self.gains.iter().copied()),
+        )
+    }
+
+    /// Whether the busiest blocks have a picture in them that the difference does not cancel.
+    pub fn shows_two_scenes(&self) -> bool {
+        let middle = |bands: &Bands| bands[1] + 2.0 * bands[2];
+        let powers = |(reading, gain): (&Reading, &f32)| {
+            [&reading.picture_bands, &reading.noise_bands].map(|bands| middle(bands) / gain)
+        };
+        let mut blocks: Vec<[f32; 2]> = self.readings.iter().zip(&self.gains).map(powers).collect();
+        blocks.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        let third = blocks.len().div_ceil(3);
+        let [flat, busy] = [&blocks[..third], &blocks[blocks.len() - third..]]
+            .map(|part| [0, 1].map(|kind| quantile_of(part.iter().map(|block| block[kind]), 0.5)));
+        let (picture, difference) = (busy[0] - flat[0], busy[1] - flat[1]);
+        picture > 3.0 * flat[0] && difference > 0.4 * picture
+    }
+}

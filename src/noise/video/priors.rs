@@ -1,0 +1,101 @@
+//! What is known of camera noise beforehand, and keeps a picture from passing for it.
+//!
+//! Noise starts out white on the sensor, and whatever follows blurs it. So its power rises from the
+//! finest band to a plateau. A picture's power goes on rising, about fourfold with each octave.
+
+use super::Group;
+use super::fit::LEAST_NOISE;
+use super::spectrum::Bands;
+
+/// A picture's power falls by this factor from one band of its flattest blocks to the next finer.
+const PICTURE_FALL: f32 = 6.0;
+/// Where a band's fresh noise is less than the first share of its power, the strict limit on its
+/// growth holds. Above the second there is no picture to leak into it, and the loose limit holds.
+const FRESH_SHARES: [f32; 2] = [0.5, 0.75];
+/// [`Priors::acceleration`] is no more than this in white noise.
+const WHITE_ACCELERATION: f32 = 1.2;
+
+/// The constants for luma or for chroma, in video or in a single picture.
+pub(super) struct Priors {
+    /// What the coarsest band has beyond this multiple of the next is picture.
+    plateau: Option<f32>,
+    /// The most that each of the three coarsest bands exceeds the next finer one: strict, and loose.
+    growth: [[f32; 3]; 2],
+    /// Growth slows towards coarse bands: it is at most this many times that of the band before.
+    acceleration: f32,
+    /// The whole noise is up to `(1 - c)` to minus this power times the fresh noise. A recursive
+    /// filter would give 1; codecs hold on to noise for longer.
+    pub carry_exponent: f32,
+    /// The share of a flat block's picture that is left in the difference of distant frames.
+    pub distant_leak: f32,
+    /// How strongly a rise in the coarse bands alone counts against carried noise.
+    pub drift_exponent: f32,
+    /// Distant frames differ this many times as much as adjacent ones when nothing is carried.
+    pub least_rise: f32,
+}
+
+impl Priors {
+    pub fn video(group: Group) -> Self {
+        match group {
+            Group::Luma => Self {
+                plateau: Some(1.5),
+                growth: [[1.1, 3.0, 30.0], [2.5, 7.0, 30.0]],
+                acceleration: 1.2,
+                carry_exponent: 2.5,
+                distant_leak: 0.1,
+                drift_exponent: 0.6,
+                least_rise: 1.03,
+            },
+            // Cameras blur chroma far more than luma, and codecs freeze more of it.
+            Group::Chroma => Self {
+                plateau: None,
+                growth: [[3.0, 16.0, 30.0], [5.0, 20.0, 30.0]],
+                acceleration: 3.0,
+                carry_exponent: 2.9,
+                distant_leak: 0.05,
+                drift_exponent: 0.0,
+                least_rise: 1.0,
+            },
+        }
+    }
+
+    pub fn still(group: Group) -> Self {
+        match group {
+            Group::Luma => Self {
+                plateau: Some(1.1),
+                growth: [[1.3, 2.4, 30.0]; 2],
+                acceleration: 1.0,
+                ..Self::video(group)
+            },
+            Group::Chroma => Self::video(group),
+        }
+    }
+
+    /// Takes from the power of the flattest blocks what rises above the plateau.
+    pub fn without_picture(&self, bands: Bands) -> Bands {
+        let Some(plateau) = self.plateau else { return bands };
+        let picture = ((bands[0] - plateau * bands[1]) / (1.0 - plateau / PICTURE_FALL)).max(0.0);
+        std::array::from_fn(|band| {
+            (bands[band] - picture / PICTURE_FALL.powi(band as i32)).max(LEAST_NOISE * bands[band])
+        })
+    }
+
+    /// Limits how much stronger each band is than the next finer one. `fresh_shares` says how much
+    /// of each band's power in the flattest blocks differs from frame to frame.
+    pub fn with_bounded_growth(&self, mut bands: Bands, fresh_shares: Bands) -> Bands {
+        let [strict, loose] = self.growth;
+        // Noise that is white over the three finest bands was not blurred, and has no blotches.
+        let blur = (bands[2] / bands[4]).max(1.0).powi(2);
+        let acceleration = self.acceleration.min(WHITE_ACCELERATION * blur);
+        for band in (0..strict.len()).rev() {
+            // The two finest bands are half an octave apart, and rounding lifts the last.
+            let octaves = if band == strict.len() - 1 { 3 } else { 1 };
+            let before = (bands[band + 1] / bands[band + 2]).max(1.0).powi(octaves);
+            let least = strict[band].min(acceleration * before);
+            let confidence = (fresh_shares[band] - FRESH_SHARES[0]) / (FRESH_SHARES[1] - FRESH_SHARES[0]);
+            let limit = least + confidence.clamp(0.0, 1.0) * (loose[band] - least);
+            bands[band] = bands[band].min(limit * bands[band + 1]);
+        }
+        bands
+    }
+}

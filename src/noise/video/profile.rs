@@ -1,0 +1,98 @@
+//! The noise of a frame, as the filter and the reports take it.
+
+use super::{GainModel, Response, Spectrum};
+
+/// Reports give the level in this many equal ranges of brightness.
+pub(crate) const BRIGHTNESS_RANGES: usize = 8;
+/// And for details of 1, 2, 4 … samples, up to this many sizes.
+pub(crate) const REPORTED_SCALES: usize = 5;
+
+/// The noise of a group of channels.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct NoiseProfile {
+    /// The mean over the channels and over the noisy part of the picture.
+    pub spectrum: Spectrum,
+    pub gain: GainModel,
+    pub(super) by_brightness: BrightnessGains,
+    /// U's share of the variance of U and V.
+    pub first_share: f32,
+    /// The correlation between adjacent frames, which a camera's filter or a codec brings about.
+    pub carried: f32,
+}
+
+impl NoiseProfile {
+    /// The same at every frequency and place. `sigma` is on the 0-255 scale.
+    pub fn white(sigma: f32) -> Self {
+        Self { spectrum: Spectrum::white(sigma * sigma), first_share: 0.5, ..Self::default() }
+    }
+
+    /// The standard deviation on the 0-255 scale.
+    pub fn sigma(&self) -> f32 {
+        self.spectrum.sample_variance().sqrt()
+    }
+
+    /// For each range of luma, darkest first; `None` where no block was read.
+    pub fn sigma_by_brightness(&self) -> [Option<f32>; BRIGHTNESS_RANGES] {
+        self.by_brightness.0.map(|(sum, count)| (count > 0.0).then(|| self.sigma() * (sum / count).sqrt()))
+    }
+
+    /// The σ of the white noise that has as much in details of 1, 2, 4 … samples.
+    pub fn sigma_by_scale(&self) -> [f32; REPORTED_SCALES] {
+        Response::haar().each_ref().map(|[mean, detail]| {
+            let power = |spectrum: &Spectrum| {
+                spectrum.through(detail, mean)
+                    + spectrum.through(mean, detail)
+                    + spectrum.through(detail, detail)
+            };
+            (power(&self.spectrum) / power(&Spectrum::white(1.0))).sqrt()
+        })
+    }
+
+    /// With `factor` times the standard deviation.
+    pub fn scaled(&self, factor: f32) -> Self {
+        Self { spectrum: self.spectrum.scaled(factor * factor), ..*self }
+    }
+
+    /// This noise's shape at the overall level `sigma`. Far below that level, what was measured
+    /// is something other than the noise that is meant, and gives way to white noise.
+    pub fn at_level(&self, sigma: f32) -> Self {
+        /// The ratios of the measured σ to the given one at which belief starts and is whole.
+        const BELIEVED: [f32; 2] = [0.1, 0.3];
+        let ratio = (self.sigma() / sigma.max(1e-6)).max(BELIEVED[0]);
+        let belief = ((ratio - BELIEVED[0]) / (BELIEVED[1] - BELIEVED[0])).min(1.0);
+        let white = Self::white(sigma);
+        if sigma == 0.0 || belief == 0.0 {
+            return white;
+        }
+        Self {
+            spectrum: white.spectrum.scaled(1.0 - belief).plus(belief / (ratio * ratio), &self.spectrum),
+            gain: white.gain.plus(belief, &self.gain),
+            by_brightness: self.by_brightness,
+            first_share: 0.5 + belief * (self.first_share - 0.5),
+            carried: belief * self.carried,
+        }
+    }
+}
+
+/// For each range of luma: the summed gains of the blocks in it, and their number.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct BrightnessGains([(f32, f32); BRIGHTNESS_RANGES]);
+
+impl BrightnessGains {
+    /// From each block's luma on the 0-255 scale, and its gain.
+    pub fn of(blocks: impl Iterator<Item = (f32, f32)>) -> Self {
+        let mut ranges = Self::default();
+        for (luma, gain) in blocks {
+            let (sum, count) =
+                &mut ranges.0[(luma as usize * BRIGHTNESS_RANGES / 256).min(BRIGHTNESS_RANGES - 1)];
+            (*sum, *count) = (*sum + gain, *count + 1.0);
+        }
+        ranges
+    }
+
+    pub fn plus(&self, other: &Self) -> Self {
+        Self(std::array::from_fn(|range| {
+            (self.0[range].0 + other.0[range].0, self.0[range].1 + other.0[range].1)
+        }))
+    }
+}

@@ -1,0 +1,140 @@
+//! Takes the spectra of sample blocks: of one picture, or of the sum and difference of two.
+
+use fearless_simd::{Simd, dispatch};
+use rayon::prelude::*;
+
+use super::blocks::shifted_corners;
+use super::spectrum::{Bands, variance_of};
+use super::{Block, ChromaCoding, Covariates, Group, Spectrum};
+use crate::cpu::Cpu;
+use crate::motion::Field;
+use crate::plane::{Plane, UNITS_PER_LEVEL};
+
+/// What one place shows. Powers are scaled so that independent noise has its own in each.
+pub(super) struct Reading {
+    pub covariates: Covariates,
+    /// Of the difference, or of the block itself in a single picture: noise, and what leaks into it.
+    pub noise: Spectrum,
+    pub noise_bands: Bands,
+    /// Of the sum, or of the block itself: noise and picture.
+    pub picture_bands: Bands,
+    /// The same on the axes.
+    pub picture_axes: Bands,
+    /// The first channel's share of the noise, if there are two.
+    pub first_share: f32,
+}
+
+/// The planes of a frame, and which of them to measure.
+#[derive(Clone, Copy)]
+pub(crate) struct Sampler<'a> {
+    pub cpu: Cpu,
+    pub planes: &'a [Plane<i16>],
+    pub group: Group,
+    /// How often chroma is halved, across and down.
+    pub subsampling: (usize, usize),
+    pub coding: ChromaCoding,
+    /// The planes of a later frame, and the motion to it.
+    pub later: Option<(&'a [Plane<i16>], &'a Field)>,
+}
+
+impl Sampler<'_> {
+    /// Reads about `blocks` blocks. Gives none if the picture is free of noise.
+    pub(super) fn readings(&self, blocks: usize) -> Vec<Reading> {
+        let plane = &self.planes[self.group.planes().start];
+        let corners = shifted_corners(plane.width, plane.height, blocks, grid_shift(plane));
+        let readings: Vec<Reading> = (corners.par_iter().with_min_len(64))
+            .filter_map(|&corner| dispatch!(self.cpu.level, simd => self.read(simd, corner)))
+            .collect();
+        // In a picture without noise, the few blocks that differ show movement.
+        if readings.len() * 25 < corners.len() { Vec::new() } else { readings }
+    }
+
+    fn subsampling_of(&self, plane: usize) -> (usize, usize) {
+        if plane == 0 { (0, 0) } else { self.subsampling }
+    }
+
+    #[inline(always)]
+    fn read<S: Simd>(&self, simd: S, corner: (usize, usize)) -> Option<Reading> {
+        let share = 1.0 / self.group.planes().len() as f32;
+        let (mut noise, mut picture, mut variances) = (Spectrum::default(), Spectrum::default(), [0.0; 2]);
+        for (channel, variance) in self.group.planes().zip(&mut variances) {
+            if let Some([own_noise, own_picture]) = self.spectra(simd, channel, corner) {
+                (noise, picture) = (noise.plus(share, &own_noise), picture.plus(share, &own_picture));
+                *variance = variance_of(&own_noise.bands());
+            }
+        }
+        let both = variances[0] + variances[1];
+        (both > 0.0).then(|| Reading {
+            covariates: self.covariates(corner),
+            noise,
+            noise_bands: noise.bands(),
+            picture_bands: picture.bands(),
+            picture_axes: std::array::from_fn(|band| picture.on_axes(band)),
+            first_share: variances[0] / both,
+        })
+    }
+
+    /// The spectra of the noise and of the picture. `None` for blocks that are partly free of noise.
+    #[inline(always)]
+    fn spectra<S: Simd>(&self, simd: S, channel: usize, corner: (usize, usize)) -> Option<[Spectrum; 2]> {
+        let block = Block::of(simd, &self.planes[channel], corner);
+        let Some((later, motion)) = self.later else {
+            return if block.has_constant_lines() { None } else { Some([block.spectrum(); 2]) };
+        };
+        let later = &later[channel];
+        let matched = motion.matched_block(corner, later, self.subsampling_of(channel));
+        let other = Block::of(simd, later, matched);
+        let (sum, difference) = (block.plus(1.0, &other), block.plus(-1.0, &other));
+        let still_in_place =
+            matched != corner && block.plus(-1.0, &Block::of(simd, later, corner)).has_constant_lines();
+        if still_in_place || difference.has_constant_lines() {
+            return None;
+        }
+        let mean = difference.mean();
+        // Gaussian noise gives 0.64 here; a difference that sits on a few edges gives far less.
+        if difference.mean_distance_from(mean).powi(2) < 0.3 * difference.mean_square_about(mean) {
+            return None;
+        }
+        Some([difference.without_shift_of(&sum).spectrum().scaled(0.5), sum.spectrum().scaled(0.5)])
+    }
+
+    /// Each plane's mean over the block, from a lattice of 4×4 samples.
+    #[inline(always)]
+    fn covariates(&self, (left, top): (usize, usize)) -> Covariates {
+        let (own, luma) = (self.subsampling_of(self.group.planes().start), &self.planes[0]);
+        let mut means = [0.0; 3];
+        for (index, (plane, mean)) in self.planes.iter().zip(&mut means).enumerate() {
+            let (across, down) = self.subsampling_of(index);
+            let mut sum = 0;
+            for y in [2, 6, 9, 13] {
+                let row = plane.row((((top + y) << own.1) >> down).min(plane.height - 1));
+                for x in [2, 6, 9, 13] {
+                    sum += i32::from(row[(((left + x) << own.0) >> across).min(plane.width - 1)]);
+                }
+            }
+            *mean = sum as f32 / (16.0 * UNITS_PER_LEVEL);
+        }
+        let centred = |corner: usize, halvings: usize, side: usize| {
+            (2.0 * ((corner + 8) << halvings) as f32 / side as f32 - 1.0).min(1.0)
+        };
+        Covariates {
+            luma: means[0],
+            chroma: if self.planes.len() > 1 {
+                self.coding.colour_differences([means[1], means[2]])
+            } else {
+                [0.0; 2]
+            },
+            place: [centred(left, own.0, luma.width), centred(top, own.1, luma.height)],
+        }
+    }
+}
+
+/// A shift that differs from frame to frame, so that a shot is read everywhere in the end. It
+/// comes from the noise itself, because nothing may depend on a frame's number.
+fn grid_shift(plane: &Plane<i16>) -> [f32; 2] {
+    let middle = plane.row(plane.height / 2);
+    let hash = middle
+        .iter()
+        .fold(0u32, |hash, &sample| (hash ^ sample as u32).wrapping_mul(0x9E37_79B1).rotate_left(13));
+    [hash >> 16, hash & 0xFFFF].map(|half| half as f32 / 65536.0)
+}

@@ -1,0 +1,54 @@
+//! Tells moving texture from noise in the differences between frames.
+//!
+//! Water changes from frame to frame as noise does. But noise has one spectrum everywhere, so a
+//! difference that is both louder and coarser than in the frame's quiet blocks is picture.
+
+use super::fit::LEAST_POWER;
+use super::quantile;
+use super::reading::Reading;
+
+/// The share of the blocks that is taken to be free of moving texture.
+const QUIET_SHARE: f32 = 0.2;
+
+/// A range of frequencies, and the limits at which a block counts half.
+struct Test {
+    power: fn(&Reading) -> f32,
+    /// On that power, as a multiple of the quiet blocks'.
+    loudness: f32,
+    /// The same on its ratio to the power of the two finest bands.
+    coarseness: f32,
+}
+
+/// For ripples, and for swells. Those have few coefficients in a block, which scatter more.
+const TESTS: [Test; 2] = [
+    Test {
+        power: |reading| 0.3 * reading.noise_bands[1] + reading.noise_bands[2],
+        loudness: 2.5,
+        coarseness: 1.7,
+    },
+    Test {
+        power: |Reading { noise, noise_bands: bands, .. }| {
+            bands[0] + 2.0 * noise.on_axes(0) + 4.0 * (noise.on_axes(1) + bands[1])
+        },
+        loudness: 5.0,
+        coarseness: 4.0,
+    },
+];
+
+/// A weight for each reading: one where the difference looks like noise, and zero where it does not.
+pub(super) fn freedom_from_texture(readings: &[Reading]) -> Vec<f32> {
+    let quiet = |value: &dyn Fn(&Reading) -> f32| {
+        quantile(&mut readings.iter().map(value).collect::<Vec<_>>(), QUIET_SHARE).max(LEAST_POWER)
+    };
+    let mut excesses = vec![0.0f32; readings.len()];
+    for Test { power, loudness, coarseness } in TESTS {
+        let ratio = |reading: &Reading| {
+            power(reading) / (reading.noise_bands[3] + reading.noise_bands[4] + LEAST_POWER)
+        };
+        let (most_power, most_ratio) = (loudness * quiet(&power), coarseness * quiet(&ratio));
+        for (excess, reading) in excesses.iter_mut().zip(readings) {
+            *excess = excess.max((power(reading) / most_power).min(ratio(reading) / most_ratio));
+        }
+    }
+    excesses.into_iter().map(|excess| 1.0 / (1.0 + excess.powi(6))).collect()
+}

@@ -1,0 +1,185 @@
+//! Filters a picture in space, from its coarsest scale to its finest.
+//!
+//! Each scale is the whole picture at half the size of the one before. What the filter changed at
+//! one scale is enlarged and added to the next finer one, before that is filtered in its turn.
+
+use super::recipe::ScaleStages;
+use crate::cpu::Cpu;
+use crate::filter::fixed::space::SpacePasses;
+use crate::filter::fixed::wiener::Wiener;
+use crate::filter::fixed::{pyramid, theta};
+use crate::noise::video::{BlockSpectrum, Spectrum};
+use crate::plane::Plane;
+
+/// The share of the noise's amplitude that a scale is taken to remove for the next finer one.
+/// It is low because little goes where there is detail, and only there does the level matter.
+const REMOVED: f32 = 0.2;
+/// The passes allow for grains of up to this area. Coarser noise is left to the next scale.
+const MOST_GRAIN_AREA: f32 = 6.0;
+/// The guide is taken to have at least this share of the channels' noise variance.
+const LEAST_GUIDE_NOISE: f32 = 0.2;
+
+/// The planes that a group of channels passes through at one scale.
+pub(super) struct Scale {
+    stages: ScaleStages,
+    pub noisy: Vec<Plane<i16>>,
+    /// The noise variance of each cell, as it would be at the finest scale.
+    pub variance: Plane<f32>,
+    /// Denoised luma at this size, if the stages use it. Only the finest scale's may.
+    pub guide: Option<Plane<i16>>,
+    after_space: Vec<Plane<i16>>,
+    after_wiener: Vec<Plane<i16>>,
+    /// The finer scale's samples at this size, and then what the filter changed in them.
+    change: Vec<Plane<i16>>,
+}
+
+impl Scale {
+    /// One for each of `stages`, finest first.
+    pub fn pyramid(
+        stages: &[ScaleStages],
+        size: (usize, usize),
+        channels: usize,
+        border: usize,
+    ) -> Vec<Self> {
+        let scale = |(halvings, stages): (usize, &ScaleStages)| {
+            let (width, height) = (size.0.div_ceil(1 << halvings), size.1.div_ceil(1 << halvings));
+            let planes = |used: bool| {
+                (0..channels).filter(|_| used).map(|_| Plane::new(width, height, border)).collect()
+            };
+            Self {
+                stages: stages.clone(),
+                noisy: planes(true),
+                variance: Plane::new(width.div_ceil(2), height.div_ceil(2), border / 2),
+                guide: (stages.space.guide > 0.0).then(|| Plane::new(width, height, border)),
+                after_space: planes(true),
+                after_wiener: planes(stages.wiener.is_some()),
+                change: planes(halvings > 0),
+            }
+        };
+        stages.iter().enumerate().map(scale).collect()
+    }
+
+    /// Takes a finer scale's samples and their variance as its own input.
+    pub fn fill_from(&mut self, cpu: Cpu, fine: &Self) {
+        for (source, noisy) in fine.noisy.iter().zip(&mut self.noisy) {
+            pyramid::reduce(cpu, source, noisy);
+        }
+        pyramid::reduce_variance(cpu, &fine.variance, &mut self.variance);
+    }
+
+    pub fn results(&self) -> &[Plane<i16>] {
+        if self.after_wiener.is_empty() { &self.after_space } else { &self.after_wiener }
+    }
+}
+
+/// The spatial filter for one frame's luma, or its U and V.
+pub(super) struct ScaleFilter<'a> {
+    pub cpu: Cpu,
+    /// The noise's spectrum at the finest scale, with a variance of one.
+    pub spectrum: Spectrum,
+    /// Each channel's variance, as a multiple of the group's.
+    pub variances: &'a [f32],
+    /// The same for the noise that the guide had before it was filtered.
+    pub guide_variance: f32,
+    /// The second scale has been filled already, from a time pass of its own.
+    pub has_own_input: bool,
+}
+
+impl ScaleFilter<'_> {
+    /// Filters the first of `scales`, which is halved `halvings` times, with the help of the rest.
+    /// Returns its θ.
+    pub fn run(&self, scales: &mut [Scale], halvings: usize) -> f32 {
+        let (scale, coarser) = scales.split_first_mut().expect("there is a finest scale");
+        let mut noise = BlockSpectrum::new(&self.spectrum, halvings);
+        if !coarser.is_empty() {
+            self.reduce(scale, &mut coarser[0], halvings == 0 && self.has_own_input);
+            self.run(coarser, halvings + 1);
+            self.add_change(&mut coarser[0], scale);
+            noise = noise.after_coarser_scale(REMOVED);
+        }
+        let theta = self.space(scale, &noise);
+        self.wiener(scale, &noise);
+        theta
+    }
+
+    fn reduce(&self, fine: &Scale, coarse: &mut Scale, is_filled: bool) {
+        for (source, before) in fine.noisy.iter().zip(&mut coarse.change) {
+            pyramid::reduce(self.cpu, source, before);
+        }
+        if !is_filled {
+            for (noisy, before) in coarse.noisy.iter_mut().zip(&coarse.change) {
+                noisy.fill(|y, row| row.copy_from_slice(before.row(y)));
+            }
+            pyramid::reduce_variance(self.cpu, &fine.variance, &mut coarse.variance);
+        }
+    }
+
+    fn add_change(&self, coarse: &mut Scale, fine: &mut Scale) {
+        let mut changes = std::mem::take(&mut coarse.change);
+        for ((change, result), noisy) in changes.iter_mut().zip(coarse.results()).zip(&mut fine.noisy) {
+            change.fill(|y, row| {
+                row.iter_mut()
+                    .zip(result.row(y))
+                    .for_each(|(before, after)| *before = after.wrapping_sub(*before));
+            });
+            pyramid::add_expanded(self.cpu, change, noisy);
+        }
+        coarse.change = changes;
+    }
+
+    fn space(&self, scale: &mut Scale, noise: &BlockSpectrum) -> f32 {
+        let Scale { stages, noisy, guide, variance, after_space, .. } = scale;
+        let coarseness = noise.grain_area().min(MOST_GRAIN_AREA).powf(stages.grain_exponent);
+        let passes = Passes { cpu: self.cpu, stages, variance, coarseness };
+        let own = |channel: usize| noise.variance() * self.variances[channel];
+        match (&noisy[..], guide) {
+            ([u, v], Some(guide)) => passes.run(
+                [u, v, guide],
+                [own(0), own(1), self.guide_variance.max(LEAST_GUIDE_NOISE)],
+                after_space,
+            ),
+            ([u, v], None) => passes.run([u, v], [own(0), own(1)], after_space),
+            (luma, _) => passes.run([&luma[0]], [own(0)], after_space),
+        }
+    }
+
+    fn wiener(&self, scale: &mut Scale, noise: &BlockSpectrum) {
+        let Some(tuning) = scale.stages.wiener else { return };
+        for (channel, output) in scale.after_wiener.iter_mut().enumerate() {
+            scale.after_space[channel].mirror_border();
+            let wiener = Wiener {
+                cpu: self.cpu,
+                tuning,
+                noisy: &scale.noisy[channel],
+                pilot: &scale.after_space[channel],
+                variance: &scale.variance,
+                spectrum: noise.scaled(self.variances[channel]),
+            };
+            wiener.run(output);
+        }
+    }
+}
+
+/// What the passes at one scale share, whatever their number of channels.
+struct Passes<'a> {
+    cpu: Cpu,
+    stages: &'a ScaleStages,
+    variance: &'a Plane<f32>,
+    coarseness: f32,
+}
+
+impl Passes<'_> {
+    /// Fits θ, writes the combined orderings, and returns θ.
+    fn run<const C: usize>(
+        &self,
+        channels: [&Plane<i16>; C],
+        variances: [f32; C],
+        outputs: &mut [Plane<i16>],
+    ) -> f32 {
+        let Self { cpu, stages, variance, coarseness } = *self;
+        let passes = SpacePasses { cpu, tuning: &stages.space, channels, variance, variances, coarseness };
+        let theta = theta::fit(&passes, stages.sure_tiles);
+        passes.run(theta, outputs);
+        theta
+    }
+}

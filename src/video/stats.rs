@@ -1,0 +1,87 @@
+//! What the filter found in a frame, and what it did.
+
+use crate::noise::video::{BRIGHTNESS_RANGES, NoiseProfile, REPORTED_SCALES, quantile};
+
+/// The noise of luma or of chroma, as standard deviations on the 0-255 scale.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct GroupLevel {
+    pub sigma: f32,
+    /// For equal ranges of luma, darkest first; `None` where the picture has none.
+    pub by_brightness: [Option<f32>; BRIGHTNESS_RANGES],
+    /// That of the white noise which has as much in details of 1, 2, 4 … samples.
+    pub by_scale: [f32; REPORTED_SCALES],
+}
+
+impl GroupLevel {
+    pub(super) fn of(noise: &NoiseProfile) -> Self {
+        Self {
+            sigma: noise.sigma(),
+            by_brightness: noise.sigma_by_brightness(),
+            by_scale: noise.sigma_by_scale(),
+        }
+    }
+
+    /// Of each figure apart; `None` of no levels.
+    fn median(levels: &[Self]) -> Option<Self> {
+        let median = |figure: &dyn Fn(&Self) -> Option<f32>| {
+            let mut known: Vec<f32> = levels.iter().filter_map(figure).collect();
+            (!known.is_empty()).then(|| quantile(&mut known, 0.5))
+        };
+        Some(Self {
+            sigma: median(&|level| Some(level.sigma))?,
+            by_brightness: std::array::from_fn(|range| median(&|level| level.by_brightness[range])),
+            by_scale: std::array::from_fn(|scale| {
+                median(&|level| Some(level.by_scale[scale])).unwrap_or(0.0)
+            }),
+        })
+    }
+
+    /// On a scale whose levels are `factor` times as large, a power of two.
+    fn narrowed(self, factor: f32) -> Self {
+        let merged = |range: usize| {
+            let parts =
+                self.by_brightness.iter().skip(range * factor as usize).take(factor as usize).flatten();
+            let (sum, count) =
+                parts.fold((0.0, 0.0), |(sum, count), sigma| (sum + sigma * sigma, count + 1.0));
+            (count > 0.0).then(|| f32::sqrt(sum / count) / factor)
+        };
+        Self {
+            sigma: self.sigma / factor,
+            by_brightness: std::array::from_fn(merged),
+            by_scale: self.by_scale.map(|sigma| sigma / factor),
+        }
+    }
+}
+
+/// The noise of a frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct NoiseLevel {
+    pub luma: GroupLevel,
+    /// `None` for grey video.
+    pub chroma: Option<GroupLevel>,
+}
+
+impl NoiseLevel {
+    /// A title or a black leader does not move it. `None` of no levels.
+    pub fn median(levels: impl Iterator<Item = Self>) -> Option<Self> {
+        let (luma, chroma): (Vec<_>, Vec<_>) = levels.map(|level| (level.luma, level.chroma)).unzip();
+        let chroma: Vec<_> = chroma.into_iter().flatten().collect();
+        Some(Self { luma: GroupLevel::median(&luma)?, chroma: GroupLevel::median(&chroma) })
+    }
+
+    pub(super) fn narrowed(self, factor: f32) -> Self {
+        Self { luma: self.luma.narrowed(factor), chroma: self.chroma.map(|level| level.narrowed(factor)) }
+    }
+}
+
+/// How one frame was filtered.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct FrameStats {
+    pub noise: NoiseLevel,
+    /// The share of each ordering in the luma result (θ); empty where nothing was filtered.
+    pub theta: Vec<f32>,
+    /// SURE's estimate of the gain in luma PSNR, where it was asked for and its assumptions hold.
+    pub sure_gain_db: Option<f32>,
+    /// The frame repeats the one before it.
+    pub repeat: bool,
+}
