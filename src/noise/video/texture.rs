@@ -9,14 +9,24 @@ use super::reading::Reading;
 
 /// The share of the blocks that is taken to be free of moving texture.
 const QUIET_SHARE: f32 = 0.2;
+/// Beyond this [`Test::ratio`] for ripples in the quiet blocks, a codec has emptied the finest
+/// bands, and louder noise looks coarser too. The limits on coarseness rise with its square.
+const COARSE_RATIO: f32 = 3.6;
 
 /// A range of frequencies, and the limits at which a block counts half.
+#[derive(Clone, Copy)]
 struct Test {
     power: fn(&Reading) -> f32,
     /// On that power, as a multiple of the quiet blocks'.
     loudness: f32,
     /// The same on its ratio to the power of the two finest bands.
     coarseness: f32,
+}
+
+impl Test {
+    fn ratio(self, reading: &Reading) -> f32 {
+        (self.power)(reading) / (reading.noise_bands[3] + reading.noise_bands[4] + LEAST_POWER)
+    }
 }
 
 /// For ripples, and for swells. Those have few coefficients in a block, which scatter more.
@@ -40,12 +50,12 @@ pub(super) fn freedom_from_texture(readings: &[Reading]) -> Vec<f32> {
     let quiet = |value: &dyn Fn(&Reading) -> f32| {
         quantile(&mut readings.iter().map(value).collect::<Vec<_>>(), QUIET_SHARE).max(LEAST_POWER)
     };
+    let ripples = quiet(&|reading| TESTS[0].ratio(reading));
+    let allowance = (ripples / COARSE_RATIO).max(1.0).powi(2);
     let mut excesses = vec![0.0f32; readings.len()];
-    for Test { power, loudness, coarseness } in TESTS {
-        let ratio = |reading: &Reading| {
-            power(reading) / (reading.noise_bands[3] + reading.noise_bands[4] + LEAST_POWER)
-        };
-        let (most_power, most_ratio) = (loudness * quiet(&power), coarseness * quiet(&ratio));
+    for test @ Test { power, loudness, coarseness } in TESTS {
+        let ratio = |reading: &Reading| test.ratio(reading);
+        let (most_power, most_ratio) = (loudness * quiet(&power), allowance * coarseness * quiet(&ratio));
         for (excess, reading) in excesses.iter_mut().zip(readings) {
             *excess = excess.max((power(reading) / most_power).min(ratio(reading) / most_ratio));
         }
