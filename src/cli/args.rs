@@ -57,7 +57,7 @@ pub(crate) enum Command {
     /// Print the noise level
     Estimate(EstimateArgs),
     /// Draw one frame or slice: before, after and what was removed
-    Preview(PreviewArgs),
+    Preview(Box<PreviewArgs>),
     /// Print --frames ranges that divide a video into segments
     Plan(PlanArgs),
     /// Put the segments together, with the source's sound and metadata
@@ -144,6 +144,9 @@ pub(crate) struct PreviewArgs {
     /// Brighten all three pictures this many times, to see the noise in dark footage
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true, value_parser = values::gain)]
     pub gain: f32,
+    /// The values shown as black and as white [default: all but the extremes; in CT, soft tissue]
+    #[arg(long, value_name = "LOW:HIGH", help_heading = "NIfTI", allow_hyphen_values = true, value_parser = values::window)]
+    pub window: Option<(f32, f32)>,
     #[command(flatten)]
     pub common: CommonArgs,
     #[command(flatten)]
@@ -205,7 +208,16 @@ pub(crate) struct FilterArgs {
     /// scaled units for NIfTI. With 0 the samples pass unchanged.
     #[arg(long, value_name = "S", help_heading = "Filter", allow_hyphen_values = true)]
     pub sigma: Option<f64>,
-    /// The same for chroma [default: --sigma, or its own estimate]
+    /// A NIfTI image of the noise level at each voxel, in place of --sigma
+    #[arg(
+        long,
+        value_name = "FILE",
+        help_heading = "NIfTI",
+        conflicts_with = "sigma",
+        hide_short_help = true
+    )]
+    pub sigma_map: Option<PathBuf>,
+    /// Noise level of chroma [default: --sigma, or its own estimate]
     #[arg(
         long,
         value_name = "S",
@@ -298,9 +310,16 @@ pub(crate) struct RawArgs {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "NIfTI")]
 pub(crate) struct VolumeArgs {
-    /// The kind of noise [default: rician, unless the data has negative values]
+    /// The kind of noise [default: rician if the background shows a Rician floor]
     #[arg(long, value_name = "MODEL", hide_short_help = true)]
     pub noise: Option<NoiseArg>,
+    /// The image is the root of the sum of squares over this many coils; removes their noise floor
+    #[arg(long, value_name = "N", allow_negative_numbers = true, hide_short_help = true)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=256))]
+    pub coils: Option<u16>,
+    /// The phase that belongs to this magnitude image; the two are filtered as complex data
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    pub phase: Option<PathBuf>,
     /// Work only where this volume is not zero
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
@@ -371,8 +390,13 @@ impl RawArgs {
 }
 
 impl VolumeArgs {
-    fn given(&self) -> [(&'static str, bool); 2] {
-        [("--noise rician", self.noise == Some(NoiseArg::Rician)), ("--mask", self.mask.is_some())]
+    fn given(&self) -> [(&'static str, bool); 4] {
+        [
+            ("--noise rician", self.noise == Some(NoiseArg::Rician)),
+            ("--coils", self.coils.is_some()),
+            ("--phase", self.phase.is_some()),
+            ("--mask", self.mask.is_some()),
+        ]
     }
 }
 
@@ -384,10 +408,14 @@ pub(crate) fn misplaced_option(
     filter: Option<&FilterArgs>,
     run: Option<&DenoiseOptions>,
 ) -> Option<&'static str> {
-    let mut given = Vec::from(if is_volume { raw.given() } else { volume.given() });
-    if is_volume {
-        given.push(("--chroma-sigma", filter.is_some_and(|filter| filter.chroma_sigma.is_some())));
-    }
+    let mut given = if is_volume { raw.given().to_vec() } else { volume.given().to_vec() };
+    given.extend(filter.map(|filter| {
+        if is_volume {
+            ("--chroma-sigma", filter.chroma_sigma.is_some())
+        } else {
+            ("--sigma-map", filter.sigma_map.is_some())
+        }
+    }));
     match run {
         Some(run) if is_volume => given.extend([
             ("--frames", run.frames.is_some()),

@@ -44,6 +44,14 @@ pub(super) fn gain(text: &str) -> Result<f32, &'static str> {
         .ok_or("expected a factor from 0.1 to 1000, such as 3")
 }
 
+/// The values that a preview shows as black and as white.
+pub(super) fn window(text: &str) -> Result<(f32, f32), &'static str> {
+    text.split_once(':')
+        .and_then(|(low, high)| low.parse().ok().zip(high.parse().ok()))
+        .filter(|(low, high): &(f32, f32)| low < high && (high - low).is_finite())
+        .ok_or("expected a lower and a higher value, such as -160:240")
+}
+
 /// A rectangle of a picture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Crop {

@@ -1,5 +1,6 @@
 //! What a pass and a finish do, in terms that the reference and the vector kernels share.
 
+use crate::noise::volume::Correlation;
 use crate::{Kernel, Settings};
 
 /// The width of the Gaussian kernel (β).
@@ -12,7 +13,7 @@ pub(crate) struct Pass {
     pub axis: usize,
     /// S.
     pub search_radius: usize,
-    /// The patch's radius on each axis: K on the one searched, 0 or 1 across it.
+    /// The patch's radius on each axis: K on the one searched. At most 1 on z, or on y if z is searched.
     pub patch: [usize; 3],
     pub kernel: Kernel,
     pub weighting: Weighting,
@@ -25,9 +26,10 @@ pub(crate) enum Weighting {
     /// for patches one sample thick.
     Paper { h: f32 },
     /// 2^-x, linear between whole x, with x = max((d - floor) / softness + falloff × (offset - 1), 0).
-    /// Here d is the patch's mean squared difference over what noise alone would give.
-    /// Hands on the variance of the noise that is left.
-    Tracked { floor: f32, softness: f32, falloff: f32 },
+    /// Here d is the patch's mean squared difference over what noise alone would give, with its
+    /// `correlation` along the axis. Hands on the variance that is left: the share r = Σw² / (Σw)² of
+    /// white noise, and g r / (1 + (g - 1) r) of noise with grains of length g.
+    Tracked { floor: f32, softness: f32, falloff: f32, correlation: Correlation },
 }
 
 impl Pass {

@@ -2,10 +2,28 @@
 
 use std::convert::Infallible;
 
-use super::{Job, NoiseModel, Scan};
+use super::{Content, Job, Scan};
 use crate::cpu::Cpu;
-use crate::noise::NoiseMap;
-use crate::{Error, Settings};
+use crate::noise::volume::{Correlation, Floor, FloorChoice, NoiseMap, VolumeNoise};
+use crate::{Error, Preset, Settings};
+
+/// How the noise in a volume is distributed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NoiseModel {
+    /// That of magnitude MRI. It brightens dark areas, and the denoiser undoes that.
+    Rician,
+    /// Added to the signal, with a mean of zero.
+    Gaussian,
+}
+
+impl From<Option<NoiseModel>> for FloorChoice {
+    fn from(model: Option<NoiseModel>) -> Self {
+        model.map_or(Self::Detected, |model| {
+            Self::Stated((model == NoiseModel::Rician).then_some(Floor::RICIAN))
+        })
+    }
+}
 
 /// A borrowed three-dimensional image. A plain image is a volume of one slice.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +65,7 @@ impl<'a> Volume<'a> {
         Ok(Self { mask: Some(mask), ..self })
     }
 
-    /// States the kind of noise. Otherwise it is Rician, unless a voxel is negative.
+    /// States the kind of noise. Otherwise it is Rician only if the background shows a Rician floor.
     #[must_use]
     pub fn with_noise_model(self, model: NoiseModel) -> Self {
         Self { model: Some(model), ..self }
@@ -60,14 +78,16 @@ impl<'a> Volume<'a> {
 pub struct DenoisedVolume {
     /// In the input's order.
     pub voxels: Vec<f32>,
-    /// The noise's standard deviation, as given or as estimated in the tissue.
+    /// The noise's standard deviation that was used in the tissue.
     pub sigma: f64,
+    /// Sentences for the user: why the volume was left alone, or where the filter backed off.
+    pub warnings: Vec<String>,
 }
 
 /// Denoises volumes.
 ///
 /// Voxels outside the mask, NaN and infinite ones, and a background of exact zeros come back as
-/// they were.
+/// they were. So do segmentations and phase images, with a warning.
 ///
 /// ```
 /// use snlm_video::{Settings, Volume, VolumeDenoiser};
@@ -103,15 +123,24 @@ impl VolumeDenoiser {
     /// Denoises one volume. Its noise is estimated unless the settings give it.
     pub fn denoise(&self, volume: &Volume) -> DenoisedVolume {
         self.install(|| {
-            let scan = Scan::new(&volume.voxels, volume.shape, volume.spacing, volume.mask, volume.model);
-            let (noise, mut voxels) = (self.noise(&scan), volume.voxels.to_vec());
-            let Ok(()) = self.job(&scan, &noise).run(|start, results| {
-                for (voxel, &result) in voxels[start..].iter_mut().zip(results) {
+            let scan = Scan::new(&volume.voxels, volume.shape, volume.spacing, volume.mask);
+            let mut voxels = volume.voxels.to_vec();
+            if let Some(objection) = self.content(&scan).objection() {
+                return DenoisedVolume {
+                    voxels,
+                    sigma: 0.0,
+                    warnings: vec![format!("the volume is left as it is: {objection}")],
+                };
+            }
+            let noise = self.noise(&scan, volume.model.into());
+            let Ok(back_off) = self.job(&scan, &noise).run(false, |batch| {
+                for (voxel, &result) in voxels[batch.start..].iter_mut().zip(&batch.voxels) {
                     *voxel = if result.is_nan() { *voxel } else { result };
                 }
                 Ok::<(), Infallible>(())
             });
-            DenoisedVolume { voxels, sigma: self.settings.sigma.unwrap_or(noise.sigma.into()) }
+            let sigma = self.settings.sigma.unwrap_or(noise.map.sigma.into()) * back_off.factor();
+            DenoisedVolume { voxels, sigma, warnings: back_off.warning().into_iter().collect() }
         })
     }
 
@@ -120,12 +149,24 @@ impl VolumeDenoiser {
         self.pool.install(work)
     }
 
-    /// The noise that the settings give, or else its estimate.
-    pub(crate) fn noise(&self, scan: &Scan) -> NoiseMap {
-        self.settings.sigma.map_or_else(|| scan.estimate_noise(), |sigma| NoiseMap::uniform(sigma as f32))
+    /// With a σ of zero nothing is averaged, so any volume will do.
+    pub(crate) fn content(&self, scan: &Scan) -> Content {
+        if self.settings.sigma == Some(0.0) { Content::Measurements } else { scan.content() }
     }
 
-    pub(crate) fn job<'a>(&self, scan: &'a Scan<'a>, noise: &'a NoiseMap) -> Job<'a> {
+    /// The scan's noise, at the level that the settings give if they do.
+    pub(crate) fn noise(&self, scan: &Scan, floor: FloorChoice) -> VolumeNoise {
+        let mut noise = scan.estimate_noise(floor);
+        if self.settings.preset == Preset::Paper {
+            noise.correlation = [Correlation::WHITE; 3];
+        }
+        match self.settings.sigma {
+            Some(sigma) => noise.with_map(NoiseMap::uniform(sigma as f32)),
+            None => noise,
+        }
+    }
+
+    pub(crate) fn job<'a>(&self, scan: &'a Scan<'a>, noise: &'a VolumeNoise) -> Job<'a> {
         Job::new(scan, noise, &self.settings, self.cpu)
     }
 }

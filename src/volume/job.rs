@@ -9,13 +9,14 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::Scan;
+use super::guard::BackOff;
 use super::recipe::{Finish, Recipe};
+use super::region::{Region, Tile};
 use super::shares::sure_sums;
-use super::tile::{Region, Tile, Workspace};
+use super::tile::{Rows, Workspace};
 use crate::Settings;
 use crate::cpu::Cpu;
-
-use crate::noise::NoiseMap;
+use crate::noise::volume::VolumeNoise;
 
 /// Weaker filtering than this changes nothing that f32 can show.
 const LEAST_STRENGTH: f64 = 1e-4;
@@ -26,7 +27,7 @@ const SMALLEST_TILE: usize = 1 << 14;
 /// All that a tile needs to know of its volume.
 pub(super) struct Plan<'a> {
     pub scan: &'a Scan<'a>,
-    pub noise: &'a NoiseMap,
+    pub noise: &'a VolumeNoise,
     pub cpu: Cpu,
     pub recipe: Recipe,
     /// The power of two that brings the typical σ between 1 and 2.
@@ -38,6 +39,11 @@ pub(super) struct Plan<'a> {
 impl Plan<'_> {
     pub fn region<'a>(&'a self, tile: &'a Tile, halo: [usize; 3]) -> Region<'a> {
         Region { recipe: &self.recipe, volume: self.scan.shape, tile, halo }
+    }
+
+    /// That of the scaled voxels.
+    pub fn typical_variance(&self) -> f32 {
+        (self.noise.map.sigma * self.scale).powi(2)
     }
 
     pub fn with_workspace<T>(&self, work: impl FnOnce(&mut Workspace) -> T) -> T {
@@ -77,33 +83,61 @@ impl Plan<'_> {
         parts(2).map(slab).collect()
     }
 
-    /// Denoises consecutive slabs into `voxels`.
-    fn denoise(&self, theta: &[f32], slabs: &[Vec<Tile>], voxels: &mut Vec<f32>) {
+    /// Denoises consecutive slabs into `batch`.
+    fn denoise(
+        &self,
+        theta: &[f32],
+        slabs: &[Vec<Tile>],
+        batch: &mut Batch,
+        with_sigmas: bool,
+    ) -> Vec<BackOff> {
         let [width, height, _] = self.scan.shape;
-        voxels.resize(width * height * slabs.iter().map(|tiles| tiles[0][2].len()).sum::<usize>(), 0.0);
-        let (mut rest, mut jobs) = (&mut voxels[..], Vec::new());
-        for tiles in slabs {
-            let mut rows: Vec<Vec<&mut [f32]>> = tiles.iter().map(|_| Vec::new()).collect();
-            let across = tiles.iter().take_while(|tile| tile[1].start == 0).count();
-            for _ in tiles[0][2].clone() {
-                for (tiles, rows) in tiles.chunks(across).zip(rows.chunks_mut(across)) {
-                    for column in tiles[0][1].clone().flat_map(|_| 0..across) {
-                        rows[column].extend(rest.split_off_mut(..tiles[column][0].len()));
-                    }
+        let length = width * height * slabs.iter().map(|tiles| tiles[0][2].len()).sum::<usize>();
+        batch.voxels.resize(length, 0.0);
+        batch.sigmas.resize(if with_sigmas { length } else { 0 }, 0.0);
+        let rows =
+            rows_by_tile(slabs, &mut batch.voxels).into_iter().zip(rows_by_tile(slabs, &mut batch.sigmas));
+        let jobs: Vec<_> = slabs.iter().flatten().zip(rows).collect();
+        let denoise = |(tile, (voxels, sigmas))| {
+            self.with_workspace(|work| work.denoise(self, theta, tile, &mut Rows { voxels, sigmas }))
+        };
+        jobs.into_par_iter().with_max_len(1).map(denoise).collect()
+    }
+}
+
+/// Deals out the rows of consecutive slabs to their tiles. If `rest` is empty, they get none.
+fn rows_by_tile<'a>(slabs: &[Vec<Tile>], mut rest: &'a mut [f32]) -> Vec<Vec<&'a mut [f32]>> {
+    let mut all = Vec::new();
+    for tiles in slabs {
+        let mut rows: Vec<Vec<&mut [f32]>> = tiles.iter().map(|_| Vec::new()).collect();
+        let across = tiles.iter().take_while(|tile| tile[1].start == 0).count();
+        for _ in tiles[0][2].clone() {
+            for (tiles, rows) in tiles.chunks(across).zip(rows.chunks_mut(across)) {
+                for column in tiles[0][1].clone().flat_map(|_| 0..across) {
+                    rows[column].extend(rest.split_off_mut(..tiles[column][0].len()));
                 }
             }
-            jobs.extend(tiles.iter().zip(rows));
         }
-        let jobs = jobs.into_par_iter().with_max_len(1);
-        jobs.for_each(|(tile, mut rows)| {
-            self.with_workspace(|work| work.denoise(self, theta, tile, &mut rows))
-        });
+        all.append(&mut rows);
     }
+    all
+}
+
+/// Consecutive voxels of the result.
+#[derive(Default)]
+pub(crate) struct Batch {
+    /// The index of the first.
+    pub start: usize,
+    /// NaN stands for a voxel that stays as it was.
+    pub voxels: Vec<f32>,
+    /// The σ used at each, if that was asked for.
+    pub sigmas: Vec<f32>,
 }
 
 /// One volume, ready to be denoised on the current rayon pool.
 pub(crate) struct Job<'a> {
-    voxels: usize,
+    shape: [usize; 3],
+    noise: &'a VolumeNoise,
     /// `None` if there is nothing to remove.
     plan: Option<Plan<'a>>,
     /// The share of each ordering.
@@ -114,13 +148,14 @@ pub(crate) struct Job<'a> {
 
 impl<'a> Job<'a> {
     /// Chooses the steps and fits θ.
-    pub fn new(scan: &'a Scan<'a>, noise: &'a NoiseMap, settings: &Settings, cpu: Cpu) -> Self {
-        let idle = Self { voxels: scan.len(), plan: None, theta: Vec::new(), sure_gain_db: None };
-        if !noise.sigma.is_normal() || settings.strength < LEAST_STRENGTH {
+    pub fn new(scan: &'a Scan<'a>, noise: &'a VolumeNoise, settings: &Settings, cpu: Cpu) -> Self {
+        let idle = Self { shape: scan.shape, noise, plan: None, theta: Vec::new(), sure_gain_db: None };
+        let sigma = noise.map.sigma;
+        if !sigma.is_normal() || settings.strength < LEAST_STRENGTH {
             return idle;
         }
-        let scale = 2f32.powi(-(noise.sigma.log2().floor() as i32).clamp(-126, 126));
-        let recipe = Recipe::new(scan, settings, scale, noise.sigma * scale);
+        let scale = 2f32.powi(-(sigma.log2().floor() as i32).clamp(-126, 126));
+        let recipe = Recipe::new(scan, settings, noise, scale);
         if recipe.filtered == 0 {
             return idle;
         }
@@ -135,28 +170,45 @@ impl<'a> Job<'a> {
         };
         let sums = sure_sums(&plan);
         let theta = sums.theta();
-        let valid = matches!(plan.recipe.finish, Finish::Nothing) && settings.sigma.is_some();
+        let valid =
+            matches!(plan.recipe.finish, Finish::Nothing) && settings.sigma.is_some() && noise.is_white();
         let gain = 10.0 * (sums.noise / sums.samples / sums.mse(&theta)).log10() as f32;
         Self { plan: Some(plan), theta, sure_gain_db: (valid && gain.is_finite()).then_some(gain), ..idle }
     }
 
-    /// Hands `sink` the result in consecutive runs, each with the index of its first voxel, while
-    /// the next run is filtered. NaN stands for a voxel that stays as it was.
-    pub fn run<E: Send>(&self, mut sink: impl FnMut(usize, &[f32]) -> Result<(), E> + Send) -> Result<(), E> {
-        let Some(plan) = &self.plan else {
-            let unchanged = vec![f32::NAN; self.voxels.min(1 << 20)];
-            let mut starts = (0..self.voxels).step_by(unchanged.len());
-            return starts
-                .try_for_each(|start| sink(start, &unchanged[..unchanged.len().min(self.voxels - start)]));
-        };
+    /// Hands `sink` the result batch by batch, while the next is filtered.
+    pub fn run<E: Send>(
+        &self,
+        with_sigmas: bool,
+        mut sink: impl FnMut(&Batch) -> Result<(), E> + Send,
+    ) -> Result<BackOff, E> {
+        let Some(plan) = &self.plan else { return self.run_unchanged(sink).map(|()| BackOff::default()) };
         let slabs = plan.slabs();
-        let (mut start, mut finished, mut next) = (0, Vec::new(), Vec::new());
-        for batch in slabs.chunks((2 * rayon::current_num_threads()).div_ceil(slabs[0].len())) {
-            let hand_on = || if finished.is_empty() { Ok(()) } else { sink(start, &finished) };
-            rayon::join(hand_on, || plan.denoise(&self.theta, batch, &mut next)).0?;
-            start += finished.len();
+        let (mut finished, mut next, mut back_off) = <(Batch, Batch, BackOff)>::default();
+        for slabs in slabs.chunks((2 * rayon::current_num_threads()).div_ceil(slabs[0].len())) {
+            let hand_on = || if finished.voxels.is_empty() { Ok(()) } else { sink(&finished) };
+            let (handed_on, tiles) =
+                rayon::join(hand_on, || plan.denoise(&self.theta, slabs, &mut next, with_sigmas));
+            handed_on?;
+            back_off = tiles.into_iter().fold(back_off, BackOff::merged);
+            next.start = finished.start + finished.voxels.len();
             std::mem::swap(&mut finished, &mut next);
         }
-        sink(start, &finished)
+        sink(&finished).map(|()| back_off)
+    }
+
+    fn run_unchanged<E>(&self, mut sink: impl FnMut(&Batch) -> Result<(), E>) -> Result<(), E> {
+        let [width, height, depth] = self.shape;
+        let mut slice =
+            Batch { start: 0, voxels: vec![f32::NAN; width * height], sigmas: vec![0.0; width * height] };
+        (0..depth).try_for_each(|z| {
+            slice.start = z * width * height;
+            slice
+                .sigmas
+                .chunks_mut(width)
+                .enumerate()
+                .for_each(|(y, row)| self.noise.map.read([0, y, z], row));
+            sink(&slice)
+        })
     }
 }

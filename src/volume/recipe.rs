@@ -1,8 +1,9 @@
 //! What each preset does to a volume of a given shape.
 
-use super::Scan;
+use super::{Scan, spots};
 use crate::filter::float::{PatchShape, Round};
 use crate::filter::method::{Bilateral, Pass, Weighting, all_orderings};
+use crate::noise::volume::{Correlation, VolumeNoise};
 use crate::{Kernel, Preset, Settings};
 
 /// Voxels about three times as long on one axis as on the others are thick slices.
@@ -34,12 +35,16 @@ pub(super) struct Recipe {
     pub filtered: usize,
     pub orderings: Vec<Vec<Pass>>,
     pub finish: Finish,
+    /// The noise's, along each axis of a block.
+    pub correlation: [Correlation; 3],
+    /// The guard checks the result, and small spots are restored.
+    pub is_guarded: bool,
 }
 
 impl Recipe {
-    /// The filter works on voxels times `scale`, and `sigma` is in those units.
-    pub fn new(scan: &Scan, settings: &Settings, scale: f32, sigma: f32) -> Self {
-        let paper = settings.preset == Preset::Paper;
+    /// The filter works on voxels times `scale`.
+    pub fn new(scan: &Scan, settings: &Settings, noise: &VolumeNoise, scale: f32) -> Self {
+        let (paper, sigma) = (settings.preset == Preset::Paper, noise.map.sigma * scale);
         let radii = [settings.search_radius, settings.search_radius, settings.temporal_radius];
         // In a slab of two or three slices, most of a window would be its own mirror image.
         let mut fine = fine_axes(scan.shape, scan.spacing, if paper { 2 } else { 4 });
@@ -48,6 +53,7 @@ impl Recipe {
         let mut axes = [0, 1, 2];
         axes.sort_by_key(|&axis| !is_filtered(axis));
         let filtered = (0..3).filter(|&axis| is_filtered(axis)).count();
+        let correlation = axes.map(|axis| noise.correlation[axis]);
 
         let orders: &[&[usize]] = match settings.preset {
             Preset::Paper => all_orderings(filtered),
@@ -62,7 +68,7 @@ impl Recipe {
                 let pass = Pass::paper(settings, axes[axis], length, sigma);
                 return Pass { axis, patch: axes.map(|source| pass.patch[source]), ..pass };
             }
-            let pass = thick_pass(settings, filtered, axis, step, radii[axes[axis]]);
+            let pass = thick_pass(settings, &correlation[..filtered], axis, step, radii[axes[axis]]);
             Pass { search_radius: pass.search_radius.min(length - 1), ..pass }
         };
         let orderings = orders.iter().map(|order| order.iter().enumerate().map(pass).collect()).collect();
@@ -86,7 +92,7 @@ impl Recipe {
             }
             _ => Finish::Nothing,
         };
-        Self { axes, filtered, orderings, finish }
+        Self { axes, filtered, orderings, finish, correlation, is_guarded: !paper }
     }
 
     /// Whether the passes hand on exact derivatives, where otherwise they hand on variances.
@@ -106,7 +112,8 @@ impl Recipe {
             Finish::Bilateral(filter) => filter.reach(),
             Finish::Groups([round, ..]) => round.shape.reach(),
         };
-        std::array::from_fn(|axis| self.ordering_reach()[axis] + finish[axis])
+        let spots = if self.is_guarded { spots::window(self).map(|side| side - 1) } else { [0; 3] };
+        std::array::from_fn(|axis| self.ordering_reach()[axis] + finish[axis].max(spots[axis]))
     }
 
     /// Reorders what is given for a block's axes to suit the volume's.
@@ -117,29 +124,37 @@ impl Recipe {
     }
 }
 
-/// Pass number `step` of an ordering of `filtered` axes.
+/// Pass number `step` of an ordering of the axes that have a `correlation`.
 fn thick_pass(
     settings: &Settings,
-    filtered: usize,
+    correlation: &[Correlation],
     axis: usize,
     step: usize,
     search_radius: Option<usize>,
 ) -> Pass {
     // Floor, softness and falloff were fitted on human and macaque brains with 3% and 9% noise.
-    let (usual_radius, patch_radius, (floor, softness, falloff)) = if filtered == 3 {
+    let (usual_radius, patch_radius, (floor, softness, falloff)) = if correlation.len() == 3 {
         (2, 1, [(0.75, 0.57, 2.0), (0.75, 0.83, 1.25), (0.5, 1.66, 0.75)][step])
     } else {
         (3, 2, [(1.75, 1.04, 2.0), (0.5, 0.83, 0.0)][step])
     };
-    let search_radius = search_radius.unwrap_or(usual_radius);
-    let radius = |other| if other == axis { settings.patch_radius.unwrap_or(patch_radius) } else { 1 };
+    // Windows and patches are measured in grains, so that they hold as much independent noise.
+    let grain = correlation[axis].grain();
+    let search_radius = search_radius.unwrap_or((usual_radius as f32 * grain).round() as usize);
+    let along = settings.patch_radius.unwrap_or(((patch_radius as f32 + 0.5) * grain - 0.2) as usize);
+    // The kernel takes a patch of any size within a sheet, and three samples through it.
+    let across = |other: usize| {
+        correlation
+            .get(other)
+            .map_or(0, |correlation| if other == 3 - axis.max(1) { 1 } else { correlation.stride() })
+    };
     // The falloff stretches with the window, or the far end of a wide one would count for nothing.
     let falloff = falloff * usual_radius as f32 / search_radius as f32;
     Pass {
         axis,
         search_radius,
-        patch: std::array::from_fn(|other| if other < filtered { radius(other) } else { 0 }),
+        patch: std::array::from_fn(|other| if other == axis { along } else { across(other) }),
         kernel: settings.kernel.unwrap_or(Kernel::Box),
-        weighting: Weighting::Tracked { floor, softness, falloff },
+        weighting: Weighting::Tracked { floor, softness, falloff, correlation: correlation[axis] },
     }
 }

@@ -1,19 +1,18 @@
-//! A volume as the filter sees it: which voxels count, and what kind of noise they have.
+//! A volume as the filter sees it: which voxels count, and what they hold.
+
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::Content;
 use super::recipe::fine_axes;
-use crate::noise::{NoiseMap, VolumeSample, estimate_volume_noise};
+use super::zeros::ZeroRegions;
+use crate::noise::volume::{FloorChoice, NoiseMap, VolumeNoise, VolumeSample, median};
 
-/// How the noise in a volume is distributed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum NoiseModel {
-    /// That of magnitude MRI. It brightens dark areas, and the denoiser undoes that.
-    Rician,
-    /// Added to the signal, with a mean of zero.
-    Gaussian,
-}
+/// Up to this share of the voxels may be negative by accident, as after a sinc interpolation.
+const STRAY_SHARE: f64 = 0.001;
+/// Whole numbers are zero by chance if at least this share of them is one.
+const ONES_SHARE: f64 = 0.002;
 
 /// Voxels in any storage, x running fastest.
 pub(crate) trait Voxels: Sync {
@@ -21,7 +20,7 @@ pub(crate) trait Voxels: Sync {
     fn read(&self, index: usize, run: &mut [f32]);
 }
 
-impl Voxels for &[f32] {
+impl<T: std::ops::Deref<Target = [f32]> + Sync> Voxels for T {
     fn read(&self, index: usize, run: &mut [f32]) {
         run.copy_from_slice(&self[index..index + run.len()]);
     }
@@ -32,7 +31,8 @@ impl Voxels for &[f32] {
 struct Survey {
     /// The sum of the binary exponents of the voxels that are neither zero nor NaN, and their number.
     exponents: (u64, u64),
-    negative: bool,
+    negatives: u64,
+    ones: u64,
     fractional: bool,
     zero: bool,
 }
@@ -42,15 +42,22 @@ impl Survey {
         // Adding 2²³ rounds to a whole number, and beyond it every f32 is whole.
         const WHOLE: f32 = 8_388_608.0;
         let (mut survey, mut exponents, mut counted) = (Self::default(), 0u32, 0u32);
+        let (mut negatives, mut ones) = (0u32, 0u32);
         for value in row {
             let size = value.abs();
             exponents += if size > 0.0 { size.to_bits() >> 23 } else { 0 };
             counted += u32::from(size > 0.0);
-            survey.negative |= *value < 0.0;
+            negatives += u32::from(*value < 0.0);
+            ones += u32::from(size == 1.0);
             survey.fractional |= (size < WHOLE) & (size + WHOLE - WHOLE != size);
             survey.zero |= *value == 0.0;
         }
-        Self { exponents: (exponents.into(), counted.into()), ..survey }
+        Self {
+            exponents: (exponents.into(), counted.into()),
+            negatives: negatives.into(),
+            ones: ones.into(),
+            ..survey
+        }
     }
 
     /// A power of two near the voxels' usual size, whatever the outliers.
@@ -58,10 +65,16 @@ impl Survey {
         f32::from_bits(((self.exponents.0 / self.exponents.1.max(1)) as u32).clamp(1, 253) << 23)
     }
 
+    /// `count` over the number of voxels that are neither zero nor NaN.
+    fn share(&self, count: u64) -> f64 {
+        count as f64 / self.exponents.1.max(1) as f64
+    }
+
     fn merged(self, other: Self) -> Self {
         Self {
             exponents: (self.exponents.0 + other.exponents.0, self.exponents.1 + other.exponents.1),
-            negative: self.negative | other.negative,
+            negatives: self.negatives + other.negatives,
+            ones: self.ones + other.ones,
             fractional: self.fractional | other.fractional,
             zero: self.zero | other.zero,
         }
@@ -74,23 +87,21 @@ pub(crate) struct Scan<'a> {
     voxels: &'a dyn Voxels,
     mask: Option<&'a [bool]>,
     survey: Survey,
+    /// `None` if every zero is background.
+    zero_regions: Option<ZeroRegions>,
     pub shape: [usize; 3],
     pub spacing: [f64; 3],
-    pub model: NoiseModel,
 }
 
 impl<'a> Scan<'a> {
-    /// Without a `model`, the noise is Rician unless a voxel is negative.
     pub fn new(
         voxels: &'a dyn Voxels,
         shape: [usize; 3],
         spacing: [f64; 3],
         mask: Option<&'a [bool]>,
-        model: Option<NoiseModel>,
     ) -> Self {
         const RUN: usize = 4096;
-        let mut scan =
-            Self { voxels, mask, survey: Survey::default(), shape, spacing, model: NoiseModel::Gaussian };
+        let mut scan = Self { voxels, mask, survey: Survey::default(), zero_regions: None, shape, spacing };
         let survey_run = |run: &mut Vec<f32>, index: usize| {
             run.resize(RUN.min(scan.len() - index * RUN), 0.0);
             scan.read_masked(index * RUN, run);
@@ -98,8 +109,14 @@ impl<'a> Scan<'a> {
         };
         let surveys = (0..scan.len().div_ceil(RUN)).into_par_iter().map_init(Vec::new, survey_run);
         scan.survey = surveys.reduce(Survey::default, Survey::merged);
-        scan.model =
-            model.unwrap_or(if scan.survey.negative { NoiseModel::Gaussian } else { NoiseModel::Rician });
+        // Small or signed whole numbers are often zero by chance. Nothing else is.
+        if scan.survey.zero
+            && scan.is_whole()
+            && (scan.is_signed() || scan.survey.share(scan.survey.ones) > ONES_SHARE)
+        {
+            scan.zero_regions =
+                Some(ZeroRegions::find(shape, |number, row| scan.read_masked(number * shape[0], row)));
+        }
         scan
     }
 
@@ -108,30 +125,59 @@ impl<'a> Scan<'a> {
     }
 
     pub fn has_negatives(&self) -> bool {
-        self.survey.negative
+        self.survey.negatives > 0
     }
 
-    pub fn estimate_noise(&self) -> NoiseMap {
-        estimate_volume_noise(&VolumeSample {
+    fn is_signed(&self) -> bool {
+        self.survey.share(self.survey.negatives) > STRAY_SHARE
+    }
+
+    pub fn is_whole(&self) -> bool {
+        !self.survey.fractional
+    }
+
+    pub fn content(&self) -> Content {
+        Content::of(self)
+    }
+
+    pub fn estimate_noise(&self, floor: FloorChoice) -> VolumeNoise {
+        let sample = VolumeSample {
             shape: self.shape,
             fine_axes: fine_axes(self.shape, self.spacing, 4),
-            rician: self.model == NoiseModel::Rician,
+            is_signed: self.is_signed(),
+            is_whole: self.is_whole(),
             scale: self.survey.typical_size(),
             read: &|start, row| self.read(start, row),
-        })
+        };
+        VolumeNoise::measure(&sample, floor)
+    }
+
+    /// `noise` at the levels that the user gave for each voxel.
+    pub fn with_sigmas(&self, noise: VolumeNoise, sigmas: Arc<[f32]>) -> VolumeNoise {
+        const SAMPLED: usize = 1 << 16;
+        let is_tissue = |index: usize| {
+            let mut voxel = [0.0];
+            self.read_masked(index, &mut voxel);
+            voxel[0] > noise.background
+        };
+        let levels =
+            || (0..self.len()).step_by((self.len() / SAMPLED) | 1).filter(|&index| sigmas[index] > 0.0);
+        let in_tissue = median(levels().filter(|&index| is_tissue(index)).map(|index| sigmas[index]));
+        let typical = if in_tissue > 0.0 {
+            in_tissue
+        } else {
+            median(sigmas.iter().copied().filter(|&sigma| sigma > 0.0))
+        };
+        noise.with_map(NoiseMap::by_voxel(typical, self.shape, sigmas))
     }
 
     /// Fills `row` along x from the voxel `start`.
     pub fn read(&self, start: [usize; 3], row: &mut [f32]) {
         self.read_masked(self.index(start), row);
-        if !self.survey.zero {
-            return;
-        }
-        // Whole numbers with Gaussian noise are often zero by chance. Nothing else is.
-        if self.model == NoiseModel::Rician || self.survey.fractional {
+        if let Some(regions) = &self.zero_regions {
+            regions.blank(start, row);
+        } else if self.survey.zero {
             row.iter_mut().for_each(|value| *value = if *value == 0.0 { f32::NAN } else { *value });
-        } else if row.contains(&0.0) {
-            self.blank_zeros_among_zeros(start, row);
         }
     }
 
@@ -144,29 +190,6 @@ impl<'a> Scan<'a> {
         run.iter_mut().for_each(|value| *value = if value.is_finite() { *value } else { f32::NAN });
         for (value, &inside) in run.iter_mut().zip(self.mask.map_or(&[][..], |mask| &mask[index..])) {
             *value = if inside { *value } else { f32::NAN };
-        }
-    }
-
-    /// Blanks each zero of which at least half the neighbours are zero or blank.
-    fn blank_zeros_among_zeros(&self, start: [usize; 3], row: &mut [f32]) {
-        let (mut votes, mut neighbours) = (vec![0i8; row.len()], vec![0.0; row.len()]);
-        for (axis, step) in (0..3).flat_map(|axis| [(axis, -1), (axis, 1)]) {
-            let (mut first, mut span) = (start, 0..row.len());
-            first[axis] = first[axis].wrapping_add_signed(step);
-            if axis == 0 && step < 0 && start[0] == 0 {
-                (first[0], span.start) = (0, 1);
-            } else if axis == 0 {
-                span.end = row.len().min(self.shape[0] - first[0]);
-            } else if first[axis] >= self.shape[axis] {
-                continue;
-            }
-            self.read_masked(self.index(first), &mut neighbours[span.clone()]);
-            for (vote, neighbour) in votes[span.clone()].iter_mut().zip(&neighbours[span]) {
-                *vote += if neighbour.abs() > 0.0 { -1 } else { 1 };
-            }
-        }
-        for (value, vote) in row.iter_mut().zip(votes) {
-            *value = if *value == 0.0 && vote >= 0 { f32::NAN } else { *value };
         }
     }
 

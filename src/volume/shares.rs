@@ -6,10 +6,9 @@
 use rayon::prelude::*;
 
 use super::job::Plan;
-use super::scan::NoiseModel;
-use super::tile::{Tile, Workspace};
+use super::region::Tile;
+use super::tile::Workspace;
 use crate::filter::sure::SureSums;
-use crate::noise::rician;
 
 /// The probe's size, where σ is between 1 and 2.
 const PROBE: f32 = 0.05;
@@ -74,8 +73,11 @@ fn tile_sums(plan: &Plan, work: &mut Workspace, tile: &Tile) -> SureSums {
         derivatives.push(in_tile(work.output.carried().samples()));
     }
     if !plan.recipe.has_derivatives() {
+        // One sign for each grain gives the probe about the noise's correlation, as SURE needs.
+        let [across, down, deep] = plan.noise.correlation.map(|correlation| correlation.stride());
         region.gather(&mut work.mix, &mut work.row, |[first, y, z], row| {
-            row.iter_mut().zip(first..).for_each(|(nudge, x)| *nudge = PROBE * probe_sign([x, y, z]));
+            let sign = |x: usize| probe_sign([x / across, y / down, z / deep]);
+            row.iter_mut().zip(first..).for_each(|(nudge, x)| *nudge = PROBE * sign(x));
         });
         let nudges = in_tile(work.mix.samples());
         work.input
@@ -91,16 +93,13 @@ fn tile_sums(plan: &Plan, work: &mut Workspace, tile: &Tile) -> SureSums {
         }
     }
 
-    let (mut variances, mut voxels) = (Vec::new(), 0..);
-    for run in &runs {
-        work.variances(plan, run.clone(), &mut variances);
-        for (&variance, i) in variances.iter().zip(&mut voxels).filter(|&(_, i)| !noisy[i].is_nan()) {
-            let rician = plan.scan.model == NoiseModel::Rician;
-            let share = if rician { rician::variance_share(results[0][i], variance) } else { 1.0 };
-            sums.add((variance * share).into(), |k| {
-                ((results[k][i] - noisy[i]).into(), derivatives[k][i].into())
-            });
-        }
+    for (i, variance) in
+        in_tile(work.variance.samples()).into_iter().enumerate().filter(|&(i, _)| !noisy[i].is_nan())
+    {
+        let share = plan.noise.floor.map_or(1.0, |floor| floor.variance_share(results[0][i], variance));
+        sums.add((variance * share).into(), |k| {
+            ((results[k][i] - noisy[i]).into(), derivatives[k][i].into())
+        });
     }
     sums
 }

@@ -1,93 +1,30 @@
-//! Filters one box of a volume, from reading its voxels to correcting their bias.
-
-use std::ops::Range;
+//! Filters one box of a volume, from reading its voxels to removing their noise floor.
 
 use fearless_simd::dispatch;
 
 use super::fill::fill_blanks;
+use super::guard::{self, BackOff, Evidence};
 use super::job::Plan;
-use super::recipe::{Finish, Recipe};
-use super::scan::NoiseModel;
+use super::recipe::Finish;
+use super::region::{Region, Tile};
+use super::spots;
 use crate::cpu::Cpu;
 use crate::filter::float::{AxisFilter, Block, GroupFilter, Observed, Signal, bilateral};
-use crate::filter::method::mirror;
-use crate::noise::rician;
+use crate::noise::volume::{CellValues, Growth};
 
 /// From about this many times σ, f32 would round a voxel more than the filter could improve it.
 const LARGEST: f32 = 2_097_152.0;
+/// No voxel has less variance than this, where the typical one is between 1 and 4.
+const LEAST_VARIANCE: f32 = 1e-6;
+/// The guard lowers σ and filters again this many times at most.
+const MOST_RETRIES: usize = 4;
 
-/// A box of voxels, by the volume's axes.
-pub(super) type Tile = [Range<usize>; 3];
-
-/// A tile with the voxels around it, and where they go in a block.
-pub(super) struct Region<'a> {
-    pub recipe: &'a Recipe,
-    pub volume: [usize; 3],
-    pub tile: &'a Tile,
-    /// By the block's axes.
-    pub halo: [usize; 3],
-}
-
-impl Region<'_> {
-    /// Fills `block`, mirroring at the volume's borders. `read` fills a row along x from a voxel.
-    pub fn gather(&self, block: &mut Block, row: &mut Vec<f32>, read: impl Fn([usize; 3], &mut [f32])) {
-        let halo = self.recipe.for_volume(self.halo);
-        let extent: [usize; 3] = std::array::from_fn(|axis| self.tile[axis].len() + 2 * halo[axis]);
-        block.reshape(self.recipe.axes.map(|axis| extent[axis]));
-        let (origin, strides) = (block.index([0; 3]), self.recipe.for_volume(block.strides()));
-        let source = |axis: usize, place: usize| {
-            mirror((self.tile[axis].start + place) as isize - halo[axis] as isize, self.volume[axis])
-        };
-        let first = self.tile[0].start.saturating_sub(halo[0]);
-        let lead = halo[0] + first - self.tile[0].start;
-        let real = lead..extent[0].min(lead + self.volume[0] - first);
-        let mirrored: Vec<_> =
-            (0..lead).chain(real.end..extent[0]).map(|x| (x, lead + source(0, x) - first)).collect();
-        row.resize(extent[0], 0.0);
-        for (y, z) in (0..extent[2]).flat_map(|z| (0..extent[1]).map(move |y| (y, z))) {
-            let line = &mut block.samples_mut()[origin + y * strides[1] + z * strides[2]..];
-            let target = if strides[0] == 1 { &mut line[..extent[0]] } else { &mut row[..] };
-            read([first, source(1, y), source(2, z)], &mut target[real.clone()]);
-            mirrored.iter().for_each(|&(x, image)| target[x] = target[image]);
-            if strides[0] != 1 {
-                line.iter_mut().step_by(strides[0]).zip(&*row).for_each(|(sample, &value)| *sample = value);
-            }
-        }
-    }
-
-    /// The part of each axis of a block that lies inside the volume.
-    fn real(&self) -> [Range<usize>; 3] {
-        std::array::from_fn(|axis| {
-            let (source, halo) = (self.recipe.axes[axis], self.halo[axis]);
-            let start = self.tile[source].start;
-            halo.saturating_sub(start)..halo + self.volume[source] - start
-        })
-    }
-
-    /// Copies the tile's part of `block` to `rows`, which run along x, y before z.
-    fn scatter(&self, block: &Block, rows: &mut [&mut [f32]]) {
-        let (origin, strides) = (block.index(self.halo), self.recipe.for_volume(block.strides()));
-        for (index, row) in rows.iter_mut().enumerate() {
-            let (y, z) = (index % self.tile[1].len(), index / self.tile[1].len());
-            let line = &block.samples()[origin + y * strides[1] + z * strides[2]..];
-            if strides[0] == 1 {
-                row.copy_from_slice(&line[..row.len()]);
-            } else {
-                row.iter_mut()
-                    .zip(line.iter().step_by(strides[0]))
-                    .for_each(|(value, &sample)| *value = sample);
-            }
-        }
-    }
-
-    /// The indices of each of the tile's rows in a block that was gathered for it.
-    pub fn runs(&self, block: &Block) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (origin, strides) = (block.index(self.halo), block.strides());
-        let [width, height, depth] = self.recipe.axes.map(|axis| self.tile[axis].len());
-        let starts =
-            (0..depth).flat_map(move |z| (0..height).map(move |y| origin + y * strides[1] + z * strides[2]));
-        starts.map(move |start| start..start + width)
-    }
+/// A tile's rows in the result. They run along x, y before z.
+pub(super) struct Rows<'a> {
+    /// NaN for the voxels that stay as they were.
+    pub voxels: Vec<&'a mut [f32]>,
+    /// The σ that was used; empty if nobody asks.
+    pub sigmas: Vec<&'a mut [f32]>,
 }
 
 /// One thread's working memory.
@@ -100,17 +37,32 @@ pub(super) struct Workspace {
     /// The voxels with their blanks; unused if there are none.
     unfilled: Block,
     has_blanks: bool,
-    /// σ², scaled like the voxels; unused if it is the same everywhere.
-    variance: Block,
+    /// σ², scaled like the voxels.
+    pub variance: Block,
     pub mix: Block,
+    /// The input less `mix`, and zero where blank.
+    residual: Block,
+    scratch: [Block; 2],
     pub row: Vec<f32>,
 }
 
 impl Workspace {
     pub fn new(cpu: Cpu) -> Self {
-        let (input, output, unfilled, variance, mix, row) = Default::default();
+        let (input, output, unfilled, variance, mix, residual, scratch, row) = Default::default();
         let (filter, groups) = (AxisFilter::new(cpu), GroupFilter::new(cpu));
-        Self { filter, groups, input, output, unfilled, has_blanks: false, variance, mix, row }
+        Self {
+            filter,
+            groups,
+            input,
+            output,
+            unfilled,
+            has_blanks: false,
+            variance,
+            mix,
+            residual,
+            scratch,
+            row,
+        }
     }
 
     /// The voxels as they were read: NaN where blank.
@@ -118,14 +70,27 @@ impl Workspace {
         if self.has_blanks { self.unfilled.samples() } else { self.input.values.samples() }
     }
 
-    /// σ² at the voxels of `run`.
-    pub fn variances(&self, plan: &Plan, run: Range<usize>, variances: &mut Vec<f32>) {
-        variances.clear();
-        if plan.noise.varies() {
-            variances.extend_from_slice(&self.variance.samples()[run]);
-        } else {
-            variances.resize(run.len(), (plan.noise.sigma * plan.scale).powi(2));
+    /// Denoises `tile` into `rows`.
+    pub fn denoise(&mut self, plan: &Plan, theta: &[f32], tile: &Tile, rows: &mut Rows) -> BackOff {
+        let region = plan.region(tile, plan.recipe.reach());
+        if !self.load(plan, &region) {
+            rows.voxels.iter_mut().for_each(|row| row.fill(f32::NAN));
+            let starts = tile[2].clone().flat_map(|z| tile[1].clone().map(move |y| [tile[0].start, y, z]));
+            starts.zip(&mut rows.sigmas).for_each(|(start, row)| plan.noise.map.read(start, row));
+            return BackOff::default();
         }
+        self.mix_orderings(plan, theta);
+        let back_off =
+            if plan.recipe.is_guarded { self.guard(plan, theta, &region) } else { BackOff::default() };
+        self.finish(plan, &region);
+        dispatch!(plan.cpu.level, _ => self.restore(plan, &region));
+        region.scatter(&self.mix, &mut rows.voxels);
+        region.scatter(&self.variance, &mut rows.sigmas);
+        rows.sigmas
+            .iter_mut()
+            .flat_map(|row| row.iter_mut())
+            .for_each(|sigma| *sigma = sigma.sqrt() / plan.scale);
+        back_off
     }
 
     /// Reads a region into `input`. Returns whether its tile has any voxel to filter.
@@ -148,56 +113,53 @@ impl Workspace {
                 return false;
             }
             self.unfilled.copy_from(values);
-            fill_blanks(values, region.halo, plan.noise.sigma * plan.scale);
+            fill_blanks(values, region.halo, plan.noise.map.sigma * plan.scale);
         }
 
-        if plan.noise.varies() {
+        if plan.noise.map.varies() {
             region.gather(&mut self.variance, &mut self.row, |start, row| {
-                plan.noise.read(start, row);
-                row.iter_mut().for_each(|sigma| *sigma = (*sigma * plan.scale).powi(2).max(1e-6));
+                plan.noise.map.read(start, row);
+                row.iter_mut().for_each(|sigma| *sigma = (*sigma * plan.scale).powi(2).max(LEAST_VARIANCE));
             });
+        } else {
+            self.variance.reshape(self.input.values.shape());
+            self.variance.samples_mut().fill(plan.typical_variance());
+        }
+        if let Some(growth) = plan.noise.growth {
+            dispatch!(plan.cpu.level, _ => self.apply_growth(plan, growth.scaled(plan.scale)));
         }
         if plan.recipe.has_derivatives() {
             self.input.carry(1.0);
         } else if plan.noise.varies() {
-            let (carried, factor) = (self.input.carry_each().samples_mut(), plan.strength.powi(2));
-            carried
-                .iter_mut()
-                .zip(self.variance.samples())
-                .for_each(|(carried, variance)| *carried = variance * factor);
+            self.carry_variance(plan);
         } else {
-            self.input.carry((plan.noise.sigma * plan.scale * plan.strength).powi(2));
+            self.input.carry(plan.typical_variance() * plan.strength.powi(2));
         }
         true
     }
 
-    /// Denoises `tile` into `rows`, with NaN for the voxels that stay as they were.
-    pub fn denoise(&mut self, plan: &Plan, theta: &[f32], tile: &Tile, rows: &mut [&mut [f32]]) {
-        let region = plan.region(tile, plan.recipe.reach());
-        if !self.load(plan, &region) {
-            return rows.iter_mut().for_each(|row| row.fill(f32::NAN));
+    /// Scales the variance by the signal, which is read through [1 4 6 4 1] / 16 on each filtered axis.
+    /// A narrower mean would follow the noise, and bias dim regions upwards.
+    #[inline(always)]
+    fn apply_growth(&mut self, plan: &Plan, growth: Growth) {
+        let [signal, spare] = &mut self.scratch;
+        for (index, axis) in (0..plan.recipe.filtered).flat_map(|axis| [axis; 2]).enumerate() {
+            spare.combine_along(if index == 0 { &self.input.values } else { signal }, axis, 1, f32::midpoint);
+            signal.combine_along(spare, axis, -1, f32::midpoint);
         }
-        self.mix_orderings(plan, theta);
-        match &plan.recipe.finish {
-            Finish::Nothing => {}
-            Finish::Bilateral(filter) => {
-                bilateral(plan.cpu, filter, &self.mix, &mut self.output.values);
-                std::mem::swap(&mut self.mix, &mut self.output.values);
-            }
-            Finish::Groups(rounds) => {
-                self.carry_observed_variance(plan);
-                let wanted = if self.has_blanks { &self.unfilled } else { &self.input.values };
-                let observed = Observed {
-                    noisy: &self.input.values,
-                    variance: self.input.carried(),
-                    wanted,
-                    real: region.real(),
-                };
-                rounds.iter().for_each(|round| self.groups.refine(round, &observed, &mut self.mix));
+        for (y, z) in signal.inner_rows() {
+            for (variance, &signal) in self.variance.row_mut(y, z).iter_mut().zip(signal.row(y, z)) {
+                *variance *= growth.factor(signal);
             }
         }
-        dispatch!(plan.cpu.level, _ => self.restore(plan, &region));
-        region.scatter(&self.mix, rows);
+    }
+
+    fn carry_variance(&mut self, plan: &Plan) {
+        let (carried, factor) = (self.input.carry_each().samples_mut(), plan.strength.powi(2));
+        carried
+            .iter_mut()
+            .zip(self.variance.samples())
+            .for_each(|(carried, variance)| *carried = variance * factor);
     }
 
     /// Leaves Σ θ_k u_k in `mix`.
@@ -219,33 +181,105 @@ impl Workspace {
         }
     }
 
+    #[inline(always)]
+    fn subtract_mix(&mut self) {
+        let voxels = if self.has_blanks { &self.unfilled } else { &self.input.values };
+        self.residual.reshape_within(&self.mix, [0; 3]);
+        for (y, z) in self.mix.inner_rows() {
+            for ((residual, voxel), mix) in
+                self.residual.row_mut(y, z).iter_mut().zip(voxels.row(y, z)).zip(self.mix.row(y, z))
+            {
+                *residual = if voxel.is_nan() { 0.0 } else { voxel - mix };
+            }
+        }
+    }
+
+    /// Lowers σ and filters again until the residual passes for noise. Leaves `residual` up to date.
+    fn guard(&mut self, plan: &Plan, theta: &[f32], region: &Region) -> BackOff {
+        let (mut tissue, mut factors) = (Vec::new(), Vec::new());
+        for retry in 0..=MOST_RETRIES {
+            dispatch!(plan.cpu.level, _ => self.subtract_mix());
+            let Self { mix: filtered, residual, variance, output, .. } = &*self;
+            let evidence =
+                Evidence { filtered, residual, voxels: self.voxels(), variance, left: output.carried() };
+            let finding = dispatch!(plan.cpu.level, _ => guard::inspect(plan, region, &evidence, retry > 0));
+            factors.resize(finding.tissue.len(), 1.0);
+            tissue = finding.tissue;
+            if retry == MOST_RETRIES || finding.factors.values.iter().all(|&factor| factor == 1.0) {
+                break;
+            }
+            factors.iter_mut().zip(&finding.factors.values).for_each(|(so_far, factor)| *so_far *= factor);
+            self.lower_sigma(region, &finding.factors);
+            self.carry_variance(plan);
+            self.mix_orderings(plan, theta);
+        }
+        BackOff::of(tissue.into_iter().zip(factors))
+    }
+
+    /// `factors` cover the tile, and are carried on into its halo.
+    fn lower_sigma(&mut self, region: &Region, factors: &CellValues) {
+        let (halo, extent) = (region.halo, region.extent());
+        let in_tile = |axis: usize, place: usize| place.saturating_sub(halo[axis]).min(extent[axis] - 1);
+        self.row.resize(extent[0], 0.0);
+        for (y, z) in self.variance.inner_rows() {
+            factors.read([0, in_tile(1, y), in_tile(2, z)], &mut self.row);
+            for (x, variance) in self.variance.row_mut(y, z).iter_mut().enumerate() {
+                *variance = (*variance * self.row[in_tile(0, x)].powi(2)).max(LEAST_VARIANCE);
+            }
+        }
+    }
+
+    /// Runs the steps that follow the mix of the orderings.
+    fn finish(&mut self, plan: &Plan, region: &Region) {
+        match &plan.recipe.finish {
+            Finish::Nothing => {}
+            Finish::Bilateral(filter) => {
+                bilateral(plan.cpu, filter, &self.mix, &mut self.output.values);
+                std::mem::swap(&mut self.mix, &mut self.output.values);
+            }
+            Finish::Groups(rounds) => {
+                self.carry_observed_variance(plan);
+                let wanted = if self.has_blanks { &self.unfilled } else { &self.input.values };
+                let observed = Observed {
+                    noisy: &self.input.values,
+                    variance: self.input.carried(),
+                    correlation: plan.recipe.correlation,
+                    wanted,
+                    real: region.real(),
+                };
+                rounds.iter().for_each(|round| self.groups.refine(round, &observed, &mut self.mix));
+                dispatch!(plan.cpu.level, _ => self.subtract_mix());
+            }
+        }
+        if plan.recipe.is_guarded {
+            let Self { residual, variance, mix, scratch, .. } = self;
+            dispatch!(plan.cpu.level, _ => spots::restore(plan, residual, variance, mix, scratch));
+        }
+    }
+
     /// Has `input` carry the variance that its voxels show: magnitudes vary less in the dark.
     fn carry_observed_variance(&mut self, plan: &Plan) {
-        let (carried, factor) = (self.input.carry_each().samples_mut(), plan.strength.powi(2));
-        if plan.noise.varies() {
-            carried.copy_from_slice(self.variance.samples());
-        } else {
-            carried.fill((plan.noise.sigma * plan.scale).powi(2));
-        }
-        let rician = plan.scan.model == NoiseModel::Rician;
-        dispatch!(plan.cpu.level, _ => for (variance, &mean) in carried.iter_mut().zip(self.mix.samples()) {
-            *variance *= factor * if rician { rician::variance_share(mean, *variance) } else { 1.0 };
+        self.carry_variance(plan);
+        let Some(floor) = plan.noise.floor else { return };
+        let places = self.mix.samples().iter().zip(self.variance.samples());
+        let carried = self.input.carry_each().samples_mut();
+        dispatch!(plan.cpu.level, _ => for (carried, (&mean, &variance)) in carried.iter_mut().zip(places) {
+            *carried *= floor.variance_share(mean, variance);
         });
     }
 
-    /// Takes the tile's part of `mix` back to the volume's units, without bias and with its blanks.
+    /// Takes the tile's part of `mix` back to the volume's units, without its floor and with its blanks.
     #[inline(always)]
     fn restore(&mut self, plan: &Plan, region: &Region) {
-        let (mut mix, mut variances) = (std::mem::take(&mut self.mix), std::mem::take(&mut self.row));
+        let mut mix = std::mem::take(&mut self.mix);
         let (least, unscale) = (if plan.scan.has_negatives() { f32::MIN } else { 0.0 }, plan.scale.recip());
         for run in region.runs(&mix) {
             let results = &mut mix.samples_mut()[run.clone()];
-            if plan.scan.model == NoiseModel::Rician {
+            if let Some(floor) = plan.noise.floor {
                 // The correction is for a mean, and would add noise to voxels that were hardly averaged.
                 let kept = (1.0 - plan.strength).max(0.0);
-                self.variances(plan, run.clone(), &mut variances);
-                for (mean, &variance) in results.iter_mut().zip(&variances) {
-                    let signal = rician::signal(*mean, variance);
+                for (mean, &variance) in results.iter_mut().zip(&self.variance.samples()[run.clone()]) {
+                    let signal = floor.signal(*mean, variance);
                     *mean = signal + kept * (*mean - signal);
                 }
             }
@@ -253,6 +287,6 @@ impl Workspace {
                 *result = if voxel.is_nan() { f32::NAN } else { result.max(least) * unscale };
             }
         }
-        (self.mix, self.row) = (mix, variances);
+        self.mix = mix;
     }
 }

@@ -9,5 +9,6 @@ mod nifti_image;
 mod pipes;
 mod safe_output;
 mod support;
+mod volume_noise;
 mod volumes;
 mod y4m;

@@ -35,7 +35,11 @@ fn the_residual_the_noise_map_and_the_report_describe_the_run() {
     let run = folder
         .run("in.nii out.nii --residual lost.nii --noise-map map.nii.gz --report report.json")
         .succeeds();
-    assert!(run.stderr.contains("3 volumes of 24x20x16") && run.stderr.contains("Rician"), "{}", run.stderr);
+    assert!(
+        run.stderr.contains("3 volumes of 24x20x16") && run.stderr.contains("Gaussian"),
+        "{}",
+        run.stderr
+    );
     let [before, after, lost] =
         ["in.nii", "out.nii", "lost.nii"].map(|name| image.voxels(&folder.read(name)));
     assert!((0..3 * VOXELS).all(|i| (before[i] - after[i] - lost[i]).abs() < 1e-4));
@@ -55,9 +59,9 @@ fn estimate_prints_the_noise_of_each_volume() {
     let (folder, ..) = series();
     let found = folder.run("estimate in.nii --json").succeeds().json();
     assert!(near(&found["sigma"], 8.0) && near(&found["volumes"][2]["sigma"], 12.0), "{found}");
-    assert_eq!(found["noise"], "rician");
-    let text = folder.run("estimate in.nii --noise gaussian").succeeds().text();
-    assert!(text.starts_with("sigma ") && text.contains("Gaussian"), "{text}");
+    assert_eq!(found["noise"], "gaussian");
+    let text = folder.run("estimate in.nii --noise rician").succeeds().text();
+    assert!(text.starts_with("sigma ") && text.contains("Rician"), "{text}");
 }
 
 #[test]

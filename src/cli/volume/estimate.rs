@@ -2,16 +2,17 @@
 
 use anyhow::Result;
 
-use super::input::{Input, NoiseFound};
+use super::found::NoiseFound;
+use super::input::Input;
 use crate::VolumeDenoiser;
 use crate::cli::args::EstimateArgs;
 use crate::cli::print;
 
 pub(in crate::cli) fn run(args: &EstimateArgs) -> Result<()> {
     let denoiser = VolumeDenoiser::new(&args.settings()?)?;
-    let mut input = Input::open(&args.input, &args.volume)?;
+    let mut input = Input::open(&args.input, &args.volume, None)?;
     let volumes = (0..input.header().volumes)
-        .map(|_| input.with_next_volume(&denoiser, |volume| Ok(volume.noise_found())));
+        .map(|_| input.with_next_volume(&denoiser, |volume| Ok(NoiseFound::of(volume.noise))));
     let volumes: Vec<_> = volumes.collect::<Result<_>>()?;
     if !args.json {
         return print(NoiseFound::describe(&volumes));

@@ -1,67 +1,66 @@
-//! An image with its mask, and what is known of each volume's noise.
+//! An image, read volume by volume with the noise of each.
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
-use serde_json::{Value, json};
+use anyhow::{Context, Result, bail, ensure};
+use num_complex::Complex32;
 
+use super::companions::Companions;
+use super::current::Current;
+use crate::VolumeDenoiser;
 use crate::cli::args::{NoiseArg, VolumeArgs};
-use crate::cli::report::rounded;
 use crate::media::messages::{WrongCall, warn};
 use crate::media::read_failure;
-use crate::noise::NoiseMap;
-use crate::volume::Scan;
-use crate::volume::nifti::{Header, Reader, StoredPart, read_mask};
-use crate::{NoiseModel, VolumeDenoiser};
+use crate::noise::volume::{Floor, FloorChoice, VolumeNoise};
+use crate::volume::nifti::{Header, Reader, StoredPart};
+use crate::volume::{Content, Demodulated, Scan, Voxels};
 
 pub(super) struct Input {
     reader: Reader,
+    path: PathBuf,
     /// Every file that is read.
     pub files: Vec<PathBuf>,
-    mask: Option<Vec<bool>>,
-    model: Option<NoiseModel>,
+    companions: Companions,
+    /// The first volume with noise decides this for the whole file.
+    floor: FloorChoice,
+    has_warned_of_labels: bool,
     voxels: Vec<u8>,
 }
 
-/// One volume of the input.
-pub(super) struct Current<'a> {
-    /// As the file stores them.
-    pub voxels: &'a [u8],
-    /// One scan, or the real and the imaginary one.
-    pub scans: &'a [Scan<'a>],
-    pub noise: &'a NoiseMap,
-}
-
 impl Input {
-    pub fn open(path: &Path, args: &VolumeArgs) -> Result<Self> {
+    pub fn open(path: &Path, args: &VolumeArgs, sigma_map: Option<&Path>) -> Result<Self> {
         let reader = Reader::open(path)?;
         reader.header.check_intent().with_context(|| read_failure(path))?;
-        let complex = reader.header.encoding.parts() > 1;
-        let model = match args.noise {
-            Some(NoiseArg::Rician) => {
-                let wrong = format!("--noise rician is for magnitudes, and {} is complex", path.display());
-                ensure!(!complex, WrongCall(wrong));
-                Some(NoiseModel::Rician)
-            }
-            given => (given.is_some() || complex).then_some(NoiseModel::Gaussian),
-        };
-        let (mut files, mut mask): (Vec<_>, _) = (reader.name.paths().cloned().collect(), None);
-        if let Some(path) = &args.mask {
-            let mask_reader = Reader::open(path)?;
-            files.extend(mask_reader.name.paths().cloned());
-            if !mask.insert(read_mask(mask_reader, &reader.header)?).contains(&true) {
-                warn(format_args!("the mask {} is zero everywhere, so no voxel counts", path.display()));
-            }
-        }
-        Ok(Self { reader, files, mask, model, voxels: Vec::new() })
+        let floor = floor_choice(path, args, reader.header.encoding.parts() > 1)?;
+        let mut files = reader.name.paths().cloned().collect();
+        let companions = Companions::open(args, sigma_map, &reader.header, &mut files)?;
+        Ok(Self {
+            reader,
+            path: path.into(),
+            files,
+            companions,
+            floor,
+            has_warned_of_labels: false,
+            voxels: Vec::new(),
+        })
     }
 
     pub fn header(&self) -> &Header {
         &self.reader.header
     }
 
-    pub fn skip_volume(&mut self) -> Result<()> {
-        self.reader.read_volume(&mut self.voxels)
+    /// Passes over the next volume, but lets it decide the noise model as it would in a whole run.
+    pub fn skip_volume(&mut self, denoiser: &VolumeDenoiser) -> Result<()> {
+        if self.floor == FloorChoice::Detected {
+            self.with_next_volume(denoiser, |_| Ok(()))
+        } else {
+            self.advance()
+        }
+    }
+
+    fn advance(&mut self) -> Result<()> {
+        self.reader.read_volume(&mut self.voxels)?;
+        self.companions.advance()
     }
 
     /// Reads the next volume, finds its noise, and runs `work` on the denoiser's threads.
@@ -70,63 +69,96 @@ impl Input {
         denoiser: &VolumeDenoiser,
         work: impl FnOnce(&Current) -> Result<T> + Send,
     ) -> Result<T> {
-        self.reader.read_volume(&mut self.voxels)?;
-        let (header, voxels, mask, model) =
-            (&self.reader.header, &self.voxels[..], self.mask.as_deref(), self.model);
+        self.advance()?;
+        let Self {
+            reader: Reader { header, .. }, path, companions, floor, has_warned_of_labels, voxels, ..
+        } = self;
+        let (header, mask) = (&*header, companions.mask.as_deref());
         denoiser.install(|| {
-            let encoding = header.encoding;
-            let parts: Vec<_> =
-                (0..encoding.parts()).map(|part| StoredPart { encoding, voxels, part }).collect();
-            let scans: Vec<_> = parts
-                .iter()
-                .map(|part| Scan::new(part, header.shape, header.spacing(), mask, model))
-                .collect();
-            // Both parts of complex data have the same noise, but one of them may be empty.
-            let mut estimates = scans.iter().map(|scan| denoiser.noise(scan));
-            let noise = estimates.find(|noise| noise.sigma > 0.0).unwrap_or(NoiseMap::uniform(0.0));
-            work(&Current { voxels, scans: &scans, noise: &noise })
+            let stored = StoredPart { encoding: header.encoding, voxels, part: 0 };
+            let complex = complex_voxels(header, voxels, companions.phase.as_deref());
+            let demodulated = complex.map(|voxels| Demodulated::new(header.shape, &voxels, mask));
+            let parts: Vec<&dyn Voxels> = match &demodulated {
+                Some(Demodulated { parts: [real, imaginary], .. }) => vec![real, imaginary],
+                None => vec![&stored],
+            };
+            let scans: Vec<_> =
+                parts.iter().map(|&part| Scan::new(part, header.shape, header.spacing(), mask)).collect();
+
+            let content =
+                if demodulated.is_some() { Content::Measurements } else { denoiser.content(&scans[0]) };
+            let noise = match content.objection() {
+                None => denoiser.noise(&scans[0], *floor),
+                Some(objection) if content == Content::Phase => bail!(
+                    "cannot denoise {}: {objection}; give it to --phase beside its magnitude",
+                    path.display()
+                ),
+                Some(objection) => {
+                    if !std::mem::replace(has_warned_of_labels, true) {
+                        warn(format_args!("{} is left as it is: {objection}", path.display()));
+                    }
+                    VolumeNoise::white(0.0)
+                }
+            };
+            if noise.is_measured {
+                *floor = FloorChoice::Stated(noise.floor);
+            }
+            let noise = match &companions.sigmas {
+                Some(sigmas) if content == Content::Measurements => {
+                    scans[0].with_sigmas(noise, sigmas.clone())
+                }
+                _ => noise,
+            };
+            work(&Current {
+                denoiser,
+                encoding: header.encoding,
+                voxels,
+                scans: &scans,
+                demodulated: demodulated.as_ref(),
+                noise: &noise,
+            })
         })
     }
 }
 
-/// The noise in one volume.
-#[derive(Clone, Copy)]
-pub(super) struct NoiseFound {
-    pub sigma: f32,
-    model: NoiseModel,
-    varies: bool,
+fn floor_choice(path: &Path, args: &VolumeArgs, is_complex: bool) -> Result<FloorChoice> {
+    let floor =
+        args.coils.map(Floor::of_coils).or((args.noise == Some(NoiseArg::Rician)).then_some(Floor::RICIAN));
+    let option = if args.coils.is_some() { "--coils" } else { "--noise rician" };
+    let refuse = |reason: String| ensure_that(floor.is_none(), format!("{option} is for magnitudes{reason}"));
+    if is_complex {
+        ensure_that(
+            args.phase.is_none(),
+            format!("--phase is for magnitudes, and {} is complex", path.display()),
+        )?;
+        refuse(format!(", and {} is complex", path.display()))?;
+    } else if args.phase.is_some() {
+        refuse(" without --phase: with it there is no noise floor".into())?;
+    } else if args.noise == Some(NoiseArg::Gaussian) {
+        refuse(", whose noise is not Gaussian".into())?;
+    } else if floor.is_none() {
+        return Ok(FloorChoice::Detected);
+    }
+    Ok(FloorChoice::Stated(floor))
 }
 
-impl Current<'_> {
-    pub fn noise_found(&self) -> NoiseFound {
-        NoiseFound { sigma: self.noise.sigma, model: self.scans[0].model, varies: self.noise.varies() }
-    }
+fn ensure_that(holds: bool, otherwise: String) -> Result<()> {
+    ensure!(holds, WrongCall(otherwise));
+    Ok(())
 }
 
-impl NoiseFound {
-    /// The volume of median σ. `volumes` must not be empty.
-    pub fn typical(volumes: &[Self]) -> Self {
-        let mut sorted = volumes.to_vec();
-        sorted.sort_by(|a, b| a.sigma.total_cmp(&b.sigma));
-        sorted[sorted.len() / 2]
-    }
-
-    pub fn json(&self) -> Value {
-        let model = if self.model == NoiseModel::Rician { "rician" } else { "gaussian" };
-        json!({ "sigma": rounded(self.sigma), "noise": model, "varies": self.varies })
-    }
-
-    /// One line on all the volumes of a file.
-    pub fn describe(volumes: &[Self]) -> String {
-        let short = |sigma: f32| format!("{sigma:.2e}").parse().unwrap_or(sigma);
-        let typical = Self::typical(volumes);
-        let mut text = format!("sigma {}", short(typical.sigma));
-        let sigmas = || volumes.iter().map(|volume| short(volume.sigma));
-        let (least, most) = (sigmas().fold(f32::MAX, f32::min), sigmas().fold(0.0, f32::max));
-        if least < most {
-            text += &format!(" ({least} to {most})");
+/// The voxels of a complex image, or of a magnitude with its `phase`; `None` for any other.
+fn complex_voxels(header: &Header, voxels: &[u8], phase: Option<&[f32]>) -> Option<Vec<Complex32>> {
+    let part = |part: usize| {
+        let mut values = vec![0.0; header.voxels()];
+        StoredPart { encoding: header.encoding, voxels, part }.read(0, &mut values);
+        values.into_iter()
+    };
+    match phase {
+        Some(phase) => {
+            Some(part(0).zip(phase).map(|(length, &angle)| Complex32::from_polar(length, angle)).collect())
         }
-        text += &format!(", {:?} noise", typical.model);
-        text + if typical.varies { " that varies across the volume" } else { "" }
+        None => (header.encoding.parts() > 1)
+            .then(|| part(0).zip(part(1)).map(|(re, im)| Complex32::new(re, im)).collect()),
     }
 }

@@ -2,7 +2,10 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::input::{Current, Input, NoiseFound};
+use super::current::{Current, Outcome};
+use super::found::NoiseFound;
+use super::input::Input;
+use super::window;
 use crate::VolumeDenoiser;
 use crate::cli::args::PreviewArgs;
 use crate::cli::panels::{Panel, write_panels};
@@ -15,8 +18,6 @@ use crate::volume::nifti::Header;
 const RESIDUAL_GAIN: f32 = 4.0;
 /// Small volumes are enlarged to this many pixels on their longest side, and huge ones reduced.
 const SIDE: (f64, f64) = (320.0, 2048.0);
-/// The share of the voxels that may be clipped at each end of the grey scale.
-const CLIPPED: f64 = 0.002;
 
 pub(in crate::cli) fn run(args: &PreviewArgs) -> Result<()> {
     let output = &args.output;
@@ -24,18 +25,18 @@ pub(in crate::cli) fn run(args: &PreviewArgs) -> Result<()> {
         bail!(WrongCall(format!("a preview is a PNG picture, so {} must end in .png", output.display())));
     }
     let denoiser = VolumeDenoiser::new(&args.filter.settings()?)?;
-    let mut input = Input::open(&args.input, &args.volume)?;
+    let mut input = Input::open(&args.input, &args.volume, args.filter.sigma_map.as_deref())?;
     let header = input.header().clone();
     let chosen = chosen_volume(args, &header)?;
     let mut file = Outputs::new(&input.files, args.common.overwrite).create(output)?;
 
     let slices = middle_slices(&header);
-    (0..chosen).try_for_each(|_| input.skip_volume())?;
-    let (pairs, found) = input.with_next_volume(&denoiser, |volume| {
-        Ok((before_and_after(&denoiser, &header, volume, &slices)?, volume.noise_found()))
-    })?;
+    (0..chosen).try_for_each(|_| input.skip_volume(&denoiser))?;
+    let (pairs, outcome) = input.with_next_volume(&denoiser, |volume| before_and_after(volume, &slices))?;
+    super::warn_of_back_off(&args.input, outcome.back_off);
 
-    let (black, white) = window(pairs.iter().flatten().map(|&[_, after]| after));
+    let (black, white) =
+        args.window.unwrap_or_else(|| window::automatic(pairs.iter().flatten().map(|&[_, after]| after)));
     let white = black + (white - black) / args.gain;
     let grey = |share: f32| [(255.0 * share).round() as u8; 3];
     let row = |(slice, pairs): (&Slice, &Vec<[f32; 2]>)| {
@@ -54,7 +55,7 @@ pub(in crate::cli) fn run(args: &PreviewArgs) -> Result<()> {
     write_panels(&mut file, ["before", "after", &format!("removed x{}", RESIDUAL_GAIN * args.gain)], &rows)?;
     commit([file])?;
     if !args.common.quiet {
-        say(format_args!("volume {chosen}, {}", NoiseFound::describe(&[found])));
+        say(format_args!("volume {chosen}, {}", NoiseFound::describe(&[outcome.noise])));
     }
     Ok(())
 }
@@ -116,42 +117,27 @@ fn middle_slices(header: &Header) -> Vec<Slice> {
 }
 
 /// Each pixel's value before and after; for complex data, its magnitude.
-fn before_and_after(
-    denoiser: &VolumeDenoiser,
-    header: &Header,
-    volume: &Current,
-    slices: &[Slice],
-) -> Result<Vec<Vec<[f32; 2]>>> {
+fn before_and_after(volume: &Current, slices: &[Slice]) -> Result<(Vec<Vec<[f32; 2]>>, Outcome)> {
     let mut pictures: Vec<_> = slices.iter().map(|slice| vec![[0.0f32; 2]; slice.voxels.len()]).collect();
-    for (part, scan) in volume.scans.iter().enumerate() {
-        denoiser.job(scan, volume.noise).run(|start, results| {
-            for (pair, &index) in
-                pictures.iter_mut().flatten().zip(slices.iter().flat_map(|slice| &slice.voxels))
-            {
-                let Some(&result) = results.get(index.wrapping_sub(start)) else { continue };
+    let outcome = volume.denoise(false, |run| {
+        for (pair, &index) in pictures.iter_mut().flatten().zip(slices.iter().flat_map(|slice| &slice.voxels))
+        {
+            let place = index.wrapping_sub(run.start);
+            for (part, results) in run.parts.iter().enumerate().filter(|(_, results)| place < results.len()) {
                 let mut stored = [0.0];
-                header.encoding.decode(
-                    &volume.voxels[index * header.encoding.voxel_bytes()..],
+                volume.encoding.decode(
+                    &run.original[place * volume.encoding.voxel_bytes()..],
                     part,
                     &mut stored,
                 );
-                let values = [stored[0] as f32, if result.is_nan() { stored[0] as f32 } else { result }];
+                let values = [
+                    stored[0] as f32,
+                    if results[place].is_nan() { stored[0] as f32 } else { results[place] },
+                ];
                 *pair = if part == 0 { values } else { [pair[0].hypot(values[0]), pair[1].hypot(values[1])] };
             }
-            anyhow::Ok(())
-        })?;
-    }
-    Ok(pictures)
-}
-
-/// The values that are shown as black and as white.
-fn window(values: impl Iterator<Item = f32>) -> (f32, f32) {
-    let mut values: Vec<_> = values.filter(|value| value.is_finite()).collect();
-    values.sort_unstable_by(f32::total_cmp);
-    let clipped = (CLIPPED * values.len() as f64) as usize;
-    match values.get(clipped).map(|&black| (black, values[values.len() - 1 - clipped])) {
-        Some((black, white)) if black < white => (black, white),
-        Some((level, _)) => (level - level.abs().max(1.0), level + level.abs().max(1.0)),
-        None => (0.0, 1.0),
-    }
+        }
+        Ok(())
+    })?;
+    Ok((pictures, outcome))
 }

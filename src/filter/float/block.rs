@@ -94,6 +94,38 @@ impl Block {
         &mut self.data[self.origin - SLACK + index..][..length]
     }
 
+    /// Becomes `combine` of each sample of `source` and the one `offset` further along `axis`, or the
+    /// last one inside the margin that way. The margin stays as it is.
+    #[inline(always)]
+    pub fn combine_along(
+        &mut self,
+        source: &Self,
+        axis: usize,
+        offset: isize,
+        combine: impl Fn(f32, f32) -> f32,
+    ) {
+        self.reshape_within(source, [0; 3]);
+        let Range { start, end } = source.inner(axis);
+        let further = |place: usize| place.saturating_add_signed(offset).clamp(start, end - 1);
+        for (y, z) in source.inner_rows() {
+            let there = match axis {
+                0 => source.run(source.index([0, y, z]).wrapping_add_signed(offset), source.shape[0]),
+                1 => source.row(further(y), z),
+                _ => source.row(y, further(z)),
+            };
+            let (here, results) = (source.row(y, z), self.row_mut(y, z));
+            for ((result, &here), &there) in results.iter_mut().zip(here).zip(there) {
+                *result = combine(here, there);
+            }
+            if axis == 0 {
+                let steps = offset.unsigned_abs().min(end - start);
+                for x in if offset < 0 { start..start + steps } else { end - steps..end } {
+                    results[x] = combine(here[x], here[further(x)]);
+                }
+            }
+        }
+    }
+
     pub fn copy_from(&mut self, source: &Self) {
         self.reshape_within(source, [0; 3]);
         self.samples_mut().copy_from_slice(source.samples());

@@ -33,6 +33,8 @@ pub(super) struct Sheet<'a> {
     /// A term this large zeroes the weight by itself. Capping terms there keeps an edge from
     /// leaving its rounding error in a running sum.
     ceiling: f32,
+    /// The length of the noise's grains along the axis searched.
+    grain: f32,
 }
 
 impl<'a> Sheet<'a> {
@@ -52,6 +54,10 @@ impl<'a> Sheet<'a> {
                 (scale / input.uniform().map_or(1.0, |variance| 2.0 * variance), ceiling)
             }
         };
+        let grain = match pass.weighting {
+            Weighting::Paper { .. } => 1.0,
+            Weighting::Tracked { correlation, .. } => correlation.grain(),
+        };
         let sheet_step = strides[3 - row_axis];
         Self {
             pass,
@@ -67,6 +73,7 @@ impl<'a> Sheet<'a> {
             down,
             scale,
             ceiling: if running { ceiling } else { f32::MAX },
+            grain,
         }
     }
 
@@ -123,14 +130,14 @@ impl<'a> Sheet<'a> {
                     }
                 },
             );
-            let Weighting::Tracked { floor, softness, falloff } = self.pass.weighting else {
+            let Weighting::Tracked { floor, softness, falloff, correlation } = self.pass.weighting else {
                 for at in vectors::<S>(width) {
                     store::<S>(decay(simd, distance(at) * self.scale), weights, at);
                 }
                 continue;
             };
-            let (scale, bias) =
-                (OCTAVE * self.scale, OCTAVE * (falloff * (offset - 1) as f32 - floor / softness));
+            let scale = OCTAVE * self.scale / correlation.decorrelation(offset);
+            let bias = OCTAVE * (falloff * (offset - 1) as f32 - floor / softness);
             if self.input.uniform().is_some() {
                 for at in vectors::<S>(width) {
                     store::<S>(coarse_decay(simd, distance(at).mul_add(scale, bias)), weights, at);
@@ -179,13 +186,13 @@ impl<'a> Sheet<'a> {
             };
             // The usual radius gets a loop of its own, unrolled and free of bounds checks.
             if let (Weighting::Tracked { .. }, 2) = (self.pass.weighting, weights.len()) {
-                row.average_with_variance(simd, &[pair(1), pair(2)]);
+                row.average_with_variance(simd, &[pair(1), pair(2)], self.grain);
                 continue;
             }
             pairs.clear();
             pairs.extend((1..=weights.len()).map(pair));
             match self.pass.weighting {
-                Weighting::Tracked { .. } => row.average_with_variance(simd, &pairs),
+                Weighting::Tracked { .. } => row.average_with_variance(simd, &pairs, self.grain),
                 Weighting::Paper { h } => {
                     let along = if self.pass.axis == 0 { &self.across } else { &self.down };
                     row.average_with_derivative(simd, &pairs, along, h);
@@ -225,7 +232,7 @@ struct Row<'a> {
 
 impl Row<'_> {
     #[inline(always)]
-    fn average_with_variance<S: Simd>(self, simd: S, pairs: &[[Neighbours; 2]]) {
+    fn average_with_variance<S: Simd>(self, simd: S, pairs: &[[Neighbours; 2]], grain: f32) {
         let one = splat(simd, 1.0);
         for at in vectors::<S>(self.values.len()) {
             let (centre, mut mass, mut energy, mut pull) =
@@ -238,7 +245,9 @@ impl Row<'_> {
             }
             let share = one / mass;
             store::<S>(pull.mul_add(share, centre), self.results, at);
-            store::<S>(load(simd, self.carried, at) * energy * (share * share), self.hand_on, at);
+            let white = energy * (share * share);
+            let left = if grain == 1.0 { white } else { white * grain / white.mul_add(grain - 1.0, one) };
+            store::<S>(load(simd, self.carried, at) * left, self.hand_on, at);
         }
     }
 

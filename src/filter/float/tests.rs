@@ -6,6 +6,7 @@ use crate::cpu::Cpu;
 use crate::filter::method::{Bilateral, Pass, Weighting};
 use crate::filter::reference::phantom::{folds, with_noise};
 use crate::filter::reference::{self, Grid};
+use crate::noise::volume::Correlation;
 
 const SHAPES: [[usize; 3]; 9] =
     [[1, 1, 1], [2, 1, 1], [1, 2, 3], [3, 3, 2], [15, 2, 4], [16, 5, 1], [17, 1, 9], [5, 19, 3], [37, 6, 5]];
@@ -39,7 +40,9 @@ fn assert_close(block: &Block, expected: &Grid, tolerance: f64, case: &str) {
 /// Three passes, for each way that a patch is summed.
 fn chains(sigma: f32) -> Vec<([Pass; 3], f32)> {
     let paper = Weighting::Paper { h: 3.0 * sigma };
-    let tracked = Weighting::Tracked { floor: 0.5, softness: 0.9, falloff: 0.3 };
+    let tracked = |correlation| Weighting::Tracked { floor: 0.5, softness: 0.9, falloff: 0.3, correlation };
+    let [white, blurred] =
+        [Correlation::WHITE, Correlation::of_spectrum([1.0, 1.0, 1.0, 0.9, 0.4, 0.1, 0.0, 0.0], 1)];
     let mut chains = Vec::new();
     for (index, (kernel, radius)) in [0, 1, 2, 3, 15]
         .map(|radius| (Kernel::Box, radius))
@@ -47,10 +50,12 @@ fn chains(sigma: f32) -> Vec<([Pass; 3], f32)> {
         .chain([(Kernel::Gaussian, 1), (Kernel::Gaussian, 4)])
         .enumerate()
     {
-        for (weighting, thickness, carried) in [(paper, 0, 1.0), (tracked, 1, sigma * sigma)] {
+        let tracked = tracked(if index % 2 == 0 { blurred } else { white });
+        for (weighting, thickness, carried) in [(paper, 0, 1.0), (tracked, 1 + index % 3, sigma * sigma)] {
             let pass = |step: usize| {
                 let axis = (index + step) % 3;
-                let patch = std::array::from_fn(|other| if other == axis { radius } else { thickness });
+                let across = |other| if other == 3 - axis.max(1) { thickness.min(1) } else { thickness };
+                let patch = std::array::from_fn(|other| if other == axis { radius } else { across(other) });
                 Pass { axis, search_radius: [4, 2, 1][step], patch, kernel, weighting }
             };
             chains.push(([0, 1, 2].map(pass), carried));
@@ -132,7 +137,13 @@ fn the_group_stage_removes_noise_alike_on_every_instruction_set() {
         let noisy = with_noise(&clean, 10.0, 7);
         let (block, variance) = (padded(&noisy, reach), padded(&Grid::from_fn(size, |_| 100.0), reach));
         let real = std::array::from_fn(|axis| reach[axis]..reach[axis] + size[axis]);
-        let observed = Observed { noisy: &block, variance: &variance, wanted: &block, real };
+        let observed = Observed {
+            noisy: &block,
+            variance: &variance,
+            correlation: [Correlation::WHITE; 3],
+            wanted: &block,
+            real,
+        };
         let mut first = None;
         for cpu in Cpu::available() {
             let mut pilot = padded(&with_noise(&clean, 1.0, 8), reach);

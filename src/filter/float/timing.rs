@@ -8,6 +8,7 @@ use super::lanes::{EXP2_POLYNOMIAL, LAST_OCTAVE, ROUNDER};
 use super::{AxisFilter, Block, GroupFilter, Observed, PatchShape, Round, Signal, bilateral};
 use crate::cpu::Cpu;
 use crate::filter::method::{Bilateral, Pass, Weighting};
+use crate::noise::volume::Correlation;
 use crate::{Error, Kernel};
 
 const SIGMA: f32 = 20.0;
@@ -57,7 +58,8 @@ pub fn time_float_kernels() -> Result<Vec<KernelTiming>, Error> {
                 time_pass(cpu, &pass, result),
             );
         }
-        let weighting = Weighting::Tracked { floor: 0.75, softness: 0.8, falloff: 1.0 };
+        let weighting =
+            Weighting::Tracked { floor: 0.75, softness: 0.8, falloff: 1.0, correlation: Correlation::WHITE };
         let thick = Pass { axis, search_radius: 2, patch: [1; 3], kernel: Kernel::Box, weighting };
         note(format!("thick pass {name}, S=2, 3x3x3"), Some(4 * 52), time_pass(cpu, &thick, [186, 32, 32]));
     }
@@ -117,8 +119,13 @@ fn time_groups(cpu: Cpu) -> f64 {
     let shape = padded([32; 3], round.shape.reach());
     let (noisy, mut variance, mut pilot) = (picture(shape), picture(shape), Block::default());
     variance.samples_mut().fill(SIGMA * SIGMA);
-    let observed =
-        Observed { noisy: &noisy, variance: &variance, wanted: &noisy, real: shape.map(|length| 0..length) };
+    let observed = Observed {
+        noisy: &noisy,
+        variance: &variance,
+        correlation: [Correlation::WHITE; 3],
+        wanted: &noisy,
+        real: shape.map(|length| 0..length),
+    };
     let mut filter = GroupFilter::new(cpu);
     quickest(32 * 32 * 32, || {
         pilot.copy_from(&noisy);

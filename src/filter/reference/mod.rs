@@ -10,6 +10,7 @@ use grid::{Point, add, along};
 use super::method::{Bilateral, Pass, Weighting, all_orderings, kernel_tap};
 use super::sure::SureSums;
 use crate::Settings;
+use crate::noise::volume::Correlation;
 
 /// Samples, and what the passes hand on beside them.
 pub(crate) struct Filtered {
@@ -86,14 +87,21 @@ fn paper_pass(input: &Filtered, pass: &Pass, h: f64) -> Filtered {
 }
 
 /// The same search with thick patches, scaled by the noise that each sample still has.
-fn tracked_pass(input: &Filtered, pass: &Pass, [floor, softness, falloff]: [f64; 3]) -> Filtered {
+fn tracked_pass(
+    input: &Filtered,
+    pass: &Pass,
+    [floor, softness, falloff]: [f64; 3],
+    correlation: Correlation,
+) -> Filtered {
     let (f, variance, s) = (&input.values, &input.carried, pass.search_radius as isize);
     let mut carried = variance.clone();
     let values = Grid::from_fn(f.shape, |point| {
         let (mut total, mut mass, mut energy) = (0.0, 0.0, 0.0);
         for offset in -s..=s {
             let other = along(point, pass.axis, offset);
-            let expected = pass.patch_weight() * (variance.at(point) + variance.at(other));
+            let expected = pass.patch_weight()
+                * (variance.at(point) + variance.at(other))
+                * f64::from(correlation.decorrelation(offset.unsigned_abs()));
             let distance = direct_distance(f, pass, point, offset) / expected;
             let octaves = ((distance - floor) / softness + falloff * (offset.abs() - 1) as f64).max(0.0);
             let weight = (-octaves.floor()).exp2() * (1.0 - octaves.fract() / 2.0);
@@ -101,7 +109,8 @@ fn tracked_pass(input: &Filtered, pass: &Pass, [floor, softness, falloff]: [f64;
             mass += weight;
             energy += weight * weight;
         }
-        carried.values[f.index(point)] *= energy / (mass * mass);
+        let (white, grain) = (energy / (mass * mass), f64::from(correlation.grain()));
+        carried.values[f.index(point)] *= grain * white / (1.0 + (grain - 1.0) * white);
         total / mass
     });
     Filtered { values, carried }
@@ -112,8 +121,8 @@ pub(crate) fn chain(noisy: &Grid, carried: f64, passes: &[Pass]) -> Filtered {
     let input = Filtered { values: noisy.clone(), carried: Grid::from_fn(noisy.shape, |_| carried) };
     passes.iter().fold(input, |input, pass| match pass.weighting {
         Weighting::Paper { h } => paper_pass(&input, pass, h.into()),
-        Weighting::Tracked { floor, softness, falloff } => {
-            tracked_pass(&input, pass, [floor, softness, falloff].map(f64::from))
+        Weighting::Tracked { floor, softness, falloff, correlation } => {
+            tracked_pass(&input, pass, [floor, softness, falloff].map(f64::from), correlation)
         }
     })
 }

@@ -2,6 +2,7 @@
 //!
 //! The header is kept as the bytes that were read, and only fields that must change are patched.
 
+mod companion;
 mod deflate;
 mod encoding;
 mod geometry;
@@ -13,8 +14,9 @@ mod reader;
 mod tests;
 mod writer;
 
+pub(crate) use companion::Companion;
 pub(crate) use encoding::{Encoding, Precision, StoredPart};
 pub(crate) use header::Header;
 pub(crate) use name::FileName;
-pub(crate) use reader::{Reader, read_mask};
+pub(crate) use reader::Reader;
 pub(crate) use writer::Writer;

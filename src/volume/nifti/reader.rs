@@ -74,6 +74,10 @@ impl Reader {
         Ok(())
     }
 
+    pub fn volumes_read(&self) -> u64 {
+        self.volumes_read
+    }
+
     /// Replaces `voxels` with the next volume's bytes. After the last, the checksum is verified.
     pub fn read_volume(&mut self, voxels: &mut Vec<u8>) -> Result<()> {
         self.fill(voxels).with_context(|| failure(&self.path))
@@ -102,32 +106,4 @@ impl Reader {
 
 fn failure(path: &Path) -> String {
     format!("cannot read {}", path.display())
-}
-
-/// Reads a mask for the image with header `image`: true where it is neither zero nor NaN.
-pub(crate) fn read_mask(mut reader: Reader, image: &Header) -> Result<Vec<bool>> {
-    let (header, name) = (reader.header.clone(), reader.name.header.display().to_string());
-    let size = |header: &Header| header.shape.map(|length| length.to_string()).join("x");
-    ensure!(
-        header.shape == image.shape,
-        "the mask {name} is on another grid: it has {} voxels, and the image {}",
-        size(&header),
-        size(image)
-    );
-    ensure!(
-        header.shares_grid_with(image),
-        "the mask {name} is on another grid: its position, orientation or spacing is not the image's"
-    );
-    ensure!(header.volumes == 1, "the mask {name} holds {} volumes, but must hold one", header.volumes);
-
-    const RUN: usize = 4096;
-    let (mut voxels, mut values) = (Vec::new(), [0.0; RUN]);
-    reader.read_volume(&mut voxels)?;
-    let mut mask = Vec::with_capacity(header.voxels());
-    for run in voxels.chunks(RUN * header.encoding.voxel_bytes()) {
-        let values = &mut values[..run.len() / header.encoding.voxel_bytes()];
-        header.encoding.decode(run, 0, values);
-        mask.extend(values.iter().map(|value| value.abs() > 0.0));
-    }
-    Ok(mask)
 }

@@ -4,7 +4,6 @@ use crate::Kernel;
 use crate::cpu::Cpu;
 use crate::filter::method::Bilateral;
 use crate::filter::reference;
-use crate::noise::NoiseMap;
 
 #[test]
 fn each_preset_is_cleaner_than_the_one_before() {
@@ -26,7 +25,7 @@ fn the_paper_preset_matches_the_reference_across_tiles() {
         );
         let results = reference::paper_orderings(&noisy, &settings, axes, 12.0);
         let theta = reference::sure(&noisy, &results, 12.0, 0..voxels.len()).theta();
-        let range = Scan::new(&&voxels[..], shape, [1.0; 3], None, None).robust_range();
+        let range = Scan::new(&&voxels[..], shape, [1.0; 3], None).robust_range();
         let finish = Bilateral::for_noise(12.0, range.max(12.0), axes).unwrap();
         let expected = reference::bilateral(&reference::mix(&results, &theta), &finish);
         assert!(expected.mse(&denoise(&settings, &gaussian(shape, &voxels))) < 1e-5, "{shape:?}");
@@ -39,23 +38,27 @@ fn the_probe_finds_the_best_mix_and_sure_tracks_the_true_error() {
     let wide = folds([150, 48, 44]);
     let clean = Grid::from_fn([50, 48, 44], |[x, y, z]| wide.at([3 * x, y, z]));
     let (noisy, settings) = (with_noise(&clean, 12.0, 3), told(Preset::Balanced, 12.0));
-    let (voxels, noise) = (noisy.to_f32(), NoiseMap::uniform(12.0));
+    let (voxels, noise) = (noisy.to_f32(), VolumeNoise::white(12.0));
     let stored = &voxels[..];
-    let scan = Scan::new(&stored, clean.shape, [1.0; 3], None, Some(NoiseModel::Gaussian));
-    let recipe = Recipe::new(&scan, &settings, 1.0, 12.0);
+    let scan = Scan::new(&stored, clean.shape, [1.0; 3], None);
+    let recipe = Recipe::new(&scan, &settings, &noise, 1.0);
     let results: Vec<_> =
         recipe.orderings.iter().map(|passes| reference::chain(&noisy, 144.0, passes)).collect();
     let least = clean.mse(&reference::mix(&results, &reference::oracle_theta(&clean, &results)).values);
 
     for cpu in Cpu::available() {
         let (job, mut result) = (Job::new(&scan, &noise, &settings, cpu), Vec::new());
-        let collect = |_, run: &[f32]| {
-            result.extend_from_slice(run);
+        let collect = |batch: &super::super::job::Batch| {
+            result.extend_from_slice(&batch.voxels);
             Ok::<(), ()>(())
         };
-        job.run(collect).unwrap();
+        job.run(false, collect).unwrap();
         assert_eq!(job.theta.len(), 2);
-        assert!(reference::mix(&results, &job.theta).mse(&result) < 1e-6, "{}", cpu.name);
+        // Only where the residual shows a spot does the result depart from the mix.
+        let mix = reference::mix(&results, &job.theta);
+        let departed =
+            mix.values.iter().zip(&result).filter(|&(mix, &voxel)| (mix - f64::from(voxel)).abs() > 2e-3);
+        assert!(departed.count() < result.len() / 100, "{}", cpu.name);
         let error = clean.mse(&result);
         assert!(10.0 * (error / least).log10() < 0.05, "{error} {least}");
         let estimated = 144.0 / 10f64.powf(f64::from(job.sure_gain_db.unwrap()) / 10.0);
@@ -95,8 +98,9 @@ fn rician_plateaus_come_out_unbiased() {
     for preset in [Preset::Balanced, Preset::Best] {
         for (signal, tolerance) in [(0.0, 3.0), (10.0, 1.0), (20.0, 0.3), (100.0, 0.2)] {
             let clean = Grid::from_fn([28; 3], |_| signal);
-            let result =
-                denoise(&told(preset, 10.0), &Volume::new(clean.shape, &rician(&clean, |_| 10.0)).unwrap());
+            let noisy = rician(&clean, |_| 10.0);
+            let volume = Volume::new(clean.shape, &noisy).unwrap().with_noise_model(NoiseModel::Rician);
+            let result = denoise(&told(preset, 10.0), &volume);
             let mean = result.iter().map(|&voxel| f64::from(voxel)).sum::<f64>() / result.len() as f64;
             assert!((mean - signal).abs() < tolerance, "{preset:?}: {mean} for {signal}");
             assert!(result.iter().all(|&voxel| voxel >= 0.0));

@@ -3,10 +3,13 @@
 mod blanks;
 mod estimate;
 mod filter;
+mod harm;
+mod scanners;
 
 use super::*;
 use crate::filter::reference::Grid;
 use crate::filter::reference::phantom::{Random, folds, with_noise};
+use crate::noise::volume::{FloorChoice, VolumeNoise};
 use crate::{Preset, Settings};
 
 const PRESETS: [Preset; 4] = [Preset::Fast, Preset::Balanced, Preset::Best, Preset::Paper];
@@ -17,6 +20,20 @@ fn told(preset: Preset, sigma: f64) -> Settings {
 
 fn denoise(settings: &Settings, volume: &Volume) -> Vec<f32> {
     VolumeDenoiser::new(settings).unwrap().denoise(volume).voxels
+}
+
+fn blind(shape: [usize; 3], voxels: &[f32]) -> DenoisedVolume {
+    VolumeDenoiser::new(&Settings::default()).unwrap().denoise(&Volume::new(shape, voxels).unwrap())
+}
+
+fn estimate(shape: [usize; 3], voxels: &[f32]) -> VolumeNoise {
+    Scan::new(&voxels, shape, [1.0; 3], None).estimate_noise(FloorChoice::Detected)
+}
+
+#[track_caller]
+fn assert_near(found: impl Into<f64>, expected: f64, share: f64) {
+    let found = found.into();
+    assert!((found / expected - 1.0).abs() < share, "{found} for {expected}");
 }
 
 fn gaussian(shape: [usize; 3], voxels: &[f32]) -> Volume<'_> {
@@ -47,6 +64,16 @@ fn error_where(clean: &Grid, result: &[f32], counts: impl Fn(usize) -> bool) -> 
         .map(|i| (clean.values[i] - f64::from(result[i])).powi(2))
         .collect();
     (squares.iter().sum::<f64>() / squares.len() as f64).sqrt()
+}
+
+/// How far the error fell over the voxels that `counts` picks, in dB.
+fn gain_where(clean: &Grid, noisy: &[f32], result: &[f32], counts: impl Fn(usize) -> bool) -> f64 {
+    20.0 * (error_where(clean, noisy, &counts) / error_where(clean, result, &counts)).log10()
+}
+
+fn mean_where<T: Copy + Into<f64>>(voxels: &[T], counts: impl Fn(usize) -> bool) -> f64 {
+    let chosen: Vec<f64> = (0..voxels.len()).filter(|&i| counts(i)).map(|i| voxels[i].into()).collect();
+    chosen.iter().sum::<f64>() / chosen.len() as f64
 }
 
 fn bits(voxels: &[f32]) -> Vec<u32> {

@@ -53,23 +53,31 @@ fn a_bids_folder_gets_its_derivatives() {
         "mkdir -p 'my study'/sub-01/anat 'my study'/sub-02/ses-1/dwi 'my study'/sub-02/ses-1/fmap
         (
             cd 'my study'
-            for scan in sub-01/anat/sub-01_T1w sub-02/ses-1/dwi/sub-02_ses-1_dwi sub-02/ses-1/fmap/sub-02_ses-1_phasediff; do
+            for scan in sub-01/anat/sub-01_{{T1w,T1map,part-phase_T1w}} sub-02/ses-1/dwi/sub-02_ses-1_{{dwi,FA}} sub-02/ses-1/fmap/sub-02_ses-1_phasediff; do
                 cp '{sample}' $scan.nii.gz
             done
             echo '{{\"EchoTime\": 0.003}}' > sub-01/anat/sub-01_T1w.json
+            echo '{{\"EchoTime\": 9, \"FlipAngle\": 8}}' > T1w.json
+            echo '{{\"FlipAngle\": 90}}' > acq-other_T1w.json
             echo 0 > sub-02/ses-1/dwi/sub-02_ses-1_dwi.bval
+            echo 1000 > dwi.bval
+            echo 1 > sub-02/sub-02_dwi.bvec
         )
         {SNAKEMAKE} --config bids='my study'
-        snlm-video '{sample}' direct.nii.gz
+        {SNAKEMAKE} --config bids='my study' options='--preset fast'
+        snlm-video '{sample}' direct.nii.gz --preset fast
         cd 'my study/derivatives/snlm-video'
         cmp sub-01/anat/sub-01_desc-denoised_T1w.nii.gz ../../../direct.nii.gz
-        grep -q EchoTime sub-01/anat/sub-01_desc-denoised_T1w.json
+        grep -q 'preset fast' dataset_description.json
+        cat sub-01/anat/*.json sub-02/ses-1/dwi/*.b* | tr -d ' \\n'; echo
         find . -type f ! -name '.*' | LC_ALL=C sort"
     );
-    let expected = "./dataset_description.json
+    let expected = "{\"EchoTime\":0.003,\"FlipAngle\":8}01
+./dataset_description.json
 ./sub-01/anat/sub-01_desc-denoised_T1w.json
 ./sub-01/anat/sub-01_desc-denoised_T1w.nii.gz
 ./sub-02/ses-1/dwi/sub-02_ses-1_desc-denoised_dwi.bval
+./sub-02/ses-1/dwi/sub-02_ses-1_desc-denoised_dwi.bvec
 ./sub-02/ses-1/dwi/sub-02_ses-1_desc-denoised_dwi.nii.gz
 ";
     assert_eq!(folder.shell(&script).succeeds().text(), expected);

@@ -17,6 +17,13 @@ pub(super) type Row = [f32; SIDE];
 #[repr(align(64))]
 pub(super) struct Matrix(pub [Row; SIDE]);
 
+/// A covariance: `white` times the identity, plus a multiple of a matrix.
+#[derive(Clone, Copy)]
+pub(super) struct Noise<'a> {
+    pub white: f32,
+    pub correlated: Option<(f32, &'a Matrix)>,
+}
+
 /// Two vectors of each row in a band.
 type Sums<S> = [[<S as Simd>::f32s; 2]; BAND];
 
@@ -67,15 +74,22 @@ impl Matrix {
         }
     }
 
-    /// Becomes the upper Cholesky factor of PᵀP + ridge I. Returns the reciprocals of its diagonal.
+    /// Becomes the upper Cholesky factor of PᵀP + `noise`. Returns the reciprocals of its diagonal.
     /// Entries on and below the diagonal are left meaningless.
     #[inline(always)]
-    pub fn factor_covariance<S: Simd>(&mut self, simd: S, patches: &Self, ridge: f32) -> Row {
+    pub fn factor_covariance<S: Simd>(&mut self, simd: S, patches: &Self, noise: Noise) -> Row {
+        let least_pivot = noise.white + noise.correlated.map_or(0.0, |(variance, _)| 1e-3 * variance);
         let (mut reciprocals, panel) = ([0.0; SIDE], 2 * S::f32s::LEN);
         for top in (0..SIDE).step_by(BAND) {
             let first = top / panel * panel;
             for left in (first..SIDE).step_by(panel) {
-                let covariance = patches.combine::<S, false>(simd, patches, 0..SIDE, top, left);
+                let mut covariance = patches.combine::<S, false>(simd, patches, 0..SIDE, top, left);
+                if let Some((variance, matrix)) = noise.correlated {
+                    for (sums, row) in covariance.iter_mut().zip(&matrix.0[top..]) {
+                        sums[0] += load(simd, row, left) * variance;
+                        sums[1] += load(simd, row, left + S::f32s::LEN) * variance;
+                    }
+                }
                 self.set_band::<S>(covariance, top, left);
                 self.subtract_from_band(
                     simd,
@@ -85,17 +99,27 @@ impl Matrix {
                 );
             }
             for (row, reciprocal) in (top..).zip(&mut reciprocals[top..top + BAND]) {
-                let mut pivot = self.0[row][row] + ridge;
+                let mut pivot = self.0[row][row] + noise.white;
                 let mut factors = [0.0; BAND];
                 for above in top..row {
                     factors[above - top] = self.0[above][row];
                     pivot -= self.0[above][row].powi(2);
                 }
-                *reciprocal = pivot.max(ridge).sqrt().recip();
+                *reciprocal = pivot.max(least_pivot).sqrt().recip();
                 self.eliminate(simd, row, top..row, factors, *reciprocal);
             }
         }
         reciprocals
+    }
+
+    /// Becomes `left`ᵀ `right`.
+    #[inline(always)]
+    pub fn set_transposed_product<S: Simd>(&mut self, simd: S, left: &Self, right: &Self) {
+        for top in (0..SIDE).step_by(BAND) {
+            for column in (0..SIDE).step_by(2 * S::f32s::LEN) {
+                self.set_band::<S>(right.combine::<S, false>(simd, left, 0..SIDE, top, column), top, column);
+            }
+        }
     }
 
     /// Multiplies by (UᵀU)⁻¹ from the left, given the result of [`Self::factor_covariance`].
@@ -222,14 +246,18 @@ mod tests {
     #[test]
     fn the_solution_satisfies_the_equations() {
         let (patches, right) = (random(2), random(3));
-        let covariance = |i: usize, j: usize| patches.0.iter().map(|patch| patch[i] * patch[j]).sum::<f32>();
+        let correlation =
+            Matrix(std::array::from_fn(|i| std::array::from_fn(|j| 0.5f32.powi(i.abs_diff(j) as i32))));
+        let covariance = |i: usize, j: usize| {
+            patches.0.iter().map(|patch| patch[i] * patch[j]).sum::<f32>() + 3.0 * correlation.0[i][j]
+        };
         for cpu in Cpu::available() {
             let (mut factor, mut solution) = (Matrix::zeros(), random(3));
-            let reciprocals = dispatch!(cpu.level, simd => factor.factor_covariance(simd, &patches, 5.0));
+            let reciprocals = dispatch!(cpu.level, simd => factor.factor_covariance(simd, &patches, Noise { white: 2.0, correlated: Some((3.0, &correlation)) }));
             dispatch!(cpu.level, simd => solution.solve(simd, &factor, &reciprocals));
             for (row, column) in cells() {
                 let product: f32 = (0..SIDE).map(|k| covariance(row, k) * solution.0[k][column]).sum();
-                let left = product + 5.0 * solution.0[row][column];
+                let left = product + 2.0 * solution.0[row][column];
                 assert!((left - right.0[row][column]).abs() < 1e-3, "{} {row} {column}", cpu.name);
             }
         }

@@ -1,7 +1,7 @@
 //! The second stage of `best` on volumes: a Wiener filter over groups of similar patches.
 //!
 //! Patches are matched on a pilot, the result so far. The pilot's patches in a group give a
-//! covariance C, and each noisy patch y becomes y - v (C + v I)⁻¹ (y - ȳ), for noise of variance v.
+//! covariance C, and each noisy patch y becomes y - N (C + N)⁻¹ (y - ȳ), for noise of covariance N.
 //! The estimates of all the patches that cover a voxel are averaged.
 
 mod matrix;
@@ -13,12 +13,15 @@ use fearless_simd::dispatch;
 
 use super::Block;
 use crate::cpu::Cpu;
+use crate::noise::volume::Correlation;
 
-use matrix::{Matrix, Row, SIDE};
+use matrix::{Matrix, Noise, Row, SIDE};
 use search::{PANE, Search};
 
 /// The pilot counts as this much of an estimate, so that it stays where no patch covers it.
 const PILOT_WEIGHT: f32 = 0.25;
+/// This share of correlated noise is taken to be white, which keeps its covariance invertible.
+const WHITE_SHARE: f32 = 0.03;
 
 /// The 64 voxels of a patch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +46,19 @@ impl PatchShape {
         }
     }
 
+    /// The noise's correlation between the voxels of a patch; `None` if there is none.
+    fn correlation(self, axes: &[Correlation; 3]) -> Option<Box<Matrix>> {
+        let [width, height, _] = self.size();
+        let place = |voxel: usize| [voxel % width, voxel / width % height, voxel / (width * height)];
+        let entry = |a: usize, b: usize| {
+            let product: f32 =
+                (0..3).map(|axis| axes[axis].at(place(a)[axis].abs_diff(place(b)[axis]))).product();
+            if a == b { 1.0 } else { (1.0 - WHITE_SHARE) * product }
+        };
+        (*axes != [Correlation::WHITE; 3])
+            .then(|| Box::new(Matrix(std::array::from_fn(|a| std::array::from_fn(|b| entry(a, b))))))
+    }
+
     /// How far beyond its result the stage reads.
     pub fn reach(self) -> [usize; 3] {
         std::array::from_fn(|axis| self.search_reach()[axis] + self.size()[axis] - 1)
@@ -65,6 +81,7 @@ pub(crate) struct Round {
 pub(crate) struct Observed<'a> {
     pub noisy: &'a Block,
     pub variance: &'a Block,
+    pub correlation: [Correlation; 3],
     /// NaN where no result is wanted.
     pub wanted: &'a Block,
     /// The part of each axis that is not a mirror image.
@@ -76,6 +93,8 @@ pub(crate) struct GroupFilter {
     cpu: Cpu,
     search: Search,
     matrices: [Box<Matrix>; 3],
+    /// That of the noise in a patch, unless it is white.
+    correlation: Option<Box<Matrix>>,
     /// The sum of what the groups take from each voxel.
     removed: Block,
     /// How many patches cover each voxel; counted at their corners until they are spread.
@@ -86,7 +105,15 @@ pub(crate) struct GroupFilter {
 impl GroupFilter {
     pub fn new(cpu: Cpu) -> Self {
         let (search, removed, weights, spare) = Default::default();
-        Self { cpu, search, matrices: [(); 3].map(|()| Matrix::zeros()), removed, weights, spare }
+        Self {
+            cpu,
+            search,
+            matrices: [(); 3].map(|()| Matrix::zeros()),
+            correlation: None,
+            removed,
+            weights,
+            spare,
+        }
     }
 
     /// Improves `pilot` in place. Groups form around patches further than the shape's reach inside
@@ -97,6 +124,7 @@ impl GroupFilter {
             block.samples_mut().fill(0.0);
         }
         self.search.prepare(round.shape, pilot);
+        self.correlation = round.shape.correlation(&observed.correlation);
         let (size, reach) = (round.shape.size(), round.shape.reach());
         let [xs, ys, zs] = [0, 1, 2].map(|axis| {
             let (start, end) = (pilot.inner(axis).start + reach[axis], pilot.inner(axis).end - reach[axis]);
@@ -162,15 +190,22 @@ impl GroupFilter {
             gather_centred(observed.noisy, patches);
             1.0
         } else {
-            // The second term outweighs rounding, which could make the covariance indefinite.
-            let ridge = noise + 2e-6 * energy;
-            let reciprocals = dispatch!(level, simd => factor.factor_covariance(simd, patches, ridge));
+            // The ridge outweighs rounding, which could make the covariance indefinite.
+            let (ridge, correlation) = (2e-6 * energy, self.correlation.as_deref());
+            let covariance = match correlation {
+                None => Noise { white: noise + ridge, correlated: None },
+                Some(matrix) => Noise { white: ridge, correlated: Some((noise, matrix)) },
+            };
+            let reciprocals = dispatch!(level, simd => factor.factor_covariance(simd, patches, covariance));
             gather_centred(observed.noisy, patches);
             let transpose =
                 |from: &mut Matrix, to: &mut Matrix| dispatch!(level, simd => from.transpose(simd, to));
             transpose(patches, spare);
             dispatch!(level, simd => spare.solve(simd, factor, &reciprocals));
-            transpose(spare, patches);
+            match correlation {
+                None => transpose(spare, patches),
+                Some(matrix) => dispatch!(level, simd => patches.set_transposed_product(simd, spare, matrix)),
+            }
             noise
         };
         let (removed, weights) = (self.removed.samples_mut(), self.weights.samples_mut());

@@ -1,0 +1,136 @@
+//! Cuts a volume into cells, and each cell into blocks of 64 voxels with their energy in three bands.
+
+use rayon::prelude::*;
+
+use super::transform::{BlockTransform, Coefficients, cosine};
+use super::{Cells, Correlation, VolumeSample};
+
+/// Statistics over the whole volume take about this many blocks at most.
+const SAMPLED: usize = 20_000;
+/// A coefficient is taken to hold at least this share of the noise, so that whitening stays bounded.
+const LEAST_POWER: f32 = 0.1;
+/// Rounding alone leaves a deviation of this share of the mean in a flat block.
+const ROUNDING: f32 = 2e-7;
+
+/// A block's mean and its mean squared coefficients. Noise gives σ² in every band, whatever its correlation.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Spectrum {
+    pub mean: f32,
+    /// That of the voxels themselves.
+    pub variance: f32,
+    /// All that is not high.
+    pub low: f32,
+    /// The upper part of the low band.
+    pub middle: f32,
+    /// The highest third of the frequencies.
+    pub high: f32,
+}
+
+/// The blocks that have no voxel to ignore.
+pub(super) struct Blocks {
+    pub cells: Cells,
+    /// Empty for a cell of which a part is exactly flat: it has no noise.
+    pub by_cell: Vec<Vec<Spectrum>>,
+}
+
+impl Blocks {
+    /// `None` if the volume, or its mask, holds no two blocks.
+    pub fn read(volume: &VolumeSample, correlation: &[Correlation; 3]) -> Option<Self> {
+        let (side, blocks_in_cell) = match volume.fine_axes.iter().filter(|&&fine| fine).count() {
+            3 => (4, 3),
+            2 => (8, 4),
+            _ => return None,
+        };
+        // Voxels one grain apart have nearly independent noise.
+        let step = |axis: usize| correlation[axis].stride().min(volume.shape[axis] / side).max(1);
+        let shape = volume.fine_axes.map(|fine| if fine { side } else { 1 });
+        let bands = Bands::new(BlockTransform::new(shape, std::array::from_fn(step)), correlation);
+        let extent = bands.transform.extent();
+        let cell_side = |axis: usize| if volume.fine_axes[axis] { blocks_in_cell * extent[axis] } else { 1 };
+        let cells = Cells::of_size(volume.shape, std::array::from_fn(cell_side));
+
+        let read_cell = |coefficients: &mut Coefficients, index| {
+            bands.transform.apply(volume, cells.bounds(index), coefficients);
+            bands.spectra(coefficients)
+        };
+        let mut by_cell: Vec<_> =
+            (0..cells.len()).into_par_iter().map_init(Coefficients::default, read_cell).collect();
+        if by_cell.iter().map(Vec::len).sum::<usize>() < 2 {
+            return None;
+        }
+        for blocks in &mut by_cell {
+            if blocks.iter().any(|block| block.high <= (ROUNDING * block.mean).powi(2)) {
+                blocks.clear();
+            }
+        }
+        Some(Self { cells, by_cell })
+    }
+
+    /// Blocks from all over the volume.
+    pub fn sample(&self) -> impl Iterator<Item = &Spectrum> + Clone {
+        let count: usize = self.by_cell.iter().map(Vec::len).sum();
+        self.by_cell.iter().flatten().step_by(count.div_ceil(SAMPLED).max(1))
+    }
+}
+
+/// Sums coefficients into the bands of a [`Spectrum`].
+struct Bands {
+    transform: BlockTransform,
+    /// Each coefficient's weight in the variance and in the low, middle and high band.
+    weights: Vec<[f32; 4]>,
+}
+
+impl Bands {
+    fn new(transform: BlockTransform, correlation: &[Correlation; 3]) -> Self {
+        let power_along = |axis: usize, frequency: usize| {
+            let (side, step) = (transform.shape[axis], transform.steps[axis]);
+            let term = |(a, b): (usize, usize)| {
+                cosine(side, frequency, a)
+                    * cosine(side, frequency, b)
+                    * correlation[axis].at(a.abs_diff(b) * step)
+            };
+            (0..side).flat_map(|a| (0..side).map(move |b| (a, b))).map(term).sum::<f32>()
+        };
+        let order = |line: usize| transform.frequencies(line).iter().sum::<usize>();
+        let first_high = if transform.shape.contains(&4) { 6 } else { 9 };
+        let bands = [1..usize::MAX, 1..first_high, 3..first_high, first_high..usize::MAX];
+        let sizes = bands
+            .clone()
+            .map(|band| (0..transform.len()).filter(|&line| band.contains(&order(line))).count());
+        let weights = |line: usize| {
+            let frequencies = transform.frequencies(line);
+            let power =
+                (0..3).map(|axis| power_along(axis, frequencies[axis])).product::<f32>().max(LEAST_POWER);
+            std::array::from_fn(|band| match band {
+                _ if !bands[band].contains(&order(line)) => 0.0,
+                0 => 1.0 / sizes[0] as f32,
+                _ => 1.0 / (power * sizes[band] as f32),
+            })
+        };
+        Self { weights: (0..transform.len()).map(weights).collect(), transform }
+    }
+
+    fn spectra(&self, coefficients: &Coefficients) -> Vec<Spectrum> {
+        let Some(sums) = coefficients.lines().next() else { return Vec::new() };
+        let [variance, low, middle, high] = std::array::from_fn(|band| {
+            let mut energies = vec![0.0; coefficients.blocks];
+            for (line, weights) in
+                coefficients.lines().zip(&self.weights).filter(|(_, weights)| weights[band] > 0.0)
+            {
+                energies
+                    .iter_mut()
+                    .zip(line)
+                    .for_each(|(energy, value)| *energy += weights[band] * value * value);
+            }
+            energies
+        });
+        let spectrum = |block: usize| Spectrum {
+            mean: sums[block] / (self.transform.len() as f32).sqrt(),
+            variance: variance[block],
+            low: low[block],
+            middle: middle[block],
+            high: high[block],
+        };
+        (0..coefficients.blocks).map(spectrum).filter(|block| (block.low + block.high).is_finite()).collect()
+    }
+}

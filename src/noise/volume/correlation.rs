@@ -1,0 +1,206 @@
+//! The noise's correlation along each axis, which zero filling, interpolation and a reconstruction's
+//! filter bring about.
+//!
+//! Such noise has a plateau at low frequencies and then falls ever more steeply. Anatomy falls from
+//! the start, at a steady rate. A spectrum is believed as far as it has the first shape.
+
+use std::f32::consts::PI;
+
+use rayon::prelude::*;
+
+use super::VolumeSample;
+use super::background::Background;
+use super::quantile::{median, quantile};
+use super::transform::{BlockTransform, Coefficients};
+
+/// The side of a block, the frequencies in a spectrum, and the lags that are kept.
+const SIDE: usize = 8;
+const SAMPLED_VOXELS: usize = 1 << 21;
+const FEWEST_BLOCKS: usize = 12;
+/// Blocks over two and over three axes count as flat up to this multiple of the lower decile of their
+/// variances. Pure noise spreads about that far, and a tighter choice would flatten its spectrum.
+const FLAT: [f32; 2] = [2.2, 1.4];
+/// With this multiple of the dark blocks' variance, the bright ones hold texture.
+const LOUD_VARIANCE: f32 = 36.0;
+/// The fall from frequency 2 to 6 over that from 0 to 2, in logarithms, at which belief starts and
+/// is whole. Anatomy gives about 2, and a Gaussian blur 8.
+const BELIEVED: [f32; 2] = [3.0, 5.0];
+/// A spectrum whose logarithm falls by less than this is white.
+const LEAST_FALL: f32 = 0.2;
+/// With less than this share of frequency 1's power at 4, the spectrum is too narrow to read.
+const NARROW: f32 = 0.03;
+/// Rounding and errors of the estimate outweigh a smaller difference between neighbours.
+const LEAST_DECORRELATION: f32 = 0.1;
+
+/// The correlation between voxels 0, 1, 2 … apart along one axis.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Correlation([f32; SIDE]);
+
+impl Correlation {
+    pub const WHITE: Self = Self([1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+
+    /// `power[k]` is that at k / (16 `step`) cycles a voxel, and there is none above.
+    pub fn of_spectrum(power: [f32; SIDE], step: usize) -> Self {
+        let covariance = |lag: usize| {
+            let wave = |k: usize| (PI * (k * lag) as f32 / (SIDE * step) as f32).cos();
+            let ends = 0.5 * (power[0] + power[SIDE - 1] * wave(SIDE));
+            ends + (1..SIDE).map(|k| power[k] * wave(k)).sum::<f32>()
+        };
+        Self(std::array::from_fn(|lag| covariance(lag) / covariance(0)))
+    }
+
+    pub fn at(&self, lag: usize) -> f32 {
+        self.0.get(lag).copied().unwrap_or(0.0)
+    }
+
+    /// The mean squared difference of voxels `lag` apart, over that of white noise.
+    pub fn decorrelation(&self, lag: usize) -> f32 {
+        (1.0 - self.at(lag)).max(LEAST_DECORRELATION)
+    }
+
+    /// The length of the noise's grains: the voxels for each independent sample.
+    pub fn grain(&self) -> f32 {
+        1.0 + 2.0 * self.0[1..].iter().map(|rho| rho * rho).sum::<f32>()
+    }
+
+    /// The same as a whole number.
+    pub fn stride(&self) -> usize {
+        ((self.grain() + 0.4) as usize).min(4)
+    }
+
+    /// The variance of the mean of `length` successive voxels, as a share of one voxel's.
+    pub fn variance_of_mean(&self, length: usize) -> f32 {
+        let pairs = (1..length).map(|lag| 2.0 * (length - lag) as f32 * self.at(lag)).sum::<f32>();
+        (length as f32 + pairs) / (length * length) as f32
+    }
+}
+
+pub(super) fn measure(volume: &VolumeSample) -> [Correlation; 3] {
+    let Some(mut spectra) = Spectra::read(volume, [1; 3]) else { return [Correlation::WHITE; 3] };
+    let is_narrow = |axis: usize| spectra.power[axis].is_some_and(|power| power[4] < NARROW * power[1]);
+    let steps =
+        std::array::from_fn(|axis| 1 + usize::from(is_narrow(axis) && volume.shape[axis] >= 2 * SIDE));
+    if steps != [1; 3] {
+        spectra = Spectra::read(volume, steps).unwrap_or(spectra);
+    }
+    std::array::from_fn(|axis| spectra.correlation(axis))
+}
+
+/// The spectrum of flat tissue along each axis.
+struct Spectra {
+    /// `None` for an axis that is thick or short.
+    power: [Option<[f32; SIDE]>; 3],
+    steps: [usize; 3],
+    /// About 2.5 standard errors of the logarithm of a ratio of two powers.
+    error: f32,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Block {
+    mean: f32,
+    variance: f32,
+    power: [[f32; SIDE]; 3],
+}
+
+impl Spectra {
+    fn read(volume: &VolumeSample, steps: [usize; 3]) -> Option<Self> {
+        let long: [bool; 3] =
+            std::array::from_fn(|axis| volume.fine_axes[axis] && volume.shape[axis] >= SIDE);
+        let others = long.iter().filter(|&&long| long).count().checked_sub(1).filter(|&others| others > 0)?;
+        let transform = BlockTransform::new(long.map(|long| if long { SIDE } else { 1 }), steps);
+        let blocks = flat_tissue(sample_blocks(volume, &transform, others), FLAT[others - 1]);
+        let power =
+            |axis: usize| std::array::from_fn(|k| blocks.iter().map(|block| block.power[axis][k]).sum());
+        // About half of the frequencies on each other axis count.
+        let terms = blocks.len() * (SIDE / 2).pow(others as u32);
+        (blocks.len() >= FEWEST_BLOCKS).then(|| Self {
+            power: std::array::from_fn(|axis| long[axis].then(|| power(axis))),
+            steps,
+            error: 5.0 / (terms as f32).sqrt(),
+        })
+    }
+
+    fn correlation(&self, axis: usize) -> Correlation {
+        let Some(mut power) = self.power[axis] else { return Correlation::WHITE };
+        let rise_of = |power: &[f32; SIDE]| (power[0] / power[2]).ln().max(1.5 * (power[1] / power[2]).ln());
+        // Anatomy that happens to be mild along one axis still shows along the others.
+        let rises: Vec<_> = self.power.iter().flatten().map(rise_of).collect();
+        let rise = rise_of(&power).max(0.7 * rises.iter().sum::<f32>() / rises.len() as f32).max(0.0);
+        let fall = (power[2] / power[6]).ln();
+        let belief =
+            ((fall / (rise + self.error) - BELIEVED[0]) / (BELIEVED[1] - BELIEVED[0])).clamp(0.0, 1.0);
+        if !(belief * fall > LEAST_FALL && fall.is_finite()) {
+            // Noise that is white at every second voxel was enlarged twice.
+            let is_enlarged = self.steps[axis] > 1 && rise < 2.0 * LEAST_FALL + self.error;
+            return if is_enlarged { Correlation::of_spectrum([1.0; SIDE], 2) } else { Correlation::WHITE };
+        }
+        // What rises faster towards zero than a Gaussian through frequencies 2 and 4 is anatomy.
+        let steepness = (power[2] / power[4]).max(1.0);
+        power[1] = power[1].min(power[2] * steepness.powf(3.0 / 12.0));
+        power[0] = power[0].min(power[2] * steepness.powf(4.0 / 12.0));
+        Correlation::of_spectrum(power.map(|at| (at / power[2]).powf(belief)), self.steps[axis])
+    }
+}
+
+/// Transforms rows of blocks from all over the volume. Blocks span `others` + 1 axes.
+fn sample_blocks(volume: &VolumeSample, transform: &BlockTransform, others: usize) -> Vec<Block> {
+    /// Steps of this share of the rows spread evenly, and do not fall in with the volume's shape.
+    const GOLDEN: f64 = 0.618_033_988_75;
+    let extent = transform.extent();
+    let [across, down, deep] = std::array::from_fn(|axis| volume.shape[axis] / extent[axis]);
+    let (rows, wanted) = (down * deep, SAMPLED_VOXELS.div_ceil(across * transform.len()));
+    let read_row = |coefficients: &mut Coefficients, index: usize| {
+        let row =
+            if rows <= wanted { index } else { ((index as f64 * GOLDEN).fract() * rows as f64) as usize };
+        let start = [0, row % down * extent[1], row / down * extent[2]];
+        transform.apply(
+            volume,
+            [start, [volume.shape[0], start[1] + extent[1], start[2] + extent[2]]],
+            coefficients,
+        );
+        marginals(transform, coefficients, others)
+    };
+    (0..rows.min(wanted)).into_par_iter().map_init(Coefficients::default, read_row).flatten_iter().collect()
+}
+
+/// Each block's power along each axis, summed over the higher frequencies of the others, where
+/// there is least anatomy.
+fn marginals(transform: &BlockTransform, coefficients: &Coefficients, others: usize) -> Vec<Block> {
+    let (count, voxels) = (coefficients.blocks, transform.len() as f32);
+    let (mut energy, mut power) = (vec![0.0; count], vec![0.0; 3 * SIDE * count]);
+    let add = |sums: &mut [f32], weight: f32, line: &[f32]| {
+        sums.iter_mut().zip(line).for_each(|(sum, value)| *sum += weight * value * value);
+    };
+    for (index, line) in coefficients.lines().enumerate().skip(1) {
+        let frequencies = transform.frequencies(index);
+        add(&mut energy, 1.0 / voxels, line);
+        for (axis, frequency) in frequencies.into_iter().enumerate() {
+            let weight =
+                (frequencies.iter().sum::<usize>() - frequency).saturating_sub(others).min(others + 1);
+            add(&mut power[(axis * SIDE + frequency) * count..], weight as f32, line);
+        }
+    }
+    let block = |(block, sum): (usize, &f32)| Block {
+        mean: sum / voxels.sqrt(),
+        variance: energy[block],
+        power: std::array::from_fn(|axis| std::array::from_fn(|k| power[(axis * SIDE + k) * count + block])),
+    };
+    let has_noise =
+        |block: &Block| block.variance.is_finite() && block.variance > (1e-6 * block.mean).powi(2);
+    coefficients.lines().take(1).flatten().enumerate().map(block).filter(has_noise).collect()
+}
+
+/// The flattest blocks of tissue. They come from the darker part if that has signal and is far
+/// quieter, as the brain is beside the bone in a masked CT scan.
+fn flat_tissue(blocks: Vec<Block>, spread: f32) -> Vec<Block> {
+    let background = Background::of(blocks.iter().map(|block| (block.mean, block.variance.sqrt())));
+    let (bright, dark): (Vec<_>, Vec<_>) =
+        blocks.into_iter().partition(|block| background.is_tissue(block.mean, block.variance.sqrt()));
+    let quiet = |blocks: &[Block]| quantile(blocks.iter().map(|block| block.variance), 0.1);
+    let has_signal = median(dark.iter().map(|block| block.mean.abs())) > 4.0 * quiet(&dark).sqrt();
+    let is_quieter = dark.len() >= FEWEST_BLOCKS && quiet(&bright) > LOUD_VARIANCE * quiet(&dark);
+    let mut blocks = if bright.len() < FEWEST_BLOCKS || (has_signal && is_quieter) { dark } else { bright };
+    let limit = spread * quiet(&blocks);
+    blocks.retain(|block| block.variance <= limit);
+    blocks
+}

@@ -1,0 +1,216 @@
+//! From the cells' readings to the tissue's level and a map.
+//!
+//! Anatomy only ever adds to a reading. So a cell that is far louder than others is not believed,
+//! and no place gets more than its own cell shows.
+
+use rayon::prelude::*;
+
+use super::background::Background;
+use super::blocks::{Blocks, Spectrum};
+use super::quantile::{median, quantile, weighted_quantile};
+use super::reading::Reading;
+use super::{CellValues, Cells, Floor, Growth, NoiseMap, VolumeSample};
+
+/// Beyond this multiple of the quiet tissue's level, a cell holds texture or the air of a ratio image.
+const LOUD: f32 = 2.5;
+/// The share of the tissue that is taken as quiet.
+const QUIET_SHARE: f32 = 0.2;
+/// With fewer cells of tissue than this, the background counts as tissue too.
+const FEWEST_CELLS: usize = 2;
+/// It also does if the usual cell of tissue has less than the first trust, and even the quiet ones are the
+/// second times as loud as a background with this much trust in all.
+const TEXTURE: (f32, f32) = (0.3, 4.0);
+const LEAST_BACKGROUND_TRUST: f32 = 10.0;
+/// The noise is taken to vary if its upper decile is this many times its lower.
+const VARYING_SPREAD: f32 = 1.25;
+/// It also does if more than the first share of the tissue shows under the second of the typical level.
+const QUIET_PART: (f32, f32) = (0.02, 0.75);
+/// What a cell of background counts for in the map, against a usual cell of tissue.
+const BACKGROUND_TRUST: f32 = 0.25;
+/// Where the cells have less trust than this, the map tends to the typical level.
+const PRIOR_TRUST: f32 = 0.01;
+/// The leak is measured on edges. The fine texture of flat blocks leaks this many times as much.
+const TEXTURE_LEAK: f32 = 1.5;
+/// A larger leak than this is an error of its estimate.
+const MOST_LEAK: f32 = 0.4;
+/// What a cell at the noise floor counts for in the typical level: there σ and a weak signal look alike.
+const FLOOR_WEIGHT: f32 = 0.05;
+
+/// One reading for each cell: of its tissue if it has any, or else of its background.
+pub(super) struct Levels {
+    cells: Cells,
+    readings: Vec<Option<CellReading>>,
+    background: Option<Background>,
+    /// The tissue's typical [`Reading::leak`].
+    pub leak: f32,
+}
+
+#[derive(Clone, Copy)]
+struct CellReading {
+    reading: Reading,
+    is_tissue: bool,
+    is_clear_tissue: bool,
+}
+
+/// A cell's level under one noise model.
+#[derive(Clone, Copy)]
+struct Level {
+    sigma: f32,
+    /// The most that σ can be there.
+    ceiling: f32,
+    /// The root of its reading's, so that a few white cells do not speak for all. Zero if it is too loud.
+    trust: f32,
+    /// A further weight in the typical level. Quiet cells hold less anatomy; judging that by the middle
+    /// band keeps the choice from biasing σ.
+    weight: f32,
+    is_tissue: bool,
+}
+
+impl Levels {
+    pub fn read(blocks: &Blocks, background: Background) -> Self {
+        let read_cell = |blocks: &Vec<Spectrum>| {
+            let (tissue, rest) =
+                blocks.iter().partition(|block| background.is_tissue(block.mean, block.low.sqrt()));
+            let tissue = Reading::of(tissue);
+            let reading = tissue.or_else(|| Reading::of(rest))?;
+            let is_clear = background.is_clear_tissue(reading.flat.mean, reading.flat.high.sqrt());
+            Some(CellReading {
+                reading,
+                is_tissue: tissue.is_some(),
+                is_clear_tissue: tissue.is_some() && is_clear,
+            })
+        };
+        let mut readings: Vec<_> = blocks.by_cell.par_iter().map(read_cell).collect();
+        let has_tissue = stands_out(&readings);
+        if !has_tissue {
+            let as_tissue =
+                |cell: &mut CellReading| (cell.is_clear_tissue, cell.is_tissue) = (!cell.is_tissue, true);
+            readings.iter_mut().flatten().for_each(as_tissue);
+        }
+        let leaks = readings.iter().flatten().filter(|cell| cell.is_tissue).map(|cell| cell.reading.leak);
+        let leak = (TEXTURE_LEAK * median(leaks)).clamp(0.0, MOST_LEAK);
+        Self { cells: blocks.cells, readings, background: has_tissue.then_some(background), leak }
+    }
+
+    pub fn has_background(&self) -> bool {
+        self.background.is_some()
+    }
+
+    /// The brightness from which a region is tissue.
+    pub fn background(&self) -> f32 {
+        self.background.map_or(f32::NEG_INFINITY, |background| background.limit)
+    }
+
+    /// The usual brightness of flat tissue.
+    pub fn tissue_mean(&self) -> f32 {
+        let tissue = self.readings.iter().flatten().filter(|cell| cell.is_tissue);
+        weighted_quantile(tissue.map(|cell| (cell.reading.flat.mean, cell.reading.trust)), 0.5)
+    }
+
+    /// σ in the tissue.
+    pub fn typical(&self, floor: Option<Floor>, growth: Option<Growth>) -> f32 {
+        typical(&self.levels(floor, growth))
+    }
+
+    pub fn map(&self, floor: Option<Floor>, growth: Option<Growth>) -> NoiseMap {
+        let levels = self.levels(floor, growth);
+        let sigma = typical(&levels);
+        let tissue = || levels.iter().flatten().filter(|level| level.is_tissue);
+        let usual_trust = median(tissue().map(|level| level.trust).filter(|&trust| trust > 0.0));
+        if !(sigma > 0.0 && usual_trust > 0.0) {
+            return NoiseMap::uniform(0.0);
+        }
+        let smooth = |background_trust: f32| {
+            let weight = |level: Level| {
+                if level.is_tissue { level.trust } else { background_trust * level.trust.min(usual_trust) }
+            };
+            let pairs: Vec<_> =
+                levels.iter().map(|level| level.map_or((0.0, 0.0), |l| (l.sigma, weight(l)))).collect();
+            self.cells.smooth(&pairs, (sigma, PRIOR_TRUST))
+        };
+
+        let in_tissue = smooth(0.0);
+        let weighted = || {
+            in_tissue.iter().zip(&levels).filter_map(|(&smooth, level)| {
+                level.filter(|level| level.is_tissue).map(|level| (smooth, level.trust))
+            })
+        };
+        let spread = weighted_quantile(weighted(), 0.9) / weighted_quantile(weighted(), 0.1);
+        let has_quiet_part =
+            quantile(tissue().map(|level| level.ceiling), QUIET_PART.0) < QUIET_PART.1 * sigma;
+        if spread <= VARYING_SPREAD && !has_quiet_part {
+            return NoiseMap::uniform(sigma);
+        }
+        let capped =
+            |(smooth, level): (f32, &Option<Level>)| level.map_or(smooth, |level| smooth.min(level.ceiling));
+        let values = smooth(BACKGROUND_TRUST).into_iter().zip(&levels).map(capped).collect();
+        NoiseMap::by_cell(sigma, CellValues { cells: self.cells, values })
+    }
+
+    fn levels(&self, floor: Option<Floor>, growth: Option<Growth>) -> Vec<Option<Level>> {
+        let level = |CellReading { reading, is_tissue, .. }: CellReading| {
+            let unit = growth.map_or(1.0, |growth| growth.factor(reading.flat.mean).sqrt());
+            let (sigma, trust) = (reading.sigma(self.leak, floor), reading.trust.sqrt());
+            let clearance = floor.map_or(1.0, |floor| floor.clearance(reading.flat.mean, sigma * sigma));
+            Level {
+                sigma: sigma / unit,
+                ceiling: reading.ceiling(floor) / unit,
+                trust,
+                weight: clearance.powi(4).max(FLOOR_WEIGHT) * unit * unit
+                    / reading.flat.middle.max(f32::MIN_POSITIVE),
+                is_tissue,
+            }
+        };
+        let mut levels: Vec<_> = self.readings.iter().map(|cell| cell.map(level)).collect();
+        let clear = self
+            .readings
+            .iter()
+            .zip(&levels)
+            .filter(|(cell, _)| cell.is_some_and(|cell| cell.is_clear_tissue));
+        let clear: Vec<_> = clear.filter_map(|(_, level)| level.map(|level| level.sigma)).collect();
+        if clear.len() >= FEWEST_CELLS {
+            let limit = LOUD * quantile(clear, QUIET_SHARE);
+            levels
+                .iter_mut()
+                .flatten()
+                .filter(|level| level.sigma > limit)
+                .for_each(|level| level.trust = 0.0);
+        }
+        levels
+    }
+}
+
+/// Whether there is tissue that is brighter than the rest and shows its noise. In a masked CT scan,
+/// say, the darkest part is the brain, and what is brighter is bone.
+fn stands_out(readings: &[Option<CellReading>]) -> bool {
+    let cells = |is_tissue| {
+        readings.iter().flatten().filter(move |cell| cell.is_tissue == is_tissue).map(|cell| cell.reading)
+    };
+    let tissue_level = quantile(cells(true).map(|cell| cell.flat.high.sqrt()), QUIET_SHARE);
+    let background_level =
+        weighted_quantile(cells(false).map(|cell| (cell.flat.high.sqrt(), cell.trust)), 0.5);
+    let is_texture = median(cells(true).map(|cell| cell.trust)) < TEXTURE.0
+        && tissue_level > TEXTURE.1 * background_level
+        && cells(false).map(|cell| cell.trust).sum::<f32>() > LEAST_BACKGROUND_TRUST;
+    cells(true).count() >= FEWEST_CELLS && !is_texture
+}
+
+fn typical(levels: &[Option<Level>]) -> f32 {
+    let tissue = levels.iter().flatten().filter(|level| level.is_tissue);
+    weighted_quantile(tissue.map(|level| (level.sigma, level.trust * level.weight)), 0.5)
+}
+
+/// For volumes and masks that hold no whole block: σ from the curvature of successive voxels.
+pub(super) fn from_neighbours(volume: &VolumeSample, floor: Option<Floor>) -> f32 {
+    const MOST: usize = 1 << 20;
+    /// The median size of a - 2b + c for Gaussian samples, over σ.
+    const MEDIAN_CURVATURE: f32 = 1.652_2;
+    let (mut row, mut values) = (vec![0.0; volume.shape[0]], Vec::new());
+    for (y, z) in (0..volume.shape[2]).flat_map(|z| (0..volume.shape[1]).map(move |y| (y, z))) {
+        (volume.read)([0, y, z], &mut row);
+        values.extend(row.iter().filter(|value| !value.is_nan()).take(MOST - values.len()));
+    }
+    let curvatures = values.windows(3).map(|run: &[f32]| (run[0] - 2.0 * run[1] + run[2]).abs());
+    let deviation = median(curvatures) / MEDIAN_CURVATURE;
+    floor.filter(|_| deviation > 0.0).map_or(deviation, |floor| floor.sigma(median(values), deviation))
+}
