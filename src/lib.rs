@@ -1,7 +1,7 @@
 //! Denoises video and volumes by separable non-local means.
 //!
-//! Push frames into a [`VideoDenoiser`] and pull them out clean, or hand a [`Volume`] to a
-//! [`VolumeDenoiser`]. Both take [`Settings`], whose default estimates the noise.
+//! Push frames into a [`VideoDenoiser`] and pull them out clean, or hand a [`Volume`], or a
+//! series of them, to a [`VolumeDenoiser`]. Both take [`Settings`], whose default estimates the noise.
 
 mod cli;
 mod cpu;
@@ -28,4 +28,4 @@ pub use settings::{Kernel, Preset, Settings};
 #[doc(hidden)]
 pub use video::timing::time_video_kernels;
 pub use video::{Colour, Frame, FrameFormat, VideoDenoiser};
-pub use volume::{DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};
+pub use volume::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};

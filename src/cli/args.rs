@@ -320,6 +320,9 @@ pub(crate) struct VolumeArgs {
     /// The phase that belongs to this magnitude image; the two are filtered as complex data
     #[arg(long, value_name = "FILE", hide_short_help = true)]
     pub phase: Option<PathBuf>,
+    /// Filter the volumes of a series apart, each with its own noise level
+    #[arg(long, hide_short_help = true)]
+    pub each_volume: bool,
     /// Work only where this volume is not zero
     #[arg(long, value_name = "FILE")]
     pub mask: Option<PathBuf>,
@@ -390,8 +393,9 @@ impl RawArgs {
 }
 
 impl VolumeArgs {
-    fn given(&self) -> [(&'static str, bool); 4] {
+    fn given(&self) -> [(&'static str, bool); 5] {
         [
+            ("--each-volume", self.each_volume),
             ("--noise rician", self.noise == Some(NoiseArg::Rician)),
             ("--coils", self.coils.is_some()),
             ("--phase", self.phase.is_some()),

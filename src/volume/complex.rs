@@ -6,8 +6,9 @@
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-/// The phase is that of a mean over this many voxels on each side.
-const RADIUS: usize = 4;
+/// The phase is refined by means over this many voxels on each side, in turn. A narrower mean would
+/// follow the noise, and bring back its floor.
+const RADII: [usize; 3] = [4, 3, 2];
 /// An axis is smoothed along if its neighbours agree in phase this well, against the best axis.
 const COHERENT: f32 = 0.5;
 
@@ -15,8 +16,22 @@ const COHERENT: f32 = 0.5;
 pub(crate) struct Demodulated {
     /// The real and the imaginary one.
     pub parts: [Vec<f32>; 2],
-    /// What each voxel was divided by; of length one.
-    rotations: Vec<Complex32>,
+    pub rotations: Rotations,
+}
+
+/// What each voxel was divided by; of length one.
+pub(crate) struct Rotations(Vec<Complex32>);
+
+impl Rotations {
+    pub const VOXEL_BYTES: u64 = size_of::<Complex32>() as u64;
+
+    /// Turns the results for a voxel's parts back. NaN stands for no change, in them and in the answer;
+    /// in one part alone it stands for an exact zero.
+    pub fn undo(&self, index: usize, parts: [f32; 2]) -> Complex32 {
+        let is_unchanged = parts.iter().all(|part| part.is_nan());
+        let [real, imaginary] = parts.map(|part| if part.is_nan() && !is_unchanged { 0.0 } else { part });
+        Complex32::new(real, imaginary) * self.0[index]
+    }
 }
 
 impl Demodulated {
@@ -35,21 +50,11 @@ impl Demodulated {
             .map(|(voxel, rotation)| voxel * rotation.conj())
             .map(|turned| (turned.re, turned.im))
             .unzip();
-        Self { parts: [real, imaginary], rotations }
-    }
-
-    /// Turns the results for a voxel's parts back. NaN stands for no change, in them and in the answer.
-    pub fn restore(&self, index: usize, [real, imaginary]: [f32; 2]) -> Complex32 {
-        if real.is_nan() && imaginary.is_nan() {
-            return Complex32::new(f32::NAN, f32::NAN);
-        }
-        let or_input =
-            |result: f32, part: usize| if result.is_nan() { self.parts[part][index] } else { result };
-        Complex32::new(or_input(real, 0), or_input(imaginary, 1)) * self.rotations[index]
+        Self { parts: [real, imaginary], rotations: Rotations(rotations) }
     }
 }
 
-/// Starts from the ramp that fits the whole volume, which a mean would cancel, and refines it twice.
+/// Starts from the ramp that fits the whole volume, which a mean would cancel, and refines it.
 fn smooth_phase(shape: [usize; 3], voxels: &[Complex32]) -> Vec<Complex32> {
     let strides = [1, shape[0], shape[0] * shape[1]];
     let place = |index: usize, axis: usize| index / strides[axis] % shape[axis];
@@ -65,11 +70,11 @@ fn smooth_phase(shape: [usize; 3], voxels: &[Complex32]) -> Vec<Complex32> {
     let ramp = |index| axes.iter().map(|&axis| slopes[axis] * place(index, axis) as f64).sum::<f64>();
     let mut rotations: Vec<_> =
         (0..voxels.len()).into_par_iter().map(|i| Complex32::cis(ramp(i) as f32)).collect();
-    for _ in 0..2 {
+    for radius in RADII.map(|radius| if axes.len() == 3 { radius } else { radius + 1 }) {
         let turned = voxels.par_iter().zip(&rotations).map(|(voxel, rotation)| voxel * rotation.conj());
-        let means = axes
-            .iter()
-            .fold(turned.collect(), |values: Vec<_>, &axis| blur(&values, strides[axis], shape[axis]));
+        let means = axes.iter().fold(turned.collect(), |values: Vec<_>, &axis| {
+            blur(&values, strides[axis], shape[axis], radius)
+        });
         rotations.par_iter_mut().zip(means).for_each(|(rotation, mean)| {
             *rotation *=
                 Some(mean.unscale(mean.norm())).filter(|unit| unit.is_finite()).unwrap_or(Complex32::ONE);
@@ -79,14 +84,16 @@ fn smooth_phase(shape: [usize; 3], voxels: &[Complex32]) -> Vec<Complex32> {
 }
 
 /// Sums under a triangle, along the axis with this stride and length.
-fn blur(values: &[Complex32], stride: usize, length: usize) -> Vec<Complex32> {
-    let sum = |index: usize| {
-        let here = index / stride % length;
-        let term = |there: usize| {
-            values[index + there * stride - here * stride]
-                * (1.0 - here.abs_diff(there) as f32 / (RADIUS + 1) as f32)
-        };
-        (here.saturating_sub(RADIUS)..length.min(here + RADIUS + 1)).map(term).sum()
-    };
-    (0..values.len()).into_par_iter().map(sum).collect()
+fn blur(values: &[Complex32], stride: usize, length: usize, radius: usize) -> Vec<Complex32> {
+    let mut sums = values.to_vec();
+    sums.par_chunks_mut(stride * length).zip(values.par_chunks(stride * length)).for_each(
+        |(sums, values)| {
+            for distance in 1..=radius.min(length - 1) {
+                let (step, weight) = (distance * stride, 1.0 - distance as f32 / (radius + 1) as f32);
+                sums[step..].iter_mut().zip(values).for_each(|(sum, before)| *sum += before * weight);
+                sums.iter_mut().zip(&values[step..]).for_each(|(sum, after)| *sum += after * weight);
+            }
+        },
+    );
+    sums
 }

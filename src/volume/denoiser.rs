@@ -2,7 +2,9 @@
 
 use std::convert::Infallible;
 
-use super::{Content, Job, Scan};
+use super::job::LEAST_STRENGTH;
+use super::series::{self, Group, Layout, SeriesNoise};
+use super::{BackOff, Content, Job, Scan};
 use crate::cpu::Cpu;
 use crate::noise::volume::{Correlation, Floor, FloorChoice, NoiseMap, VolumeNoise};
 use crate::{Error, Preset, Settings};
@@ -84,6 +86,18 @@ pub struct DenoisedVolume {
     pub warnings: Vec<String>,
 }
 
+/// The result for a series of volumes.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DenoisedSeries {
+    /// Each volume's voxels, in the input's order.
+    pub volumes: Vec<Vec<f32>>,
+    /// The noise's standard deviation in the tissue.
+    pub sigma: f64,
+    /// As in [`DenoisedVolume`].
+    pub warnings: Vec<String>,
+}
+
 /// Denoises volumes.
 ///
 /// Voxels outside the mask, NaN and infinite ones, and a background of exact zeros come back as
@@ -144,6 +158,76 @@ impl VolumeDenoiser {
         })
     }
 
+    /// Denoises the volumes of a diffusion, fMRI or ASL series together, with one noise map.
+    ///
+    /// They must have one shape. The spacing, the mask and the noise model are those of the first.
+    /// A single volume, and each one under [`Preset::Paper`], is denoised by itself.
+    pub fn denoise_series(&self, volumes: &[Volume]) -> Result<DenoisedSeries, Error> {
+        let first = volumes.first().ok_or_else(|| Error::Shape("the series has no volumes".into()))?;
+        if let Some((index, other)) = volumes.iter().enumerate().find(|(_, other)| other.shape != first.shape)
+        {
+            let (shape, expected) = (other.shape, first.shape);
+            return Err(Error::Shape(format!(
+                "volume {index} has the shape {shape:?}, but the first has {expected:?}"
+            )));
+        }
+        let layout = Layout { shape: first.shape, spacing: first.spacing, mask: first.mask };
+        if volumes.len() > 1
+            && self.filters_series()
+            && self.install(|| self.content(&layout.scan(&first.voxels))) == Content::Measurements
+        {
+            return Ok(self.install(|| self.denoise_together(layout, volumes)));
+        }
+        let each: Vec<_> =
+            volumes.iter().map(|volume| self.denoise(&Volume { voxels: volume.voxels, ..*first })).collect();
+        let (sigma, warnings) = (each[0].sigma, each[0].warnings.clone());
+        Ok(DenoisedSeries {
+            volumes: each.into_iter().map(|result| result.voxels).collect(),
+            sigma,
+            warnings,
+        })
+    }
+
+    fn denoise_together(&self, layout: Layout, volumes: &[Volume]) -> DenoisedSeries {
+        let (mut results, mut noise, mut back_off) = (Vec::new(), None, BackOff::default());
+        // A volume counts as it does in a file of f32, so that the groups are the program's.
+        for range in series::groups(volumes.len() as u64, layout.len() as u64 * (Group::VOXEL_BYTES + 4)) {
+            let members = &volumes[range.start as usize..range.end as usize];
+            let group = Group::new(layout, members.iter().map(|volume| volume.voxels.to_vec()).collect());
+            let noise = noise.get_or_insert_with(|| {
+                SeriesNoise::measure(&group, volumes[0].model.into(), self.sigma(), None)
+            });
+            let filtered = group.filter(self, noise, &mut |_| ());
+            back_off = back_off.merged(filtered.back_off);
+            for (mut result, volume) in filtered.volumes.into_iter().zip(members) {
+                result
+                    .iter_mut()
+                    .zip(volume.voxels)
+                    .for_each(|(result, &voxel)| *result = if result.is_nan() { voxel } else { *result });
+                results.push(result);
+            }
+        }
+        let sigma = self.settings.sigma.or(noise.map(|noise| noise.typical.map.sigma.into())).unwrap_or(0.0);
+        DenoisedSeries { volumes: results, sigma, warnings: back_off.warning().into_iter().collect() }
+    }
+
+    /// The paper's method knows nothing of a fourth axis.
+    pub(crate) fn filters_series(&self) -> bool {
+        self.settings.preset != Preset::Paper
+    }
+
+    pub(crate) fn sigma(&self) -> Option<f32> {
+        self.settings.sigma.map(|sigma| sigma as f32)
+    }
+
+    pub(crate) fn strength(&self) -> f32 {
+        self.settings.strength as f32
+    }
+
+    pub(crate) fn has_effect(&self) -> bool {
+        self.settings.strength >= LEAST_STRENGTH
+    }
+
     /// Runs `work` on the worker threads. Scans and jobs belong in there.
     pub(crate) fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         self.pool.install(work)
@@ -168,5 +252,14 @@ impl VolumeDenoiser {
 
     pub(crate) fn job<'a>(&self, scan: &'a Scan<'a>, noise: &'a VolumeNoise) -> Job<'a> {
         Job::new(scan, noise, &self.settings, self.cpu)
+    }
+
+    pub(crate) fn job_with_preset<'a>(
+        &self,
+        scan: &'a Scan<'a>,
+        noise: &'a VolumeNoise,
+        preset: Preset,
+    ) -> Job<'a> {
+        Job::new(scan, noise, &Settings { preset, ..self.settings.clone() }, self.cpu)
     }
 }

@@ -4,7 +4,7 @@
 //! shape and the settings, so the result does not depend on the number of threads.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -19,7 +19,7 @@ use crate::cpu::Cpu;
 use crate::noise::volume::VolumeNoise;
 
 /// Weaker filtering than this changes nothing that f32 can show.
-const LEAST_STRENGTH: f64 = 1e-4;
+pub(super) const LEAST_STRENGTH: f64 = 1e-4;
 /// A volume is cut into this many tiles at least, unless they would be smaller than that.
 const FEWEST_TILES: usize = 4;
 const SMALLEST_TILE: usize = 1 << 14;
@@ -33,7 +33,7 @@ pub(super) struct Plan<'a> {
     /// The power of two that brings the typical σ between 1 and 2.
     pub scale: f32,
     pub strength: f32,
-    idle: Mutex<Vec<Workspace>>,
+    idle: Arc<Mutex<Vec<Workspace>>>,
 }
 
 impl Plan<'_> {
@@ -166,7 +166,7 @@ impl<'a> Job<'a> {
             recipe,
             scale,
             strength: settings.strength as f32,
-            idle: Mutex::default(),
+            idle: Arc::default(),
         };
         let sums = sure_sums(&plan);
         let theta = sums.theta();
@@ -174,6 +174,17 @@ impl<'a> Job<'a> {
             matches!(plan.recipe.finish, Finish::Nothing) && settings.sigma.is_some() && noise.is_white();
         let gain = 10.0 * (sums.noise / sums.samples / sums.mse(&theta)).log10() as f32;
         Self { plan: Some(plan), theta, sure_gain_db: (valid && gain.is_finite()).then_some(gain), ..idle }
+    }
+
+    /// The same steps and θ for another scan of the same shape and noise, with the same working memory.
+    pub fn repeated_on<'b>(&'b self, scan: &'b Scan<'b>) -> Job<'b> {
+        let plan = self.plan.as_ref().map(|plan| Plan {
+            scan,
+            recipe: plan.recipe.clone(),
+            idle: plan.idle.clone(),
+            ..*plan
+        });
+        Job { shape: self.shape, noise: self.noise, plan, theta: self.theta.clone(), sure_gain_db: None }
     }
 
     /// Hands `sink` the result batch by batch, while the next is filtered.

@@ -10,6 +10,7 @@ pub(crate) mod nifti;
 mod recipe;
 mod region;
 mod scan;
+pub(crate) mod series;
 mod shares;
 mod spots;
 #[cfg(test)]
@@ -17,9 +18,9 @@ mod tests;
 mod tile;
 mod zeros;
 
-pub(crate) use complex::Demodulated;
+pub(crate) use complex::{Demodulated, Rotations};
 pub(crate) use content::{Content, TURNS};
-pub use denoiser::{DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};
+pub use denoiser::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};
 pub(crate) use guard::BackOff;
 pub(crate) use job::Job;
 pub(crate) use scan::{Scan, Voxels};

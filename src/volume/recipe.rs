@@ -21,6 +21,7 @@ pub(super) fn fine_axes(shape: [usize; 3], spacing: [f64; 3], least: usize) -> [
 }
 
 /// What follows the mix of the orderings.
+#[derive(Clone)]
 pub(super) enum Finish {
     Nothing,
     Bilateral(Bilateral),
@@ -28,6 +29,7 @@ pub(super) enum Finish {
 }
 
 /// The steps for one volume. They run on blocks in which the filtered axes come first.
+#[derive(Clone)]
 pub(super) struct Recipe {
     /// The volume's axis for each axis of a block.
     pub axes: [usize; 3],

@@ -11,8 +11,9 @@ use crate::noise::volume::{FloorChoice, NoiseMap, VolumeNoise, VolumeSample, med
 
 /// Up to this share of the voxels may be negative by accident, as after a sinc interpolation.
 const STRAY_SHARE: f64 = 0.001;
-/// Whole numbers are zero by chance if at least this share of them is one.
-const ONES_SHARE: f64 = 0.002;
+/// Voxels are zero by chance if at least this share of them is just one step from zero.
+const FIRST_STEP_SHARE: f64 = 0.002;
+const SAMPLED_VOXELS: usize = 1 << 16;
 
 /// Voxels in any storage, x running fastest.
 pub(crate) trait Voxels: Sync {
@@ -32,7 +33,6 @@ struct Survey {
     /// The sum of the binary exponents of the voxels that are neither zero nor NaN, and their number.
     exponents: (u64, u64),
     negatives: u64,
-    ones: u64,
     fractional: bool,
     zero: bool,
 }
@@ -42,22 +42,16 @@ impl Survey {
         // Adding 2²³ rounds to a whole number, and beyond it every f32 is whole.
         const WHOLE: f32 = 8_388_608.0;
         let (mut survey, mut exponents, mut counted) = (Self::default(), 0u32, 0u32);
-        let (mut negatives, mut ones) = (0u32, 0u32);
+        let mut negatives = 0u32;
         for value in row {
             let size = value.abs();
             exponents += if size > 0.0 { size.to_bits() >> 23 } else { 0 };
             counted += u32::from(size > 0.0);
             negatives += u32::from(*value < 0.0);
-            ones += u32::from(size == 1.0);
             survey.fractional |= (size < WHOLE) & (size + WHOLE - WHOLE != size);
             survey.zero |= *value == 0.0;
         }
-        Self {
-            exponents: (exponents.into(), counted.into()),
-            negatives: negatives.into(),
-            ones: ones.into(),
-            ..survey
-        }
+        Self { exponents: (exponents.into(), counted.into()), negatives: negatives.into(), ..survey }
     }
 
     /// A power of two near the voxels' usual size, whatever the outliers.
@@ -74,7 +68,6 @@ impl Survey {
         Self {
             exponents: (self.exponents.0 + other.exponents.0, self.exponents.1 + other.exponents.1),
             negatives: self.negatives + other.negatives,
-            ones: self.ones + other.ones,
             fractional: self.fractional | other.fractional,
             zero: self.zero | other.zero,
         }
@@ -109,11 +102,7 @@ impl<'a> Scan<'a> {
         };
         let surveys = (0..scan.len().div_ceil(RUN)).into_par_iter().map_init(Vec::new, survey_run);
         scan.survey = surveys.reduce(Survey::default, Survey::merged);
-        // Small or signed whole numbers are often zero by chance. Nothing else is.
-        if scan.survey.zero
-            && scan.is_whole()
-            && (scan.is_signed() || scan.survey.share(scan.survey.ones) > ONES_SHARE)
-        {
+        if scan.survey.zero && scan.has_chance_zeros() {
             scan.zero_regions =
                 Some(ZeroRegions::find(shape, |number, row| scan.read_masked(number * shape[0], row)));
         }
@@ -126,6 +115,26 @@ impl<'a> Scan<'a> {
 
     pub fn has_negatives(&self) -> bool {
         self.survey.negatives > 0
+    }
+
+    /// Signed whole numbers and small counts, scaled or not, are often zero by chance. Nothing else is.
+    fn has_chance_zeros(&self) -> bool {
+        let sizes: Vec<_> = self.sample().map(|(_, voxel)| voxel.abs()).filter(|&size| size > 0.0).collect();
+        let step = sizes.iter().copied().fold(f32::MAX, f32::min);
+        let count =
+            |multiple: f32| sizes.iter().filter(|&&size| (size / step - multiple).abs() < 1e-4).count();
+        let is_common = |count: usize| count > 1 && count as f64 > FIRST_STEP_SHARE * sizes.len() as f64;
+        (self.is_whole() && self.is_signed()) || (is_common(count(1.0)) && count(2.0) > 0)
+    }
+
+    /// Voxels from all over the volume, with their indices.
+    fn sample(&self) -> impl Iterator<Item = (usize, f32)> {
+        // An odd step does not fall in with an even width.
+        (0..self.len()).step_by((self.len() / SAMPLED_VOXELS) | 1).map(|index| {
+            let mut voxel = [0.0];
+            self.read_masked(index, &mut voxel);
+            (index, voxel[0])
+        })
     }
 
     fn is_signed(&self) -> bool {
@@ -154,15 +163,8 @@ impl<'a> Scan<'a> {
 
     /// `noise` at the levels that the user gave for each voxel.
     pub fn with_sigmas(&self, noise: VolumeNoise, sigmas: Arc<[f32]>) -> VolumeNoise {
-        const SAMPLED: usize = 1 << 16;
-        let is_tissue = |index: usize| {
-            let mut voxel = [0.0];
-            self.read_masked(index, &mut voxel);
-            voxel[0] > noise.background
-        };
-        let levels =
-            || (0..self.len()).step_by((self.len() / SAMPLED) | 1).filter(|&index| sigmas[index] > 0.0);
-        let in_tissue = median(levels().filter(|&index| is_tissue(index)).map(|index| sigmas[index]));
+        let tissue = self.sample().filter(|&(_, voxel)| voxel > noise.background);
+        let in_tissue = median(tissue.map(|(index, _)| sigmas[index]).filter(|&sigma| sigma > 0.0));
         let typical = if in_tissue > 0.0 {
             in_tissue
         } else {

@@ -276,11 +276,8 @@ impl Workspace {
         for run in region.runs(&mix) {
             let results = &mut mix.samples_mut()[run.clone()];
             if let Some(floor) = plan.noise.floor {
-                // The correction is for a mean, and would add noise to voxels that were hardly averaged.
-                let kept = (1.0 - plan.strength).max(0.0);
                 for (mean, &variance) in results.iter_mut().zip(&self.variance.samples()[run.clone()]) {
-                    let signal = floor.signal(*mean, variance);
-                    *mean = signal + kept * (*mean - signal);
+                    *mean = floor.corrected(*mean, variance, plan.strength);
                 }
             }
             for (result, voxel) in results.iter_mut().zip(&self.voxels()[run]) {

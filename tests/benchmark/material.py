@@ -95,8 +95,8 @@ def brain() -> Array:
     return np.asarray(nibabel.load(BRAIN).dataobj, np.float32)
 
 
-def with_rician_noise(volume: Array, sigma: float) -> Array:
-    random = np.random.default_rng(0)
+def with_rician_noise(volume: Array, sigma: float, seed: int = 0) -> Array:
+    random = np.random.default_rng(seed)
     real, imaginary = (sigma * random.standard_normal(volume.shape, np.float32) for _ in range(2))
     return np.hypot(volume + real, imaginary)
 

@@ -8,6 +8,7 @@ mod nifti_files;
 mod nifti_image;
 mod pipes;
 mod safe_output;
+mod series;
 mod support;
 mod volume_noise;
 mod volumes;

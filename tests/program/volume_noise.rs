@@ -61,9 +61,9 @@ fn a_file_has_one_noise_model() {
     let mut volumes = [vec![0.0; VOXELS], magnitudes(1, 1), magnitudes(1, 2), noisy(VOXELS, 90.0, 10.0, 3)];
     volumes[2][77] = -0.01;
     folder.write("in.nii", image.file(&volumes.concat()));
-    let found = folder.run("estimate in.nii --json").succeeds().json();
+    let found = folder.run("estimate in.nii --json --each-volume").succeeds().json();
     assert!((1..4).all(|volume| found["volumes"][volume]["noise"] == "rician"), "{found}");
-    assert!(folder.run("preview in.nii out.png --at 3").succeeds().stderr.contains("Rician"));
+    assert!(folder.run("preview in.nii out.png --at 3 --each-volume").succeeds().stderr.contains("Rician"));
 }
 
 #[test]

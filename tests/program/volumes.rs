@@ -19,9 +19,9 @@ fn near(value: &serde_json::Value, expected: f64) -> bool {
 }
 
 #[test]
-fn each_volume_of_a_series_is_denoised_by_itself() {
+fn each_volume_of_a_series_is_denoised_by_itself_on_request() {
     let ((folder, image, volumes), single) = (series(), Image::new(&DIM, FLOAT32));
-    folder.run("in.nii out.nii").succeeds();
+    folder.run("in.nii out.nii --each-volume").succeeds();
     for (volume, result) in volumes.iter().zip(image.voxels(&folder.read("out.nii")).chunks(VOXELS)) {
         folder.write("one.nii", single.file(volume));
         folder.run("one.nii alone.nii -y").succeeds();
@@ -33,7 +33,7 @@ fn each_volume_of_a_series_is_denoised_by_itself() {
 fn the_residual_the_noise_map_and_the_report_describe_the_run() {
     let (folder, image, _) = series();
     let run = folder
-        .run("in.nii out.nii --residual lost.nii --noise-map map.nii.gz --report report.json")
+        .run("in.nii out.nii --each-volume --residual lost.nii --noise-map map.nii.gz --report report.json")
         .succeeds();
     assert!(
         run.stderr.contains("3 volumes of 24x20x16") && run.stderr.contains("Gaussian"),
@@ -57,7 +57,7 @@ fn the_residual_the_noise_map_and_the_report_describe_the_run() {
 #[test]
 fn estimate_prints_the_noise_of_each_volume() {
     let (folder, ..) = series();
-    let found = folder.run("estimate in.nii --json").succeeds().json();
+    let found = folder.run("estimate in.nii --json --each-volume").succeeds().json();
     assert!(near(&found["sigma"], 8.0) && near(&found["volumes"][2]["sigma"], 12.0), "{found}");
     assert_eq!(found["noise"], "gaussian");
     let text = folder.run("estimate in.nii --noise rician").succeeds().text();
@@ -67,7 +67,7 @@ fn estimate_prints_the_noise_of_each_volume() {
 #[test]
 fn preview_draws_three_slices_before_and_after() {
     let (folder, ..) = series();
-    let run = folder.run("preview in.nii out.png --at 4s").succeeds();
+    let run = folder.run("preview in.nii out.png --at 4s --each-volume").succeeds();
     assert!(run.stderr.starts_with("volume 2,"), "{}", run.stderr);
     let mut reader = png::Decoder::new(std::io::Cursor::new(folder.read("out.png"))).read_info().unwrap();
     let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
@@ -88,7 +88,7 @@ fn a_mask_confines_the_work_and_must_share_the_grid() {
     let ((folder, image, _), mask) = (series(), Image { intent: 1002, ..Image::new(&DIM, 2) });
     let inside: Vec<_> = (0..VOXELS).map(|i| if i % 24 < 13 { 3.0 } else { 0.0 }).collect();
     folder.write("mask.nii.gz", gzip(&mask.file(&inside)));
-    folder.run("in.nii out.nii --mask mask.nii.gz").succeeds();
+    folder.run("in.nii out.nii --each-volume --mask mask.nii.gz").succeeds();
     let [before, after] = ["in.nii", "out.nii"].map(|name| image.voxels(&folder.read(name)));
     assert!((0..3 * VOXELS).all(|i| i % 24 < 13 || before[i] == after[i]));
     assert!(spread(&(0..VOXELS).filter(|i| i % 24 < 13).map(|i| after[i]).collect::<Vec<_>>(), 203.0) < 1.2);
@@ -127,7 +127,7 @@ fn peak_memory(dim: &[i64]) -> u64 {
         [image.header(false), image.encode(&noisy(1 << 16, 200.0, 9.0, 1)).repeat(bytes >> 17)].concat(),
     );
     let mut command = folder.command(crate::support::PROGRAM);
-    command.args("in.nii /dev/stdout -q --threads 1 --preset fast --sigma 9".split(' '));
+    command.args("in.nii /dev/stdout -q --each-volume --threads 1 --preset fast --sigma 9".split(' '));
     let mut child = command.stdout(std::process::Stdio::piped()).spawn().unwrap();
     let mut output = child.stdout.take().unwrap();
     // More is left unread than a pipe holds, so the process is still there.

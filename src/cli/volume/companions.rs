@@ -51,6 +51,15 @@ impl Companions {
         Ok(companions)
     }
 
+    pub fn has_phase(&self) -> bool {
+        self.phase_file.is_some()
+    }
+
+    /// Whether the user gave each volume its own level.
+    pub fn has_several_maps(&self) -> bool {
+        self.sigma_file.as_ref().is_some_and(|file| file.volumes() > 1)
+    }
+
     /// Moves on to the image's next volume.
     pub fn advance(&mut self) -> Result<()> {
         if let Some(file) = self.sigma_file.as_mut().filter(|file| file.has_next()) {

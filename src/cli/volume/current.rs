@@ -6,16 +6,16 @@ use super::found::NoiseFound;
 use crate::VolumeDenoiser;
 use crate::noise::volume::VolumeNoise;
 use crate::volume::nifti::Encoding;
-use crate::volume::{BackOff, Demodulated, Scan};
+use crate::volume::{BackOff, Rotations, Scan};
 
 pub(super) struct Current<'a> {
     pub denoiser: &'a VolumeDenoiser,
     pub encoding: Encoding,
     /// As the file stores them.
     pub voxels: &'a [u8],
-    /// One scan, or the two parts of `demodulated`.
+    /// One scan, or the two parts of complex data after its `rotations`.
     pub scans: &'a [Scan<'a>],
-    pub demodulated: Option<&'a Demodulated>,
+    pub rotations: Option<&'a Rotations>,
     pub noise: &'a VolumeNoise,
 }
 
@@ -31,6 +31,18 @@ pub(super) struct Run<'a> {
     pub sigmas: &'a [f32],
 }
 
+/// Takes the results, in the file's order.
+pub(super) trait Sink: Send {
+    fn write(&mut self, run: &Run) -> Result<()>;
+
+    fn wants_sigmas(&self) -> bool {
+        false
+    }
+
+    /// So many more slices' worth of work is done.
+    fn advance(&mut self, _slices: usize) {}
+}
+
 /// How a volume was filtered.
 pub(super) struct Outcome {
     /// With the σ that was used.
@@ -41,12 +53,7 @@ pub(super) struct Outcome {
 }
 
 impl Current<'_> {
-    /// Hands `sink` the result, run by run.
-    pub fn denoise(
-        &self,
-        with_sigmas: bool,
-        mut sink: impl FnMut(&Run) -> Result<()> + Send,
-    ) -> Result<Outcome> {
+    pub fn denoise(&self, sink: &mut dyn Sink) -> Result<Outcome> {
         let mut imaginary = Vec::new();
         if let Some(scan) = self.scans.get(1) {
             self.denoiser.job(scan, self.noise).run(false, |batch| {
@@ -55,25 +62,38 @@ impl Current<'_> {
             })?;
         }
         let job = self.denoiser.job(&self.scans[0], self.noise);
-        let back_off = job.run(with_sigmas, |batch| {
+        let [width, height, _] = self.scans[0].shape;
+        let back_off = job.run(sink.wants_sigmas(), |batch| {
             let (start, size) = (batch.start, self.encoding.voxel_bytes());
             let original = &self.voxels[start * size..][..batch.voxels.len() * size];
-            let mut hand_on = |parts: &[&[f32]]| sink(&Run { start, original, parts, sigmas: &batch.sigmas });
-            let Some(demodulated) = self.demodulated else { return hand_on(&[&batch.voxels]) };
-            let voxels = batch
-                .voxels
-                .iter()
-                .zip(start..)
-                .map(|(&real, i)| demodulated.restore(i, [real, imaginary[i]]));
-            if self.encoding.parts() == 1 {
-                return hand_on(&[&voxels.map(|voxel| voxel.norm()).collect::<Vec<_>>()]);
+            let run = Run { start, original, parts: &[&batch.voxels], sigmas: &batch.sigmas };
+            sink.advance(batch.voxels.len() / (width * height));
+            match self.rotations {
+                None => sink.write(&run),
+                Some(rotations) => hand_on_complex(&run, &imaginary[start..], rotations, self.encoding, sink),
             }
-            let (real, imaginary): (Vec<_>, Vec<_>) = voxels.map(|voxel| (voxel.re, voxel.im)).unzip();
-            hand_on(&[&real, &imaginary])
         })?;
         let mut noise = NoiseFound::of(self.noise);
         noise.sigma *= back_off.factor() as f32;
         let sure_gain_db = job.sure_gain_db.filter(|_| back_off.warning().is_none());
         Ok(Outcome { noise, theta: job.theta, sure_gain_db, back_off })
     }
+}
+
+/// Turns the `real` results and the `imaginary` ones back, and writes them as the file stores its voxels.
+pub(super) fn hand_on_complex(
+    real: &Run,
+    imaginary: &[f32],
+    rotations: &Rotations,
+    encoding: Encoding,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let pairs = real.parts[0].iter().zip(imaginary);
+    let voxels =
+        pairs.zip(real.start..).map(|((&real, &imaginary), index)| rotations.undo(index, [real, imaginary]));
+    if encoding.parts() == 1 {
+        return sink.write(&Run { parts: &[&voxels.map(|voxel| voxel.norm()).collect::<Vec<_>>()], ..*real });
+    }
+    let parts: (Vec<_>, Vec<_>) = voxels.map(|voxel| (voxel.re, voxel.im)).unzip();
+    sink.write(&Run { parts: &[&parts.0, &parts.1], ..*real })
 }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::current::Outcome;
+use super::current::{Outcome, Run, Sink};
 use super::found::NoiseFound;
 use super::images::Images;
 use super::input::Input;
@@ -27,15 +27,8 @@ pub(in crate::cli) fn run(args: &DenoiseArgs) -> Result<()> {
 
     let mut progress =
         Progress::new("slices", Some(header.volumes * header.shape[2] as u64), options.common.quiet);
-    let (mut outcomes, slice) = (Vec::new(), header.shape[0] * header.shape[1]);
-    for _ in 0..header.volumes {
-        outcomes.push(input.with_next_volume(&denoiser, |volume| {
-            volume.denoise(images.wants_sigmas(), |run| {
-                progress.advance((run.parts[0].len() / slice) as u64);
-                images.write(run)
-            })
-        })?);
-    }
+    let mut sink = Writing { images: &mut images, progress: &mut progress };
+    let outcomes = input.denoise(&denoiser, 0..header.volumes, &mut sink)?;
     let datatype = images.datatype();
     let files = denoiser.install(|| images.finish())?;
     let found: Vec<_> = outcomes.iter().map(|outcome| outcome.noise).collect();
@@ -50,6 +43,7 @@ pub(in crate::cli) fn run(args: &DenoiseArgs) -> Result<()> {
         results["seconds"] = rounded(seconds).into();
         results["voxels_per_second"] =
             rounded(header.voxels() as f64 * header.volumes as f64 / seconds).into();
+        results["across_volumes"] = input.is_series(&denoiser).into();
         results["backed_off"] = rounded(back_off.share()).into();
         results["volumes"] = outcomes.iter().map(entry).collect();
         write_report(report, &args.input, &args.output, &settings, results)?;
@@ -59,6 +53,25 @@ pub(in crate::cli) fn run(args: &DenoiseArgs) -> Result<()> {
     progress
         .finish(format_args!("{count} of {x}x{y}x{z} in {seconds:.1} s, {}", NoiseFound::describe(&found)));
     Ok(())
+}
+
+struct Writing<'a> {
+    images: &'a mut Images,
+    progress: &'a mut Progress,
+}
+
+impl Sink for Writing<'_> {
+    fn write(&mut self, run: &Run) -> Result<()> {
+        self.images.write(run)
+    }
+
+    fn wants_sigmas(&self) -> bool {
+        self.images.wants_sigmas()
+    }
+
+    fn advance(&mut self, slices: usize) {
+        self.progress.advance(slices as u64);
+    }
 }
 
 /// A volume's entry in the report.

@@ -11,9 +11,7 @@ use crate::cli::print;
 pub(in crate::cli) fn run(args: &EstimateArgs) -> Result<()> {
     let denoiser = VolumeDenoiser::new(&args.settings()?)?;
     let mut input = Input::open(&args.input, &args.volume, None)?;
-    let volumes = (0..input.header().volumes)
-        .map(|_| input.with_next_volume(&denoiser, |volume| Ok(NoiseFound::of(volume.noise))));
-    let volumes: Vec<_> = volumes.collect::<Result<_>>()?;
+    let volumes = input.estimate(&denoiser)?;
     if !args.json {
         return print(NoiseFound::describe(&volumes));
     }

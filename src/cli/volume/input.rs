@@ -1,12 +1,15 @@
-//! An image, read volume by volume with the noise of each.
+//! An image, read volume by volume with the noise of each. `series.rs` reads it group by group.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Once;
 
 use anyhow::{Context, Result, bail, ensure};
 use num_complex::Complex32;
 
 use super::companions::Companions;
-use super::current::Current;
+use super::current::{Current, Outcome, Sink};
+use super::found::NoiseFound;
 use crate::VolumeDenoiser;
 use crate::cli::args::{NoiseArg, VolumeArgs};
 use crate::media::messages::{WrongCall, warn};
@@ -20,11 +23,13 @@ pub(super) struct Input {
     path: PathBuf,
     /// Every file that is read.
     pub files: Vec<PathBuf>,
-    companions: Companions,
+    pub companions: Companions,
     /// The first volume with noise decides this for the whole file.
-    floor: FloorChoice,
-    has_warned_of_labels: bool,
-    voxels: Vec<u8>,
+    pub floor: FloorChoice,
+    each_volume: bool,
+    labels_warning: Once,
+    /// The volume that was read last, as the file stores it.
+    pub voxels: Vec<u8>,
 }
 
 impl Input {
@@ -34,13 +39,15 @@ impl Input {
         let floor = floor_choice(path, args, reader.header.encoding.parts() > 1)?;
         let mut files = reader.name.paths().cloned().collect();
         let companions = Companions::open(args, sigma_map, &reader.header, &mut files)?;
+        let each_volume = args.each_volume || companions.has_several_maps();
         Ok(Self {
             reader,
             path: path.into(),
             files,
             companions,
             floor,
-            has_warned_of_labels: false,
+            each_volume,
+            labels_warning: Once::new(),
             voxels: Vec::new(),
         })
     }
@@ -49,74 +56,107 @@ impl Input {
         &self.reader.header
     }
 
-    /// Passes over the next volume, but lets it decide the noise model as it would in a whole run.
-    pub fn skip_volume(&mut self, denoiser: &VolumeDenoiser) -> Result<()> {
-        if self.floor == FloorChoice::Detected {
-            self.with_next_volume(denoiser, |_| Ok(()))
-        } else {
-            self.advance()
-        }
+    /// Whether the volumes are filtered together.
+    pub fn is_series(&self, denoiser: &VolumeDenoiser) -> bool {
+        self.header().volumes > 1 && !self.each_volume && denoiser.filters_series()
     }
 
-    fn advance(&mut self) -> Result<()> {
+    /// The noise of every volume.
+    pub fn estimate(&mut self, denoiser: &VolumeDenoiser) -> Result<Vec<NoiseFound>> {
+        let volumes = self.header().volumes;
+        denoiser.install(|| {
+            if !self.is_series(denoiser) {
+                return (0..volumes)
+                    .map(|_| self.with_next_volume(denoiser, |volume| Ok(NoiseFound::of(volume.noise))))
+                    .collect();
+            }
+            let found = self.estimate_series(denoiser)?;
+            // The rest is read to find out whether the file is whole.
+            (self.reader.volumes_read()..volumes).try_for_each(|_| self.advance())?;
+            Ok(vec![found; volumes as usize])
+        })
+    }
+
+    /// Hands `sink` the `wanted` volumes, as a run over the whole file gives them.
+    pub fn denoise(
+        &mut self,
+        denoiser: &VolumeDenoiser,
+        wanted: Range<u64>,
+        sink: &mut dyn Sink,
+    ) -> Result<Vec<Outcome>> {
+        denoiser.install(|| {
+            if self.is_series(denoiser) {
+                return self.denoise_series(denoiser, wanted, sink);
+            }
+            for _ in 0..wanted.start {
+                if self.floor == FloorChoice::Detected {
+                    self.with_next_volume(denoiser, |_| Ok(()))?
+                } else {
+                    self.advance()?
+                }
+            }
+            wanted.map(|_| self.with_next_volume(denoiser, |volume| volume.denoise(sink))).collect()
+        })
+    }
+
+    pub fn advance(&mut self) -> Result<()> {
         self.reader.read_volume(&mut self.voxels)?;
         self.companions.advance()
     }
 
-    /// Reads the next volume, finds its noise, and runs `work` on the denoiser's threads.
-    pub fn with_next_volume<T: Send>(
+    /// Refuses phase, and warns of labels.
+    pub fn check_content(&self, denoiser: &VolumeDenoiser, scan: &Scan) -> Result<Content> {
+        let is_complex = self.header().encoding.parts() > 1 || self.companions.has_phase();
+        let (content, name) =
+            (if is_complex { Content::Measurements } else { denoiser.content(scan) }, self.path.display());
+        match content.objection() {
+            Some(objection) if content == Content::Phase => {
+                bail!("cannot denoise {name}: {objection}; give it to --phase beside its magnitude")
+            }
+            Some(objection) => {
+                self.labels_warning.call_once(|| warn(format_args!("{name} is left as it is: {objection}")))
+            }
+            None => {}
+        }
+        Ok(content)
+    }
+
+    /// Reads the next volume, finds its noise, and runs `work` on it.
+    fn with_next_volume<T>(
         &mut self,
         denoiser: &VolumeDenoiser,
-        work: impl FnOnce(&Current) -> Result<T> + Send,
+        work: impl FnOnce(&Current) -> Result<T>,
     ) -> Result<T> {
         self.advance()?;
-        let Self {
-            reader: Reader { header, .. }, path, companions, floor, has_warned_of_labels, voxels, ..
-        } = self;
-        let (header, mask) = (&*header, companions.mask.as_deref());
-        denoiser.install(|| {
-            let stored = StoredPart { encoding: header.encoding, voxels, part: 0 };
-            let complex = complex_voxels(header, voxels, companions.phase.as_deref());
-            let demodulated = complex.map(|voxels| Demodulated::new(header.shape, &voxels, mask));
-            let parts: Vec<&dyn Voxels> = match &demodulated {
-                Some(Demodulated { parts: [real, imaginary], .. }) => vec![real, imaginary],
-                None => vec![&stored],
-            };
-            let scans: Vec<_> =
-                parts.iter().map(|&part| Scan::new(part, header.shape, header.spacing(), mask)).collect();
+        let (header, voxels, mask) = (&self.reader.header, &self.voxels[..], self.companions.mask.as_deref());
+        let stored = StoredPart { encoding: header.encoding, voxels, part: 0 };
+        let complex = complex_voxels(header, voxels, self.companions.phase.as_deref());
+        let demodulated = complex.map(|voxels| Demodulated::new(header.shape, &voxels, mask));
+        let parts: Vec<&dyn Voxels> = match &demodulated {
+            Some(Demodulated { parts: [real, imaginary], .. }) => vec![real, imaginary],
+            None => vec![&stored],
+        };
+        let scans: Vec<_> =
+            parts.iter().map(|&part| Scan::new(part, header.shape, header.spacing(), mask)).collect();
 
-            let content =
-                if demodulated.is_some() { Content::Measurements } else { denoiser.content(&scans[0]) };
-            let noise = match content.objection() {
-                None => denoiser.noise(&scans[0], *floor),
-                Some(objection) if content == Content::Phase => bail!(
-                    "cannot denoise {}: {objection}; give it to --phase beside its magnitude",
-                    path.display()
-                ),
-                Some(objection) => {
-                    if !std::mem::replace(has_warned_of_labels, true) {
-                        warn(format_args!("{} is left as it is: {objection}", path.display()));
-                    }
-                    VolumeNoise::white(0.0)
-                }
-            };
-            if noise.is_measured {
-                *floor = FloorChoice::Stated(noise.floor);
+        let noise = match (self.check_content(denoiser, &scans[0])?, &self.companions.sigmas) {
+            (Content::Measurements, None) => denoiser.noise(&scans[0], self.floor),
+            (Content::Measurements, Some(sigmas)) => {
+                scans[0].with_sigmas(denoiser.noise(&scans[0], self.floor), sigmas.clone())
             }
-            let noise = match &companions.sigmas {
-                Some(sigmas) if content == Content::Measurements => {
-                    scans[0].with_sigmas(noise, sigmas.clone())
-                }
-                _ => noise,
-            };
-            work(&Current {
-                denoiser,
-                encoding: header.encoding,
-                voxels,
-                scans: &scans,
-                demodulated: demodulated.as_ref(),
-                noise: &noise,
-            })
+            _ => VolumeNoise::white(0.0),
+        };
+        if noise.is_measured {
+            self.floor = FloorChoice::Stated(noise.floor);
+        }
+        let rotations = demodulated.as_ref().map(|demodulated| &demodulated.rotations);
+        work(&Current {
+            denoiser,
+            encoding: header.encoding,
+            voxels,
+            scans: &scans,
+            rotations,
+            noise: &noise,
         })
     }
 }
@@ -148,7 +188,11 @@ fn ensure_that(holds: bool, otherwise: String) -> Result<()> {
 }
 
 /// The voxels of a complex image, or of a magnitude with its `phase`; `None` for any other.
-fn complex_voxels(header: &Header, voxels: &[u8], phase: Option<&[f32]>) -> Option<Vec<Complex32>> {
+pub(super) fn complex_voxels(
+    header: &Header,
+    voxels: &[u8],
+    phase: Option<&[f32]>,
+) -> Option<Vec<Complex32>> {
     let part = |part: usize| {
         let mut values = vec![0.0; header.voxels()];
         StoredPart { encoding: header.encoding, voxels, part }.read(0, &mut values);

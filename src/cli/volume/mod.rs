@@ -8,6 +8,7 @@ mod found;
 mod images;
 mod input;
 mod preview;
+mod series;
 mod window;
 
 use std::path::Path;

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::current::{Current, Outcome};
+use super::current::{Run, Sink};
 use super::found::NoiseFound;
 use super::input::Input;
 use super::window;
@@ -13,7 +13,7 @@ use crate::cli::values::Position;
 use crate::media::messages::{WrongCall, counted, say};
 use crate::media::output::{Outputs, commit, is_stream};
 use crate::media::{ending_of, is_standard_stream};
-use crate::volume::nifti::Header;
+use crate::volume::nifti::{Encoding, Header};
 
 const RESIDUAL_GAIN: f32 = 4.0;
 /// Small volumes are enlarged to this many pixels on their longest side, and huge ones reduced.
@@ -31,8 +31,10 @@ pub(in crate::cli) fn run(args: &PreviewArgs) -> Result<()> {
     let mut file = Outputs::new(&input.files, args.common.overwrite).create(output)?;
 
     let slices = middle_slices(&header);
-    (0..chosen).try_for_each(|_| input.skip_volume(&denoiser))?;
-    let (pairs, outcome) = input.with_next_volume(&denoiser, |volume| before_and_after(volume, &slices))?;
+    let pairs = slices.iter().map(|slice| vec![[0.0; 2]; slice.voxels.len()]).collect();
+    let mut pictures = Pictures { slices: &slices, encoding: header.encoding, pairs };
+    let outcome = input.denoise(&denoiser, chosen..chosen + 1, &mut pictures)?.remove(0);
+    let pairs = pictures.pairs;
     super::warn_of_back_off(&args.input, outcome.back_off);
 
     let (black, white) =
@@ -116,20 +118,23 @@ fn middle_slices(header: &Header) -> Vec<Slice> {
     planes.into_iter().filter(|plane| Some(sides(plane)) == most).map(slice).collect()
 }
 
-/// Each pixel's value before and after; for complex data, its magnitude.
-fn before_and_after(volume: &Current, slices: &[Slice]) -> Result<(Vec<Vec<[f32; 2]>>, Outcome)> {
-    let mut pictures: Vec<_> = slices.iter().map(|slice| vec![[0.0f32; 2]; slice.voxels.len()]).collect();
-    let outcome = volume.denoise(false, |run| {
-        for (pair, &index) in pictures.iter_mut().flatten().zip(slices.iter().flat_map(|slice| &slice.voxels))
+/// Picks the slices' voxels from the result.
+struct Pictures<'a> {
+    slices: &'a [Slice],
+    encoding: Encoding,
+    /// Each pixel's value before and after; for complex data, its magnitude.
+    pairs: Vec<Vec<[f32; 2]>>,
+}
+
+impl Sink for Pictures<'_> {
+    fn write(&mut self, run: &Run) -> Result<()> {
+        for (pair, &index) in
+            self.pairs.iter_mut().flatten().zip(self.slices.iter().flat_map(|slice| &slice.voxels))
         {
             let place = index.wrapping_sub(run.start);
             for (part, results) in run.parts.iter().enumerate().filter(|(_, results)| place < results.len()) {
                 let mut stored = [0.0];
-                volume.encoding.decode(
-                    &run.original[place * volume.encoding.voxel_bytes()..],
-                    part,
-                    &mut stored,
-                );
+                self.encoding.decode(&run.original[place * self.encoding.voxel_bytes()..], part, &mut stored);
                 let values = [
                     stored[0] as f32,
                     if results[place].is_nan() { stored[0] as f32 } else { results[place] },
@@ -138,6 +143,5 @@ fn before_and_after(volume: &Current, slices: &[Slice]) -> Result<(Vec<Vec<[f32;
             }
         }
         Ok(())
-    })?;
-    Ok((pictures, outcome))
+    }
 }

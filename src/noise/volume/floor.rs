@@ -44,6 +44,14 @@ impl Floor {
         (mean * mean - variance * excess).max(0.0).sqrt()
     }
 
+    /// What a filter of this `strength` gives for `mean`. The correction is for a mean, and would add
+    /// noise to voxels that were hardly averaged.
+    #[inline]
+    pub fn corrected(&self, mean: f32, variance: f32, strength: f32) -> f32 {
+        let signal = self.signal(mean, variance);
+        signal + (1.0 - strength).max(0.0) * (mean - signal)
+    }
+
     /// From 0 for magnitudes at the floor to 1 far above it.
     pub fn clearance(&self, mean: f32, variance: f32) -> f32 {
         (1.0 - self.pure * variance / (mean * mean)).max(0.0)

@@ -42,7 +42,7 @@ impl Cells {
     }
 
     /// A weighted local mean of `(value, weight)` pairs. Each cell also holds the pair `prior`.
-    pub(super) fn smooth(&self, cells: &[(f32, f32)], prior: (f32, f32)) -> Vec<f32> {
+    pub fn smooth(&self, cells: &[(f32, f32)], prior: (f32, f32)) -> Vec<f32> {
         let with_prior =
             |&(value, weight): &(f32, f32)| (value * weight + prior.0 * prior.1, weight + prior.1);
         let mut sums: Vec<_> = cells.iter().map(with_prior).collect();

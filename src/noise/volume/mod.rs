@@ -20,7 +20,7 @@ pub(crate) use correlation::Correlation;
 pub(crate) use floor::Floor;
 pub(crate) use growth::Growth;
 pub(crate) use map::{CellValues, Cells, NoiseMap};
-pub(crate) use quantile::median;
+pub(crate) use quantile::{median, quantile};
 pub(crate) use sample::VolumeSample;
 
 use background::Background;

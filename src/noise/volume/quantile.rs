@@ -6,7 +6,7 @@ pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
 }
 
 /// The value that `share` of the values lie below; zero if there are none.
-pub(super) fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> f32 {
+pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> f32 {
     let mut values: Vec<_> = values.into_iter().collect();
     let Some(last) = values.len().checked_sub(1) else { return 0.0 };
     *values.select_nth_unstable_by((share * last as f32).round() as usize, f32::total_cmp).1

@@ -38,6 +38,10 @@ impl Companion {
         Ok(Self { reader, name })
     }
 
+    pub fn volumes(&self) -> u64 {
+        self.reader.header.volumes
+    }
+
     /// Whether a volume is left to read.
     pub fn has_next(&self) -> bool {
         self.reader.volumes_read() < self.reader.header.volumes

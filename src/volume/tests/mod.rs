@@ -5,6 +5,7 @@ mod estimate;
 mod filter;
 mod harm;
 mod scanners;
+mod series;
 
 use super::*;
 use crate::filter::reference::Grid;

@@ -1,0 +1,75 @@
+//! Sets a filtered component's amplitude, place by place.
+//!
+//! Where a component has no signal, the little noise that the filter leaves is dropped: over dozens
+//! of components it would add up. Where it has, the filter has shrunk it, and that is just what people
+//! measure. So it is scaled up by its local regression on the noisy component.
+
+/// The local mean square that filtered noise has, for one, two and three filtered axes.
+const LEFT_OVER: [f32; 3] = [0.3, 0.1, 0.05];
+/// The window's radius in grains, likewise.
+const RADII: [usize; 3] = [12, 2, 1];
+/// The local mean of filtered × removed that is put down to noise, in a weak and in a strong component.
+/// A weak one has signal in few places, so restoring all of it costs little.
+const CHANCE: [f32; 2] = [0.08, 0.7];
+/// The variances at which a component ceases to be weak, and is strong.
+pub(super) const STRENGTHS: [f32; 2] = [1.15, 1.65];
+/// Keeps the regression steady where there is hardly any signal.
+const RIDGE: f32 = 0.3;
+const MOST_GAIN: f32 = 2.0;
+
+/// The window that local means are taken over.
+pub(super) struct Neighbourhood {
+    shape: [usize; 3],
+    radii: [usize; 3],
+    left_over: f32,
+}
+
+impl Neighbourhood {
+    /// `grains` holds the length of the noise's grains on the axes that are filtered.
+    pub fn new(shape: [usize; 3], grains: [Option<usize>; 3], strength: f32) -> Self {
+        let kind = grains.iter().flatten().count().max(1) - 1;
+        let radii = grains.map(|grain| grain.unwrap_or(0) * RADII[kind]);
+        Self { shape, radii, left_over: LEFT_OVER[kind] * strength * strength }
+    }
+
+    /// Replaces `component`, whose noise has a variance of one and which has `variance` in the tissue.
+    /// NaN in `filtered` stands for no change.
+    pub fn adjust(&self, component: &mut [f32], filtered: &[f32], variance: f32) {
+        let strong = ((variance - STRENGTHS[0]) / (STRENGTHS[1] - STRENGTHS[0])).clamp(0.0, 1.0);
+        let chance = CHANCE[0] + strong * (CHANCE[1] - CHANCE[0]);
+        let known = |value: f32| if value.is_nan() { 0.0 } else { value };
+        let energy = self.means(filtered.iter().map(|value| known(value * value)).collect());
+        let share = |energy: f32| 1.0 - self.left_over / energy.max(self.left_over);
+        let removed = component.iter().zip(filtered).zip(&energy).map(|((noisy, filtered), &energy)| {
+            let kept = filtered * share(energy);
+            known(kept * (noisy - kept))
+        });
+        let overlap = self.means(removed.collect());
+        for ((value, filtered), (&energy, overlap)) in
+            component.iter_mut().zip(filtered).zip(energy.iter().zip(overlap))
+        {
+            let share = share(energy);
+            let gain = (1.0 + (overlap - chance) / (share * share * energy + RIDGE)).clamp(1.0, MOST_GAIN);
+            *value = if filtered.is_nan() { *value } else { filtered * share * gain };
+        }
+    }
+
+    /// Beyond the volume's border the values count as zero.
+    fn means(&self, mut values: Vec<f32>) -> Vec<f32> {
+        let (mut sums, mut stride) = (vec![0.0; values.len()], 1);
+        for (length, radius) in self.shape.into_iter().zip(self.radii) {
+            sums.copy_from_slice(&values);
+            for (sums, values) in sums.chunks_mut(stride * length).zip(values.chunks(stride * length)) {
+                for step in (1..=radius.min(length - 1)).map(|distance| distance * stride) {
+                    sums[step..].iter_mut().zip(values).for_each(|(sum, before)| *sum += before);
+                    sums.iter_mut().zip(&values[step..]).for_each(|(sum, after)| *sum += after);
+                }
+            }
+            std::mem::swap(&mut values, &mut sums);
+            stride *= length;
+        }
+        let unit = 1.0 / self.radii.iter().map(|radius| 2 * radius + 1).product::<usize>() as f32;
+        values.iter_mut().for_each(|sum| *sum *= unit);
+        values
+    }
+}

@@ -1,0 +1,72 @@
+//! The principal directions across the volumes, and the transform to them.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par, Side};
+use rayon::prelude::*;
+
+use super::Layout;
+use super::group::{RUN, runs};
+
+/// The weight of each of a voxel's neighbours, against its own.
+const NEIGHBOUR: f32 = 0.5;
+/// The sum over the voxels is split this many ways, whatever the number of threads.
+const PARTS: usize = 16;
+
+/// The directions as columns, strongest first; `None` if the voxels give none.
+///
+/// The volumes are smoothed a little for this. That lowers the noise more than the signal, so a
+/// response in a few small spots is found although it is far weaker than the noise of the whole volume.
+pub(super) fn of_smoothed(volumes: &[Vec<f32>], layout: Layout, voxels: &[usize]) -> Option<Mat<f32>> {
+    let [width, height, _] = layout.shape;
+    let strides = [1, width, width * height];
+    let steps: Vec<_> = (0..3).filter(|&axis| layout.shape[axis] > 1).map(|axis| strides[axis]).collect();
+    directions(volumes, voxels, |volume, index| {
+        let own = volume[index];
+        let or_own = |other: usize| volume.get(other).copied().filter(|value| !value.is_nan()).unwrap_or(own);
+        own + NEIGHBOUR
+            * steps.iter().map(|&step| or_own(index.wrapping_sub(step)) + or_own(index + step)).sum::<f32>()
+    })
+}
+
+/// The same for the voxels as they are.
+pub(super) fn of_voxels(volumes: &[Vec<f32>], voxels: &[usize]) -> Option<Mat<f32>> {
+    directions(volumes, voxels, |volume, index| volume[index])
+}
+
+/// The sums are in f64, as the first component can have a million times the variance of the last.
+fn directions(
+    volumes: &[Vec<f32>],
+    voxels: &[usize],
+    value: impl Fn(&[f32], usize) -> f32 + Sync,
+) -> Option<Mat<f32>> {
+    let count = volumes.len();
+    let sum_part = |part: &[usize]| {
+        let mut products = Mat::<f64>::zeros(count, count);
+        for run in part.chunks(RUN / 4) {
+            let samples =
+                Mat::from_fn(run.len(), count, |row, column| f64::from(value(&volumes[column], run[row])));
+            matmul(&mut products, Accum::Add, samples.transpose(), &samples, 1.0, Par::Seq);
+        }
+        products
+    };
+    let parts: Vec<_> = voxels.par_chunks(voxels.len().div_ceil(PARTS).max(1)).map(sum_part).collect();
+    let products = parts.into_iter().reduce(|sum, part| sum + part).filter(|sum| sum.is_all_finite())?;
+    let eigen = products.self_adjoint_eigen(Side::Lower).ok()?;
+    Some(Mat::from_fn(count, count, |row, column| eigen.U()[(row, count - 1 - column)] as f32))
+}
+
+/// Replaces each voxel's values, as a row, by their product with `matrix`.
+pub(super) fn transform(volumes: &mut [Vec<f32>], matrix: MatRef<f32>) {
+    let scratch = || [(); 2].map(|()| vec![0.0f32; RUN * matrix.nrows()]);
+    runs(volumes).into_par_iter().for_each_init(scratch, |[before, after], mut runs| {
+        let (length, count) = (runs[0].len(), runs.len());
+        if runs[0].iter().all(|voxel| voxel.is_nan()) {
+            return;
+        }
+        before.chunks_mut(length).zip(&runs).for_each(|(column, run)| column.copy_from_slice(run));
+        let product = faer::MatMut::from_column_major_slice_mut(&mut after[..length * count], length, count);
+        let values = MatRef::from_column_major_slice(&before[..length * count], length, count);
+        matmul(product, Accum::Replace, values, matrix, 1.0, Par::Seq);
+        after.chunks(length).zip(&mut runs).for_each(|(column, run)| run.copy_from_slice(column));
+    });
+}

@@ -1,0 +1,57 @@
+//! Filters each component of a series as a volume.
+
+use std::convert::Infallible;
+
+use rayon::prelude::*;
+
+use super::amplitude::{Neighbourhood, STRENGTHS};
+use super::{Layout, SeriesNoise};
+use crate::noise::volume::VolumeNoise;
+use crate::volume::recipe::fine_axes;
+use crate::volume::{BackOff, Job};
+use crate::{Preset, VolumeDenoiser};
+
+/// The components have noise of variance one, and the strongest comes first. Returns the orderings'
+/// shares in it, and what the guard did in the strong ones.
+pub(super) fn filter(
+    denoiser: &VolumeDenoiser,
+    layout: Layout,
+    noise: &SeriesNoise,
+    tissue: &[usize],
+    components: &mut [Vec<f32>],
+    advance: &mut dyn FnMut(usize),
+) -> (Vec<f32>, BackOff) {
+    let noise = VolumeNoise { correlation: noise.typical.correlation, ..VolumeNoise::white(1.0) };
+    let fine = fine_axes(layout.shape, layout.spacing, 4);
+    let grains = std::array::from_fn(|axis| fine[axis].then(|| noise.correlation[axis].stride()));
+    let neighbourhood = Neighbourhood::new(layout.shape, grains, denoiser.strength());
+
+    // θ hardly differs between components, so it is fitted once. Weak ones are not worth more than one ordering.
+    let first = components[0].clone();
+    let scan = layout.scan(&first);
+    let (strong, weak) = (denoiser.job(&scan, &noise), denoiser.job_with_preset(&scan, &noise, Preset::Fast));
+    let filter_one = |component: &mut Vec<f32>| {
+        let variance = (tissue.iter().map(|&voxel| f64::from(component[voxel]).powi(2)).sum::<f64>()
+            / tissue.len() as f64) as f32;
+        let is_weak = variance < STRENGTHS[0];
+        let (filtered, back_off) = run(if is_weak { &weak } else { &strong }, layout, component);
+        neighbourhood.adjust(component, &filtered, variance);
+        if is_weak { BackOff::default() } else { back_off }
+    };
+    let mut back_off = BackOff::default();
+    for batch in components.chunks_mut(2 * rayon::current_num_threads()) {
+        let each: Vec<_> = batch.par_iter_mut().map(filter_one).collect();
+        back_off = each.into_iter().fold(back_off, BackOff::merged);
+        advance(batch.len());
+    }
+    (strong.theta, back_off)
+}
+
+fn run(model: &Job, layout: Layout, component: &Vec<f32>) -> (Vec<f32>, BackOff) {
+    let (scan, mut filtered) = (layout.scan(component), Vec::with_capacity(layout.len()));
+    let Ok(back_off) = model.repeated_on(&scan).run(false, |batch| {
+        filtered.extend_from_slice(&batch.voxels);
+        Ok::<(), Infallible>(())
+    });
+    (filtered, back_off)
+}

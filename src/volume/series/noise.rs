@@ -1,0 +1,206 @@
+//! One noise map for a series, measured across its volumes.
+
+use std::sync::Arc;
+
+use faer::Mat;
+use rayon::prelude::*;
+
+use super::{Group, basis, marchenko_pastur};
+use crate::noise::volume::{
+    CellValues, Cells, Correlation, Floor, FloorChoice, NoiseMap, VolumeNoise, median, quantile,
+};
+use crate::volume::Scan;
+
+/// A cell has about this many grains, and this many on an axis if the volume is long enough on all.
+const CELL_GRAINS: f32 = 200.0;
+const CELL_SIDE: usize = 6;
+/// A cell with this many voxels of tissue is read from those alone.
+const FEWEST_TISSUE: usize = 30;
+/// What a cell of background counts for in the map.
+const BACKGROUND_TRUST: f32 = 0.02;
+/// Where the cells count for less than this, the map tends to the typical level.
+const PRIOR_TRUST: f32 = 1e-4;
+/// The noise is taken to be the same everywhere if its deciles are within this factor.
+const VARYING_SPREAD: f32 = 1.1;
+/// With fewer volumes than this, even the weakest dimension may hold anatomy. The level is then at
+/// most this many times what that dimension shows as a single volume.
+const FEW_VOLUMES: usize = 4;
+const MOST_OVER_SPATIAL: f32 = 1.2;
+
+/// The noise that all volumes of a series share.
+pub(crate) struct SeriesNoise {
+    /// Its `background` holds for the mean over the volumes.
+    pub typical: VolumeNoise,
+    /// σ at each voxel.
+    pub sigmas: Vec<f32>,
+    /// The deviation that the voxels show, which is less than σ near a noise floor.
+    pub(super) deviations: Vec<f32>,
+}
+
+/// What one cell says.
+struct CellReading {
+    variance: f64,
+    /// Each volume's mean.
+    means: Vec<f32>,
+    is_tissue: bool,
+}
+
+impl CellReading {
+    /// The part of σ² that shows as variance.
+    fn share(&self, floor: Option<Floor>, sigma: f32) -> f32 {
+        let share =
+            |floor: Floor| self.means.iter().map(|mean| floor.variance_share(mean / sigma, 1.0)).sum::<f32>();
+        floor.map_or(1.0, |floor| share(floor) / self.means.len() as f32)
+    }
+
+    fn sigma(&self, floor: Option<Floor>) -> f32 {
+        let deviation = self.variance.sqrt() as f32;
+        (0..8).fold(deviation, |sigma, _| deviation / self.share(floor, sigma).sqrt())
+    }
+}
+
+impl SeriesNoise {
+    /// `sigma` and `sigmas` are what the user gave, for all voxels or for each.
+    pub fn measure(
+        group: &Group,
+        choice: FloorChoice,
+        sigma: Option<f32>,
+        sigmas: Option<Arc<[f32]>>,
+    ) -> Self {
+        let layout = group.layout;
+        let mean = layout.scan(&group.mean);
+        let background = mean.estimate_noise(FloorChoice::Stated(None)).background;
+        let floor = shown_floor(group, choice);
+        let weak = weak_component(group, background);
+        let correlation = weak.as_ref().map_or([Correlation::WHITE; 3], |noise| noise.correlation);
+
+        let (cells, readings) = read_cells(group, background, &correlation);
+        let typical = VolumeNoise { correlation, floor, background, ..VolumeNoise::white(0.0) };
+        let typical = match (sigma, sigmas) {
+            (Some(sigma), _) => typical.with_map(NoiseMap::uniform(sigma)),
+            (_, Some(sigmas)) => mean.with_sigmas(typical, sigmas),
+            _ => {
+                let most = weak
+                    .filter(|_| group.volumes.len() < FEW_VOLUMES)
+                    .map(|noise| MOST_OVER_SPATIAL * noise.map.sigma);
+                typical.with_map(map_of(cells, &readings, floor, most.unwrap_or(f32::MAX)))
+            }
+        };
+
+        let sigmas = layout.collect(|start, row| typical.map.read(start, row));
+        let share_in = |(index, reading): (usize, &Option<CellReading>)| {
+            let [start, end] = cells.bounds(index);
+            let mut sigma = [0.0];
+            typical.map.read(std::array::from_fn(|axis| start[axis].midpoint(end[axis])), &mut sigma);
+            reading
+                .as_ref()
+                .filter(|_| sigma[0] > 0.0)
+                .map_or(1.0, |reading| reading.share(floor, sigma[0]).sqrt())
+        };
+        let shares = CellValues { cells, values: readings.iter().enumerate().map(share_in).collect() };
+        let mut deviations = layout.collect(|start, row| shares.read(start, row));
+        deviations.iter_mut().zip(&sigmas).for_each(|(deviation, sigma)| *deviation *= sigma);
+        Self { typical, sigmas, deviations }
+    }
+}
+
+/// The floor that the first volume with noise shows, or the darkest: a bright one has ghosts in its air.
+fn shown_floor(group: &Group, choice: FloorChoice) -> Option<Floor> {
+    if let FloorChoice::Stated(floor) = choice {
+        return floor;
+    }
+    let brightness = |volume: &Vec<f32>| {
+        volume.iter().step_by(7).filter(|voxel| !voxel.is_nan()).map(|&v| f64::from(v)).sum::<f64>()
+    };
+    let mut lit: Vec<_> = group
+        .volumes
+        .iter()
+        .map(|volume| (brightness(volume), volume))
+        .filter(|&(sum, _)| sum > 0.0)
+        .collect();
+    let first = lit.first()?.1;
+    lit.sort_by(|a, b| a.0.total_cmp(&b.0));
+    [first, lit[0].1].into_iter().find_map(|volume| group.layout.scan(volume).estimate_noise(choice).floor)
+}
+
+/// The noise of a component that is nearly all noise, within the tissue.
+fn weak_component(group: &Group, background: f32) -> Option<VolumeNoise> {
+    const SAMPLED: usize = 20_000;
+    let is_tissue: Vec<_> = group.mean.iter().map(|&mean| mean > background).collect();
+    let tissue: Vec<_> = (0..is_tissue.len()).filter(|&index| is_tissue[index]).collect();
+    let sample: Vec<_> = tissue.iter().copied().step_by(tissue.len() / SAMPLED + 1).collect();
+    let basis = basis::of_voxels(&group.volumes, &sample)?;
+    // The very last ones are empty if some volumes are computed from others.
+    let count = group.volumes.len();
+    let mut component = vec![0.0; is_tissue.len()];
+    for (volume, weight) in group.volumes.iter().zip(basis.col(count - 1 - count / 5).iter()) {
+        component.iter_mut().zip(volume).for_each(|(sum, voxel)| *sum += weight * voxel);
+    }
+    let scan = Scan::new(&component, group.layout.shape, group.layout.spacing, Some(&is_tissue));
+    Some(scan.estimate_noise(FloorChoice::Stated(None)))
+}
+
+fn read_cells(
+    group: &Group,
+    background: f32,
+    correlation: &[Correlation; 3],
+) -> (Cells, Vec<Option<CellReading>>) {
+    let shape @ [width, height, _] = group.layout.shape;
+    let steps = correlation.map(|correlation| correlation.stride());
+    let redundancy: f32 =
+        (0..3).map(|axis| (correlation[axis].grain() / steps[axis] as f32).max(1.0)).product();
+    let short = || shape.into_iter().filter(|&length| length < CELL_SIDE);
+    let side =
+        (CELL_GRAINS / short().product::<usize>() as f32).powf(1.0 / (3 - short().count()).max(1) as f32);
+    let cells = Cells::of_size(shape, steps.map(|step| step * side.round() as usize));
+
+    let read_cell = |index: usize| {
+        let [start, end] = cells.bounds(index);
+        let [xs, ys, zs] = [0, 1, 2].map(|axis| (start[axis]..end[axis]).step_by(steps[axis]));
+        let rows = zs.flat_map(|z| ys.clone().map(move |y| width * (y + height * z)));
+        let mut voxels: Vec<_> = rows
+            .flat_map(|row| xs.clone().map(move |x| row + x))
+            .filter(|&voxel| !group.mean[voxel].is_nan())
+            .collect();
+        let tissue = voxels.iter().filter(|&&voxel| group.mean[voxel] > background).count();
+        let is_tissue = tissue >= FEWEST_TISSUE.min(voxels.len());
+        voxels.retain(|&voxel| !is_tissue || group.mean[voxel] > background);
+        let samples = Mat::from_fn(voxels.len(), group.volumes.len(), |row, column| {
+            f64::from(group.volumes[column][voxels[row]])
+        });
+        let means = samples.col_iter().map(|column| (column.sum() / voxels.len() as f64) as f32).collect();
+        let variance = marchenko_pastur::variance(samples, redundancy.into())?;
+        (variance > 0.0).then_some(CellReading { variance, means, is_tissue })
+    };
+    (cells, (0..cells.len()).into_par_iter().map(read_cell).collect())
+}
+
+/// The typical level is lowered to `most`, and the rest with it.
+fn map_of(cells: Cells, readings: &[Option<CellReading>], floor: Option<Floor>, most: f32) -> NoiseMap {
+    let has_tissue = readings.iter().flatten().any(|reading| reading.is_tissue);
+    let level = |reading: &CellReading| {
+        (reading.sigma(floor), if reading.is_tissue || !has_tissue { 1.0 } else { BACKGROUND_TRUST })
+    };
+    let levels: Vec<_> =
+        readings.par_iter().map(|reading| reading.as_ref().map_or((0.0, 0.0), level)).collect();
+    let sigma = median(levels.iter().filter(|level| level.1 == 1.0).map(|level| level.0));
+    if !sigma.is_normal() {
+        return NoiseMap::uniform(0.0);
+    }
+    // A mean of logarithms is less moved by a cell with pulsation or the edge of a moving head.
+    let logarithms: Vec<_> = levels
+        .iter()
+        .map(|&(level, trust)| (if trust > 0.0 { (level / sigma).ln() } else { 0.0 }, trust))
+        .collect();
+    let smooth = cells.smooth(&logarithms, (0.0, PRIOR_TRUST));
+    let in_tissue =
+        || smooth.iter().zip(&levels).filter(|(_, level)| level.1 == 1.0).map(|(&smooth, _)| smooth);
+    let sigma = sigma.min(most);
+    if quantile(in_tissue(), 0.9) - quantile(in_tissue(), 0.1) < VARYING_SPREAD.ln() {
+        return NoiseMap::uniform(sigma);
+    }
+    NoiseMap::by_cell(
+        sigma,
+        CellValues { cells, values: smooth.iter().map(|logarithm| sigma * logarithm.exp()).collect() },
+    )
+}

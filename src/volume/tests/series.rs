@@ -1,0 +1,184 @@
+//! Series of volumes, filtered across their fourth axis.
+
+use std::f64::consts::PI;
+
+use super::*;
+
+const SHAPE: [usize; 3] = [32, 30, 18];
+
+/// Clean volumes, and the same with noise.
+struct Series {
+    clean: Vec<Grid>,
+    noisy: Vec<Vec<f32>>,
+}
+
+impl Series {
+    /// The magnitudes of `signal(volume, point)` under complex noise.
+    fn new(shape: [usize; 3], length: usize, sigma: f64, signal: impl Fn(usize, [isize; 3]) -> f64) -> Self {
+        let clean: Vec<_> =
+            (0..length).map(|volume| Grid::from_fn(shape, |point| signal(volume, point))).collect();
+        let mut random = Random(21);
+        let mut magnitude =
+            |signal: &f64| (signal + sigma * random.normal()).hypot(sigma * random.normal()) as f32;
+        let noisy = clean.iter().map(|volume| volume.values.iter().map(&mut magnitude).collect()).collect();
+        Self { clean, noisy }
+    }
+
+    /// Anatomy with a fine texture that one volume alone would take for noise, times `factor`.
+    fn textured(shape: [usize; 3], length: usize, factor: impl Fn(usize, [isize; 3]) -> f64) -> Self {
+        let anatomy = with_noise(
+            &Grid::from_fn(shape, {
+                let folds = folds(shape);
+                move |at| 800.0 + folds.at(at)
+            }),
+            60.0,
+            7,
+        );
+        Self::new(shape, length, 10.0, |volume, point| anatomy.at(point) * factor(volume, point))
+    }
+
+    fn volumes(&self) -> Vec<Volume<'_>> {
+        self.noisy.iter().map(|voxels| Volume::new(self.clean[0].shape, voxels).unwrap()).collect()
+    }
+
+    fn denoised(&self) -> DenoisedSeries {
+        run(&Settings::default(), &self.volumes())
+    }
+
+    /// In dB, over these volumes.
+    fn gain(&self, result: &DenoisedSeries, volumes: impl Iterator<Item = usize> + Clone) -> f64 {
+        let error =
+            |all: &[Vec<f32>]| volumes.clone().map(|index| self.clean[index].mse(&all[index])).sum::<f64>();
+        10.0 * (error(&self.noisy) / error(&result.volumes)).log10()
+    }
+}
+
+fn run(settings: &Settings, volumes: &[Volume]) -> DenoisedSeries {
+    VolumeDenoiser::new(settings).unwrap().denoise_series(volumes).unwrap()
+}
+
+/// The mean of the `chosen` volumes less that of the others, over the voxels that `counts` picks.
+fn contrast(volumes: &[Vec<f32>], chosen: impl Fn(usize) -> bool, counts: impl Fn(usize) -> bool) -> f64 {
+    let means: Vec<_> = volumes.iter().map(|volume| mean_where(volume, &counts)).collect();
+    mean_where(&means, &chosen) - mean_where(&means, |volume| !chosen(volume))
+}
+
+#[test]
+fn texture_does_not_fool_the_level_at_any_length_or_depth() {
+    for (shape, length, least_gain) in
+        [(SHAPE, 2, 2.5), (SHAPE, 5, 6.0), ([40, 36, 1], 30, 12.0), ([12, 12, 8], 300, 16.0)]
+    {
+        let series = Series::textured(shape, length, |_, _| 1.0);
+        let result = series.denoised();
+        assert_near(result.sigma, 10.0, 0.06);
+        let gain = series.gain(&result, 0..length);
+        assert!(gain > least_gain && result.warnings.is_empty(), "{length}: {gain} {:?}", result.warnings);
+    }
+}
+
+#[test]
+fn anisotropy_is_kept_and_the_floor_removed() {
+    const LENGTH: usize = 24;
+    let outline = head(SHAPE);
+    let angle = |volume: usize, [x, y, _]: [isize; 3]| {
+        PI * volume as f64 / LENGTH as f64 + 0.2 * x as f64 + (0.3 * y as f64).sin()
+    };
+    let signal = |volume, point| {
+        if outline.at(point) > 0.0 { 45.0 + 25.0 * (2.0 * angle(volume, point)).cos() } else { 0.0 }
+    };
+    let series = Series::new(SHAPE, LENGTH, 12.0, signal);
+    let result = series.denoised();
+    assert_near(result.sigma, 12.0, 0.06);
+
+    let pairs =
+        series.clean.iter().zip(&result.volumes).flat_map(|(clean, result)| clean.values.iter().zip(result));
+    let pairs: Vec<_> = pairs
+        .filter(|(clean, _)| **clean > 0.0)
+        .map(|(clean, &voxel)| (clean - 45.0, f64::from(voxel)))
+        .collect();
+    let sum = |term: fn(&(f64, f64)) -> f64| pairs.iter().map(term).sum::<f64>();
+    assert_near(sum(|pair| pair.1) / pairs.len() as f64, 45.0, 0.02);
+    assert_near(sum(|pair| pair.0 * pair.1) / sum(|pair| pair.0 * pair.0), 1.0, 0.04);
+}
+
+#[test]
+fn a_response_in_small_spots_and_a_perfusion_difference_are_kept() {
+    let is_spot = |point: [isize; 3]| point.iter().all(|place| (6..9).contains(&(place % 16)));
+    let spots = Grid::from_fn(SHAPE, |point| f64::from(is_spot(point)));
+    let is_on = |volume: usize| volume / 5 % 2 == 1;
+    let task =
+        Series::textured(SHAPE, 60, |volume, point| 1.0 + 0.012 * f64::from(is_on(volume) && is_spot(point)));
+    let [before, after] =
+        [&task.noisy, &task.denoised().volumes].map(|all| contrast(all, is_on, |i| spots.values[i] > 0.0));
+    assert_near(after, before, 0.15);
+
+    // Grey matter in sheets three voxels thick, with a difference of half the noise.
+    let is_control = |volume: usize| volume.is_multiple_of(2);
+    let perfusion = Series::textured(SHAPE, 40, |volume, [x, ..]| {
+        1.0 + 0.005 * f64::from(is_control(volume) && x % 8 < 3)
+    });
+    let [before, after] =
+        [&perfusion.noisy, &perfusion.denoised().volumes].map(|all| contrast(all, is_control, |i| i % 8 < 3));
+    assert_near(after, before, 0.2);
+}
+
+#[test]
+fn a_dropped_slice_and_a_moved_head_stay_in_their_volumes() {
+    let anatomy = head(SHAPE);
+    let signal = |volume, [x, y, z]: [isize; 3]| match volume {
+        3 if z == 9 => 0.2 * anatomy.at([x, y, z]),
+        7 => anatomy.at([x + 2, y + 1, z]),
+        _ => anatomy.at([x, y, z]),
+    };
+    let series = Series::new(SHAPE, 16, 6.0, signal);
+    let result = series.denoised();
+    for (volume, (clean, voxels)) in series.clean.iter().zip(&result.volumes).enumerate() {
+        let in_slice = |i: usize| i / (32 * 30) == 9 && clean.values[i] > 0.0;
+        let shift = mean_where(voxels, in_slice) - mean_where(&clean.values, in_slice);
+        let error = error_where(clean, voxels, |i| clean.values[i] > 0.0);
+        let (most_shift, most_error) = if [3, 7].contains(&volume) { (1.5, 4.5) } else { (0.9, 2.0) };
+        assert!(shift.abs() < most_shift && error < most_error, "{volume}: {shift} {error}");
+    }
+}
+
+#[test]
+fn blanks_stay_and_the_bytes_do_not_depend_on_the_threads() {
+    let mut series = Series::textured(SHAPE, 9, |_, _| 1.0);
+    let mask: Vec<_> = (0..series.noisy[0].len()).map(|i| i % 32 > 5).collect();
+    let odd = [(2, 500, f32::NAN), (3, 4010, f32::INFINITY), (4, 9010, 3e38), (5, 12010, 0.0)];
+    odd.iter().for_each(|&(volume, index, value)| series.noisy[volume][index] = value);
+    series.noisy[8].fill(0.0);
+    let volumes: Vec<_> =
+        series.volumes().into_iter().map(|volume| volume.with_mask(&mask).unwrap()).collect();
+    let on = |threads| run(&Settings { threads: Some(threads), ..Settings::default() }, &volumes);
+    let result = on(1);
+    assert_eq!(bits(&result.volumes.concat()), bits(&on(5).volumes.concat()));
+    for (after, before) in result.volumes.iter().zip(&series.noisy) {
+        let is_kept = |i: usize| !mask[i] || !(1.0..1e6).contains(&before[i]);
+        assert!((0..mask.len()).all(|i| if is_kept(i) {
+            after[i].to_bits() == before[i].to_bits()
+        } else {
+            after[i].is_finite()
+        }));
+    }
+    assert!(error_where(&series.clean[2], &result.volumes[2], |i| mask[i] && i != 500) < 5.0);
+}
+
+#[test]
+fn degenerate_series_come_back_unchanged_or_are_refused() {
+    let denoiser = VolumeDenoiser::new(&Settings::default()).unwrap();
+    for (shape, value) in [([1, 1, 1], 2.5), ([3, 1, 2], 0.0), ([9, 8, 7], 2.5), ([9, 8, 7], f32::NAN)] {
+        let flat = vec![value; shape.iter().product()];
+        let result = denoiser.denoise_series(&[Volume::new(shape, &flat).unwrap(); 3]).unwrap();
+        assert!(result.volumes.iter().all(|volume| bits(volume) == bits(&flat)), "{shape:?}");
+    }
+    let series = Series::textured([12, 10, 8], 3, |_, _| 1.0);
+    for settings in [told(Preset::Balanced, 0.0), Settings { strength: 0.0, ..Settings::default() }] {
+        assert!(run(&settings, &series.volumes()).volumes == series.noisy);
+    }
+    let other = Volume::new([8, 10, 12], &series.noisy[0]).unwrap();
+    assert!(
+        denoiser.denoise_series(&[]).is_err()
+            && denoiser.denoise_series(&[series.volumes()[0], other]).is_err()
+    );
+}
