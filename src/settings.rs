@@ -11,7 +11,7 @@ use crate::Error;
 pub enum Preset {
     /// For live pipes: the shortest delay and the least work.
     Fast,
-    /// Real time on two cores.
+    /// Most of the quality, at a small part of the time.
     #[default]
     Balanced,
     /// For archives: the cleanest result.

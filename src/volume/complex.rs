@@ -19,18 +19,18 @@ pub(crate) struct Demodulated {
     pub rotations: Rotations,
 }
 
-/// What each voxel was divided by; of length one.
-pub(crate) struct Rotations(Vec<Complex32>);
+/// What each voxel was divided by; of length one. `None` for data that is real already, and must stay exactly so.
+pub(crate) struct Rotations(Option<Vec<Complex32>>);
 
 impl Rotations {
     pub const VOXEL_BYTES: u64 = size_of::<Complex32>() as u64;
 
-    /// Turns the results for a voxel's parts back. NaN stands for no change, in them and in the answer;
-    /// in one part alone it stands for an exact zero.
-    pub fn undo(&self, index: usize, parts: [f32; 2]) -> Complex32 {
-        let is_unchanged = parts.iter().all(|part| part.is_nan());
-        let [real, imaginary] = parts.map(|part| if part.is_nan() && !is_unchanged { 0.0 } else { part });
-        Complex32::new(real, imaginary) * self.0[index]
+    /// Turns the results for a voxel's parts back. NaN stands for no change, in them and in the answer.
+    pub fn undo(&self, index: usize, [real, imaginary]: [f32; 2]) -> Complex32 {
+        match &self.0 {
+            Some(rotations) => Complex32::new(real, imaginary) * rotations[index],
+            None => Complex32::new(real, if real.is_nan() { f32::NAN } else { 0.0 }),
+        }
     }
 }
 
@@ -42,14 +42,12 @@ impl Demodulated {
             .into_par_iter()
             .map(|i| if counts(i) { voxels[i] } else { Complex32::ZERO })
             .collect();
-        // Data that is real already must stay exactly so.
-        let is_real = counted.iter().all(|voxel| voxel.im == 0.0);
-        let rotations =
-            if is_real { vec![Complex32::ONE; voxels.len()] } else { smooth_phase(shape, &counted) };
-        let (real, imaginary) = (voxels.par_iter().zip(&rotations))
-            .map(|(voxel, rotation)| voxel * rotation.conj())
-            .map(|turned| (turned.re, turned.im))
-            .unzip();
+        let rotations = counted.iter().any(|voxel| voxel.im != 0.0).then(|| smooth_phase(shape, &counted));
+        let turned = |(index, voxel): (usize, &Complex32)| {
+            rotations.as_ref().map_or(*voxel, |rotations| voxel * rotations[index].conj())
+        };
+        let (real, imaginary) =
+            voxels.par_iter().enumerate().map(turned).map(|voxel| (voxel.re, voxel.im)).unzip();
         Self { parts: [real, imaginary], rotations: Rotations(rotations) }
     }
 }

@@ -42,27 +42,14 @@ pub(super) struct Workspace {
     pub mix: Block,
     /// The input less `mix`, and zero where blank.
     residual: Block,
-    scratch: [Block; 2],
     pub row: Vec<f32>,
 }
 
 impl Workspace {
     pub fn new(cpu: Cpu) -> Self {
-        let (input, output, unfilled, variance, mix, residual, scratch, row) = Default::default();
+        let (input, output, unfilled, variance, mix, residual, row) = Default::default();
         let (filter, groups) = (AxisFilter::new(cpu), GroupFilter::new(cpu));
-        Self {
-            filter,
-            groups,
-            input,
-            output,
-            unfilled,
-            has_blanks: false,
-            variance,
-            mix,
-            residual,
-            scratch,
-            row,
-        }
+        Self { filter, groups, input, output, unfilled, has_blanks: false, variance, mix, residual, row }
     }
 
     /// The voxels as they were read: NaN where blank.
@@ -142,7 +129,8 @@ impl Workspace {
     /// A narrower mean would follow the noise, and bias dim regions upwards.
     #[inline(always)]
     fn apply_growth(&mut self, plan: &Plan, growth: Growth) {
-        let [signal, spare] = &mut self.scratch;
+        // Neither holds a result yet.
+        let (signal, spare) = (&mut self.mix, &mut self.residual);
         for (index, axis) in (0..plan.recipe.filtered).flat_map(|axis| [axis; 2]).enumerate() {
             spare.combine_along(if index == 0 { &self.input.values } else { signal }, axis, 1, f32::midpoint);
             signal.combine_along(spare, axis, -1, f32::midpoint);
@@ -252,8 +240,8 @@ impl Workspace {
             }
         }
         if plan.recipe.is_guarded {
-            let Self { residual, variance, mix, scratch, .. } = self;
-            dispatch!(plan.cpu.level, _ => spots::restore(plan, residual, variance, mix, scratch));
+            let Self { residual, variance, mix, .. } = self;
+            dispatch!(plan.cpu.level, _ => spots::restore(plan, region, residual, variance, mix));
         }
     }
 

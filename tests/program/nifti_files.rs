@@ -130,7 +130,7 @@ fn another_reader_finds_the_same_geometry() {
 }
 
 #[test]
-fn complex_parts_are_filtered_apart() {
+fn complex_data_keeps_its_phase_and_has_no_floor() {
     let (folder, image) = (Folder::new(), Image::new(&[20, 20, 16], COMPLEX64));
     let (real, imaginary) = (noisy(6400, 0.0, 5.0, 7), noisy(6400, -40.0, 5.0, 8));
     folder.write(

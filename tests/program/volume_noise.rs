@@ -159,6 +159,22 @@ fn a_varying_phase_makes_the_result_better_than_the_magnitude_alone() {
 }
 
 #[test]
+fn complex_voxels_that_cannot_be_filtered_stay_whole_and_real_data_stays_real() {
+    let (folder, image) = (Folder::new(), Image::new(&DIM, COMPLEX64));
+    for deviation in [0.0, 5.0] {
+        let parts = noisy(VOXELS, 100.0, 5.0, 1).into_iter().zip(noisy(VOXELS, 0.0, deviation, 2));
+        let mut stored: Vec<_> = parts.flat_map(<[f64; 2]>::from).collect();
+        (stored[20_000], stored[40_000]) = (1e9, f64::INFINITY);
+        folder.write("in.nii", image.file(&stored));
+        folder.run("in.nii out.nii -y").succeeds();
+        let [before, after] = ["in.nii", "out.nii"].map(|name| image.voxels(&folder.read(name)));
+        assert!([20_000, 20_001, 40_000, 40_001].iter().all(|&i| before[i] == after[i]));
+        let part = |part: usize| after[part..8000].iter().copied().step_by(2).collect::<Vec<_>>();
+        assert!(spread(&part(0), 100.0) < 1.5 && spread(&part(1), 0.0) <= 0.3 * deviation);
+    }
+}
+
+#[test]
 fn a_segmentation_is_copied_with_a_warning() {
     let (folder, image) = (Folder::new(), Image::new(&DIM, INT16));
     folder.write(
