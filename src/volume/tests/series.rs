@@ -132,13 +132,16 @@ fn a_dropped_slice_and_a_moved_head_stay_in_their_volumes() {
     };
     let series = Series::new(SHAPE, 16, 6.0, signal);
     let result = series.denoised();
+    let (is_faulty, mut shifts) = (|volume: usize| [3, 7].contains(&volume), Vec::new());
     for (volume, (clean, voxels)) in series.clean.iter().zip(&result.volumes).enumerate() {
         let in_slice = |i: usize| i / (32 * 30) == 9 && clean.values[i] > 0.0;
-        let shift = mean_where(voxels, in_slice) - mean_where(&clean.values, in_slice);
+        shifts.push(mean_where(voxels, in_slice) - mean_where(&clean.values, in_slice));
         let error = error_where(clean, voxels, |i| clean.values[i] > 0.0);
-        let (most_shift, most_error) = if [3, 7].contains(&volume) { (1.5, 4.5) } else { (0.9, 2.0) };
-        assert!(shift.abs() < most_shift && error < most_error, "{volume}: {shift} {error}");
+        assert!(error < if is_faulty(volume) { 4.5 } else { 1.6 }, "{volume}: {error}");
     }
+    // The slice dropped by about 100. Noise alone moves one volume's mean there by 0.3.
+    assert!(mean_where(&shifts, |volume| !is_faulty(volume)).abs() < 0.6, "{shifts:?}");
+    assert!(shifts.iter().all(|shift| shift.abs() < 2.0), "{shifts:?}");
 }
 
 #[test]
