@@ -3,7 +3,7 @@
 //! A rotation leaves the noise as it was. Afterwards the real part holds the signal, without a noise
 //! floor, and the imaginary part little but noise.
 
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 use rayon::prelude::*;
 
 /// The phase is refined by means over this many voxels on each side, in turn. A narrower mean would
@@ -56,12 +56,14 @@ impl Demodulated {
 fn smooth_phase(shape: [usize; 3], voxels: &[Complex32]) -> Vec<Complex32> {
     let strides = [1, shape[0], shape[0] * shape[1]];
     let place = |index: usize, axis: usize| index / strides[axis] % shape[axis];
+    // Every voxel counts alike, so that a few bright ones do not decide the ramp.
+    let units: Vec<_> = voxels.par_iter().map(|&voxel| unit(voxel).unwrap_or(Complex32::ZERO)).collect();
     let steps = [0, 1, 2].map(|axis| {
         let pairs = (strides[axis]..voxels.len()).filter(|&index| place(index, axis) > 0);
-        let wide =
-            |index: usize| num_complex::Complex64::new(voxels[index].re.into(), voxels[index].im.into());
-        pairs.map(|index| wide(index) * wide(index - strides[axis]).conj()).sum::<num_complex::Complex64>()
+        let turns = pairs.map(|index| units[index] * units[index - strides[axis]].conj());
+        turns.map(|turn| Complex64::new(turn.re.into(), turn.im.into())).sum::<Complex64>()
     });
+    drop(units);
     let best = steps.iter().map(|step| step.norm()).fold(0.0, f64::max);
     let axes: Vec<_> = (0..3).filter(|&axis| steps[axis].norm() > f64::from(COHERENT) * best).collect();
     let slopes = steps.map(|step| step.arg());
@@ -74,11 +76,15 @@ fn smooth_phase(shape: [usize; 3], voxels: &[Complex32]) -> Vec<Complex32> {
             blur(&values, strides[axis], shape[axis], radius)
         });
         rotations.par_iter_mut().zip(means).for_each(|(rotation, mean)| {
-            *rotation *=
-                Some(mean.unscale(mean.norm())).filter(|unit| unit.is_finite()).unwrap_or(Complex32::ONE);
+            *rotation *= unit(mean).unwrap_or(Complex32::ONE);
         });
     }
     rotations
+}
+
+/// The same phase at a length of one, if there is a phase.
+fn unit(value: Complex32) -> Option<Complex32> {
+    Some(value.unscale(value.norm())).filter(|unit| unit.is_finite())
 }
 
 /// Sums under a triangle, along the axis with this stride and length.
