@@ -54,12 +54,9 @@ fn dispatch(line: CommandLine) -> Result<()> {
             if is_volume(&args.input, misplaced)? { volume::estimate(&args) } else { estimate::run(&args) }
         }
         (Some(Command::Preview(args)), _) => {
-            let misplaced = |is_volume| {
-                misplaced_option(is_volume, &args.raw, &args.volume, Some(&args.filter), None).or((args
-                    .window
-                    .is_some()
-                    && !is_volume)
-                    .then_some("--window"))
+            let misplaced = |is_volume: bool| {
+                let window = (args.window.is_some() && !is_volume).then_some("--window");
+                misplaced_option(is_volume, &args.raw, &args.volume, Some(&args.filter), None).or(window)
             };
             if is_volume(&args.input, misplaced)? { volume::preview(&args) } else { preview::run(&args) }
         }

@@ -244,8 +244,8 @@ impl VolumeDenoiser {
         if self.settings.preset == Preset::Paper {
             noise.correlation = [Correlation::WHITE; 3];
         }
-        match self.settings.sigma {
-            Some(sigma) => noise.with_map(NoiseMap::uniform(sigma as f32)),
+        match self.sigma() {
+            Some(sigma) => noise.with_map(NoiseMap::uniform(sigma)),
             None => noise,
         }
     }

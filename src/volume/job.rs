@@ -3,6 +3,7 @@
 //! Only a few slabs of the result exist at a time. The tiles depend on nothing but the volume's
 //! shape and the settings, so the result does not depend on the number of threads.
 
+use std::convert::Infallible;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -206,6 +207,16 @@ impl<'a> Job<'a> {
             std::mem::swap(&mut finished, &mut next);
         }
         sink(&finished).map(|()| back_off)
+    }
+
+    /// The whole result at once. NaN stands for a voxel that stays as it was.
+    pub fn collect(&self) -> (Vec<f32>, BackOff) {
+        let mut voxels = Vec::with_capacity(self.shape.iter().product());
+        let Ok(back_off) = self.run(false, |batch| {
+            voxels.extend_from_slice(&batch.voxels);
+            Ok::<(), Infallible>(())
+        });
+        (voxels, back_off)
     }
 
     fn run_unchanged<E>(&self, mut sink: impl FnMut(&Batch) -> Result<(), E>) -> Result<(), E> {

@@ -54,13 +54,8 @@ pub(super) struct Outcome {
 
 impl Current<'_> {
     pub fn denoise(&self, sink: &mut dyn Sink) -> Result<Outcome> {
-        let mut imaginary = Vec::new();
-        if let Some(scan) = self.scans.get(1) {
-            self.denoiser.job(scan, self.noise).run(false, |batch| {
-                imaginary.extend_from_slice(&batch.voxels);
-                anyhow::Ok(())
-            })?;
-        }
+        let filter_whole = |scan| self.denoiser.job(scan, self.noise).collect().0;
+        let imaginary = self.scans.get(1).map(filter_whole).unwrap_or_default();
         let job = self.denoiser.job(&self.scans[0], self.noise);
         let [width, height, _] = self.scans[0].shape;
         let back_off = job.run(sink.wants_sigmas(), |batch| {

@@ -56,6 +56,11 @@ impl Input {
         &self.reader.header
     }
 
+    /// Whether the voxels have a phase, in the file or beside it.
+    pub fn is_complex(&self) -> bool {
+        self.header().encoding.parts() > 1 || self.companions.has_phase()
+    }
+
     /// Whether the volumes are filtered together.
     pub fn is_series(&self, denoiser: &VolumeDenoiser) -> bool {
         self.header().volumes > 1 && !self.each_volume && denoiser.filters_series()
@@ -106,9 +111,10 @@ impl Input {
 
     /// Refuses phase, and warns of labels.
     pub fn check_content(&self, denoiser: &VolumeDenoiser, scan: &Scan) -> Result<Content> {
-        let is_complex = self.header().encoding.parts() > 1 || self.companions.has_phase();
-        let (content, name) =
-            (if is_complex { Content::Measurements } else { denoiser.content(scan) }, self.path.display());
+        let (content, name) = (
+            if self.is_complex() { Content::Measurements } else { denoiser.content(scan) },
+            self.path.display(),
+        );
         match content.objection() {
             Some(objection) if content == Content::Phase => {
                 bail!("cannot denoise {name}: {objection}; give it to --phase beside its magnitude")
@@ -187,17 +193,20 @@ fn ensure_that(holds: bool, otherwise: String) -> Result<()> {
     Ok(())
 }
 
+/// One part of every voxel of a stored volume.
+pub(super) fn decoded_part(header: &Header, voxels: &[u8], part: usize) -> Vec<f32> {
+    let mut values = vec![0.0; header.voxels()];
+    StoredPart { encoding: header.encoding, voxels, part }.read(0, &mut values);
+    values
+}
+
 /// The voxels of a complex image, or of a magnitude with its `phase`; `None` for any other.
 pub(super) fn complex_voxels(
     header: &Header,
     voxels: &[u8],
     phase: Option<&[f32]>,
 ) -> Option<Vec<Complex32>> {
-    let part = |part: usize| {
-        let mut values = vec![0.0; header.voxels()];
-        StoredPart { encoding: header.encoding, voxels, part }.read(0, &mut values);
-        values.into_iter()
-    };
+    let part = |part: usize| decoded_part(header, voxels, part).into_iter();
     match phase {
         Some(phase) => {
             Some(part(0).zip(phase).map(|(length, &angle)| Complex32::from_polar(length, angle)).collect())

@@ -6,9 +6,8 @@ use anyhow::Result;
 
 use super::current::{Outcome, Run, Sink, hand_on_complex};
 use super::found::NoiseFound;
-use super::input::{Input, complex_voxels};
+use super::input::{Input, complex_voxels, decoded_part};
 use crate::VolumeDenoiser;
-use crate::volume::nifti::StoredPart;
 use crate::volume::series::{self, Group, Layout, SeriesNoise};
 use crate::volume::{Content, Demodulated, Rotations, Voxels};
 
@@ -87,9 +86,11 @@ impl Input {
 
     fn groups(&self) -> impl Iterator<Item = Range<u64>> + use<> {
         let header = self.header();
-        let is_complex = header.encoding.parts() > 1 || self.companions.has_phase();
-        let held =
-            if is_complex { 2 * Group::VOXEL_BYTES + Rotations::VOXEL_BYTES } else { Group::VOXEL_BYTES };
+        let held = if self.is_complex() {
+            2 * Group::VOXEL_BYTES + Rotations::VOXEL_BYTES
+        } else {
+            Group::VOXEL_BYTES
+        };
         series::groups(header.volumes, header.voxels() as u64 * (held + header.encoding.voxel_bytes() as u64))
     }
 
@@ -104,9 +105,7 @@ impl Input {
                 stored.parts.iter_mut().zip(parts).for_each(|(volumes, part)| volumes.push(part));
                 stored.rotations.push(rotations);
             } else {
-                let mut volume = vec![0.0; header.voxels()];
-                StoredPart { encoding: header.encoding, voxels: &original, part: 0 }.read(0, &mut volume);
-                stored.parts[0].push(volume);
+                stored.parts[0].push(decoded_part(header, &original, 0));
             }
             stored.originals.push(original);
         }

@@ -10,7 +10,7 @@ const SAMPLED: usize = 20_000;
 /// A coefficient is taken to hold at least this share of the noise, so that whitening stays bounded.
 const LEAST_POWER: f32 = 0.1;
 /// Rounding alone leaves a deviation of this share of the mean in a flat block.
-const ROUNDING: f32 = 1e-6;
+pub(super) const ROUNDING: f32 = 1e-6;
 
 /// A block's mean and its mean squared coefficients. Noise gives σ² in every band, whatever its correlation.
 #[derive(Clone, Copy, Debug, Default)]

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::VolumeSample;
 use super::background::Background;
+use super::blocks::ROUNDING;
 use super::quantile::{median, quantile};
 use super::transform::{BlockTransform, Coefficients};
 
@@ -186,7 +187,7 @@ fn marginals(transform: &BlockTransform, coefficients: &Coefficients, others: us
         power: std::array::from_fn(|axis| std::array::from_fn(|k| power[(axis * SIDE + k) * count + block])),
     };
     let has_noise =
-        |block: &Block| block.variance.is_finite() && block.variance > (1e-6 * block.mean).powi(2);
+        |block: &Block| block.variance.is_finite() && block.variance > (ROUNDING * block.mean).powi(2);
     coefficients.lines().take(1).flatten().enumerate().map(block).filter(has_noise).collect()
 }
 

@@ -122,6 +122,10 @@ mod tests {
                     (sigma - 1.0).abs() < if truth > 0.0 && truth < 3.0 { 0.25 } else { 0.08 },
                     "{case}: {sigma}"
                 );
+                if coils == 1 {
+                    assert!((f64::from(floor.signal(3.0 * mean, 9.0)) - 3.0 * truth).abs() < 0.02, "{case}");
+                    assert!((sigma - 1.0).abs() < if truth == 0.5 { 0.07 } else { 0.02 }, "{case}: {sigma}");
+                }
             }
         }
     }

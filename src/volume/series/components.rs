@@ -1,14 +1,12 @@
 //! Filters each component of a series as a volume.
 
-use std::convert::Infallible;
-
 use rayon::prelude::*;
 
 use super::amplitude::{Neighbourhood, STRENGTHS};
 use super::{Layout, SeriesNoise};
 use crate::noise::volume::VolumeNoise;
+use crate::volume::BackOff;
 use crate::volume::recipe::fine_axes;
-use crate::volume::{BackOff, Job};
 use crate::{Preset, VolumeDenoiser};
 
 /// The components have noise of variance one, and the strongest comes first. Returns the orderings'
@@ -34,7 +32,8 @@ pub(super) fn filter(
         let variance = (tissue.iter().map(|&voxel| f64::from(component[voxel]).powi(2)).sum::<f64>()
             / tissue.len() as f64) as f32;
         let is_weak = variance < STRENGTHS[0];
-        let (filtered, back_off) = run(if is_weak { &weak } else { &strong }, layout, component);
+        let model = if is_weak { &weak } else { &strong };
+        let (filtered, back_off) = model.repeated_on(&layout.scan(&*component)).collect();
         neighbourhood.adjust(component, &filtered, variance);
         if is_weak { BackOff::default() } else { back_off }
     };
@@ -45,13 +44,4 @@ pub(super) fn filter(
         advance(batch.len());
     }
     (strong.theta, back_off)
-}
-
-fn run(model: &Job, layout: Layout, component: &Vec<f32>) -> (Vec<f32>, BackOff) {
-    let (scan, mut filtered) = (layout.scan(component), Vec::with_capacity(layout.len()));
-    let Ok(back_off) = model.repeated_on(&scan).run(false, |batch| {
-        filtered.extend_from_slice(&batch.voxels);
-        Ok::<(), Infallible>(())
-    });
-    (filtered, back_off)
 }

@@ -108,7 +108,8 @@ impl<'a> Group<'a> {
         if tissue.is_empty() {
             tissue = (0..self.layout.len()).filter(|&index| !self.volumes[0][index].is_nan()).collect();
         }
-        let basis = basis::of_smoothed(&self.volumes, self.layout, &tissue).filter(|_| denoiser.has_effect());
+        let basis =
+            denoiser.has_effect().then(|| basis::of_smoothed(&self.volumes, self.layout, &tissue)).flatten();
         let Some(basis) = basis else {
             advance(self.volumes.len());
             self.volumes.iter_mut().for_each(|volume| volume.fill(f32::NAN));
