@@ -1,5 +1,6 @@
 """One video: plan the segments, denoise each in a job of its own, join them."""
 
+import argparse
 import hashlib
 import json
 from pathlib import Path
@@ -18,6 +19,18 @@ PARTS: str = f"snlm-parts/{hashlib.sha256(RECIPE.encode()).hexdigest()[:12]}"
 PART: str = PARTS + "/{start}-{end}" + RESULT.suffix
 
 
+def raw_input_options() -> list[str]:
+    """Those of the options that describe the input, which `plan` and `join` need too."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    for name in ("--size", "--pix-fmt", "--fps"):
+        parser.add_argument(name, dest=name)
+    given = vars(parser.parse_known_args(OPTIONS)[0])
+    return [f"{name}={value}" for name, value in given.items() if value is not None]
+
+
+RAW_INPUT: list[str] = raw_input_options()
+
+
 def parts(_wildcards: object) -> list[str]:
     ranges = json.loads(Path(checkpoints.plan.get().output[0]).read_text())
     return [PART.format(start=start, end=end) for start, end in (frames.split(":") for frames in ranges)]
@@ -33,7 +46,7 @@ checkpoint plan:
     output:
         PARTS + "/plan.json",
     shell:
-        "{PROGRAM:q} plan --segments {SEGMENTS} -- {input:q} > {output:q}"
+        "{PROGRAM:q} plan --segments {SEGMENTS} {RAW_INPUT:q} -- {input:q} > {output:q}"
 
 
 rule denoise_segment:
@@ -57,4 +70,4 @@ rule join:
     output:
         RESULT,
     shell:
-        "{PROGRAM:q} join -- {input.source:q} {output:q} {input.parts:q}"
+        "{PROGRAM:q} join {RAW_INPUT:q} -- {input.source:q} {output:q} {input.parts:q}"

@@ -9,27 +9,47 @@ use super::args::DenoiseArgs;
 use super::history::History;
 use super::progress::Progress;
 use super::report::{rounded, write_report};
+use super::segments::settings_digest;
 use crate::VideoDenoiser;
 use crate::media::messages::{counted, shown, warn};
 use crate::media::output::{Outputs, commit};
-use crate::media::{self, Ending, PartMark, SinkOptions};
+use crate::media::{self, Ending, PartMark, SinkOptions, Streams};
 use crate::pipeline::Pipeline;
 
 pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Result<()> {
     let settings = options.filter.settings()?;
-    let denoiser = VideoDenoiser::new(&settings)?.estimating_gain(options.report.is_some());
-    let source = media::open_source(input, &options.raw.format())?;
+    let new_denoiser = || Ok(VideoDenoiser::new(&settings)?.estimating_gain(options.report.is_some()));
+    // The first is made at once, so that a wrong setting is refused before the input is read.
+    let first = new_denoiser()?;
+    let streams = if options.frames.is_some() { Streams::Video } else { media::streams_for(output) };
+    let source = media::open_source(input, &options.raw.format(), streams)?;
     let info = source.info().clone();
+    let denoisers = [Ok(first)].into_iter().chain((1..info.channels).map(|_| new_denoiser()));
+    let denoisers = denoisers.collect::<Result<Vec<_>>>()?;
 
     let mut outputs = Outputs::new(&info.files, options.common.overwrite);
-    let part = options.frames.map(|frames| PartMark { frames, source_bytes: info.source_bytes() });
-    let sink_options = SinkOptions { encoder: options.encoder.choice(), video_only: part.is_some(), part };
+    let part = options.frames.map(|frames| PartMark {
+        frames,
+        source_bytes: info.source_bytes(),
+        settings: Some(settings_digest(&settings, options.encoder.crf)),
+    });
+    let sink_options = SinkOptions {
+        encoder: options.encoder.choice(),
+        video_only: part.is_some(),
+        part,
+        is_residual: false,
+    };
     let mut sink = media::open_sink(output, &info, &sink_options, &mut outputs)?;
     let open_residual = |path: &Path| {
         // The encoder's options may not suit another kind of file.
         let alike = media::ending_of(path) == media::ending_of(output);
         let encoder = if alike { options.encoder.choice() } else { Default::default() };
-        media::open_sink(path, &info, &SinkOptions { encoder, video_only: true, part }, &mut outputs)
+        media::open_sink(
+            path,
+            &info,
+            &SinkOptions { encoder, video_only: true, part, is_residual: true },
+            &mut outputs,
+        )
     };
     let mut residual_sink = options.residual.as_deref().map(open_residual).transpose()?;
     let mut report = options.report.as_deref().map(|path| outputs.create(path)).transpose()?;
@@ -43,7 +63,7 @@ pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Resul
     let pipeline = Pipeline {
         source,
         read_failure: media::read_failure(input),
-        denoiser,
+        denoisers,
         frames: options.frames,
         sink: &mut *sink,
         residual_sink: residual_sink.as_mut().map(|sink| &mut **sink as _),
@@ -79,9 +99,13 @@ pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Resul
     }
     commit(files.into_iter().chain(report))?;
 
+    ending.notes.iter().for_each(|note| warn(format_args!("{}: {note}", shown(input))));
     if ending.damaged_packets > 0 {
         let packets = counted(ending.damaged_packets, "damaged packet");
         warn(format_args!("{}: carried on past {packets}", shown(input)));
+    }
+    if !ending.unreadable.is_empty() {
+        bail!("{}; wrote the other {}", unreadable_files(&ending), counted(frames, "frame"));
     }
     if let Some(place) = ending.cut_off {
         bail!("{} is cut off: it {place}; wrote {}", shown(input), counted(frames, "frame"));
@@ -94,11 +118,23 @@ pub(super) fn run(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Resul
     Ok(())
 }
 
+fn unreadable_files(ending: &Ending) -> String {
+    const MOST_NAMED: usize = 10;
+    let names: Vec<_> = ending.unreadable.iter().take(MOST_NAMED).map(|path| shown(path)).collect();
+    let more = ending.unreadable.len() - names.len();
+    format!(
+        "cannot decode {}{}",
+        names.join(", "),
+        if more > 0 { format!(" and {more} more") } else { String::new() }
+    )
+}
+
 /// Why an input gave no frame from `first` on.
 pub(super) fn nothing_read(input: &Path, first: u64, ending: &Ending) -> anyhow::Error {
     let name = shown(input);
     match &ending.cut_off {
         Some(place) => anyhow::anyhow!("{name} is cut off: it {place}"),
+        None if !ending.unreadable.is_empty() => anyhow::anyhow!(unreadable_files(ending)),
         None if first > 0 => anyhow::anyhow!("{name} ends before frame {first}"),
         None => anyhow::anyhow!("{name} has no frames: it is empty"),
     }

@@ -9,7 +9,7 @@ use super::noise_level::{add_tables, noise_tables, noise_text, sigma_text};
 use super::report::rounded;
 use crate::Frame;
 use crate::media::messages::say;
-use crate::media::{self, Source, Spares};
+use crate::media::{self, Source, Spares, Streams};
 use crate::video::{NoiseLevel, estimate_noise};
 
 const RUN_FRAMES: u64 = 6;
@@ -19,12 +19,13 @@ const PIPE_FRAMES: u64 = MOST_RUNS * RUN_FRAMES;
 
 pub(super) fn run(args: &EstimateArgs) -> Result<()> {
     let settings = args.settings()?;
-    let mut source = media::open_source(&args.input, &args.raw.format())?;
+    let mut source = media::open_source(&args.input, &args.raw.format(), Streams::Video)?;
     let frames = match source.info().frames {
         Some(frames) => frames,
         // A bare stream or a recording that was never closed does not state its length.
         None if source.info().source_bytes().is_some() => {
-            let timestamps = media::open_source(&args.input, &args.raw.format())?.timestamps();
+            let timestamps =
+                media::open_source(&args.input, &args.raw.format(), Streams::Video)?.timestamps();
             timestamps.with_context(|| media::read_failure(&args.input))?.len() as u64
         }
         None => PIPE_FRAMES,
@@ -80,7 +81,8 @@ fn read_run(source: &mut dyn Source, seconds: f64) -> Result<Option<(f64, Vec<Fr
         && let Some(picture) = source.read_picture(&spares)?
     {
         let time = source.info().seconds(picture.extras.timestamp);
-        if time < earliest {
+        // Of a stack with several channels, the first is measured.
+        if time < earliest || !picture.extras.number.is_multiple_of(source.info().channels as u64) {
             spares.put(picture);
         } else if run.first().is_some_and(|first| first.format != picture.frame.format) {
             break;

@@ -33,7 +33,8 @@ pub fn run_command_line() -> ExitCode {
     let pipe_closed = |cause: &(dyn std::error::Error + 'static)| {
         cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
     };
-    // Whoever closed the pipe has all that they wanted, or reports a failure of their own.
+    // Only the result's own pipe gives this error. Whoever closed it has all that they wanted, or
+    // reports a failure of their own.
     if error.chain().any(pipe_closed) {
         return ExitCode::SUCCESS;
     }

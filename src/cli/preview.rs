@@ -12,7 +12,7 @@ use super::values::Position;
 use crate::media::display::Display;
 use crate::media::messages::{WrongCall, say, shown};
 use crate::media::output::{Outputs, commit, is_stream};
-use crate::media::{self, FrameRange, Picture, Source, Spares, StreamInfo};
+use crate::media::{self, FrameRange, Picture, Source, Spares, StreamInfo, Streams};
 use crate::{Frame, VideoDenoiser};
 
 /// Pixels filtered on each side of the frame shown. Large frames get less than the filter's
@@ -29,12 +29,12 @@ pub(super) fn run(args: &PreviewArgs) -> Result<()> {
         bail!(WrongCall(format!("a preview is a PNG picture, so {} must end in .png", output.display())));
     }
     let mut denoiser = VideoDenoiser::new(&args.filter.settings()?)?;
-    let mut source = media::open_source(input, &args.raw.format())?;
+    let mut source = media::open_source(input, &args.raw.format(), Streams::Video)?;
     let info = source.info().clone();
     let mut file = Outputs::new(&info.files, args.common.overwrite).create(output)?;
 
     let affordable = (CONTEXT_PIXELS / (info.format.width * info.format.height)).max(LEAST_CONTEXT);
-    let context = denoiser.context(info.format).min(affordable);
+    let context = denoiser.context(info.format).min(affordable) * info.channels;
     let position = position(args.at, &info);
     let (mut window, found) =
         read_up_to(&mut *source, position, context).with_context(|| media::read_failure(input))?;
@@ -55,6 +55,9 @@ pub(super) fn run(args: &PreviewArgs) -> Result<()> {
     let before_panel =
         panel(&display, &before, |x, y| display.colour(&before, x, y, args.gain)).cropped(args.crop)?;
 
+    let is_in_channel =
+        |picture: &Picture| picture.extras.number.abs_diff(number).is_multiple_of(info.channels as u64);
+    window.retain(is_in_channel);
     let mut to_skip = window.len() - 1;
     let (spares, mut frames_after) = (Spares::default(), 0..context);
     let (after, stats) = loop {
@@ -69,7 +72,8 @@ pub(super) fn run(args: &PreviewArgs) -> Result<()> {
                     next => next,
                 };
                 match next {
-                    Some(picture) => denoiser.push(picture.frame),
+                    Some(picture) if is_in_channel(&picture) => denoiser.push(picture.frame),
+                    Some(_) => {}
                     None => denoiser.finish(),
                 }
             }

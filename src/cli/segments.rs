@@ -4,14 +4,15 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::args::{JoinArgs, PlanArgs, RawArgs};
+use super::args::{JoinArgs, KERNELS, PRESETS, PlanArgs, RawArgs, name_of};
 use super::denoise::nothing_read;
+use crate::Settings;
 use crate::media::messages::{WrongCall, counted, say, shown};
 use crate::media::output::{Outputs, commit, is_stream};
-use crate::media::{self, FrameRange, Source, StreamInfo};
+use crate::media::{self, FrameRange, Source, StreamInfo, Streams};
 
 pub(super) fn plan(args: &PlanArgs) -> Result<()> {
-    let frames = survey(&args.input, &args.raw)?.1.len() as u64;
+    let frames = survey(&args.input, &args.raw, Streams::Video)?.1.len() as u64;
     let segments = frames.min(args.segments.into());
     let boundary = |index| frames * index / segments;
     let ranges =
@@ -20,7 +21,7 @@ pub(super) fn plan(args: &PlanArgs) -> Result<()> {
 }
 
 pub(super) fn join(args: &JoinArgs) -> Result<()> {
-    let (info, timestamps) = survey(&args.input, &args.raw)?;
+    let (info, timestamps) = survey(&args.input, &args.raw, media::streams_for(&args.output))?;
     let frames = timestamps.len() as u64;
     check_parts(args, &info, frames)?;
     let mut outputs = Outputs::new(info.files.iter().chain(&args.parts), args.common.overwrite);
@@ -35,7 +36,30 @@ pub(super) fn join(args: &JoinArgs) -> Result<()> {
     Ok(())
 }
 
-fn open_file(input: &Path, raw: &RawArgs) -> Result<Box<dyn Source>> {
+/// A number for the settings that shape a part's picture. It stays the same from release to release:
+/// a setting that is added later counts only where it differs from its default.
+pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>) -> u32 {
+    let radius = |radius: Option<usize>| radius.map(|radius| radius as f64);
+    let numbers = [
+        ("sigma", settings.sigma),
+        ("chroma-sigma", settings.chroma_sigma),
+        ("strength", Some(settings.strength)),
+        ("patch-radius", radius(settings.patch_radius)),
+        ("search-radius", radius(settings.search_radius)),
+        ("temporal-radius", radius(settings.temporal_radius)),
+        ("crf", crf),
+    ];
+    let mut crc = flate2::Crc::new();
+    crc.update(name_of(&PRESETS, settings.preset).as_bytes());
+    crc.update(settings.kernel.map_or("", |kernel| name_of(&KERNELS, kernel)).as_bytes());
+    for (name, value) in numbers {
+        value.inspect(|value| crc.update(format!(",{name}={value}").as_bytes()));
+    }
+    // Six digits keep the mark within the 80 bytes that FFmpeg reads of a Y4M frame's line.
+    crc.sum() >> 8
+}
+
+fn open_file(input: &Path, raw: &RawArgs, streams: Streams) -> Result<Box<dyn Source>> {
     let name = shown(input);
     if super::volume::is_nifti(input) {
         bail!(WrongCall(format!("{name} is a NIfTI file; only video is divided into segments")));
@@ -43,12 +67,12 @@ fn open_file(input: &Path, raw: &RawArgs) -> Result<Box<dyn Source>> {
     if media::is_standard_stream(input) || is_stream(input) {
         bail!(WrongCall(format!("{name} is a pipe; segments need a file that can be read again")));
     }
-    media::open_source(input, &raw.format())
+    media::open_source(input, &raw.format(), streams)
 }
 
 /// The source's description, and the timestamp of each of its frames. There is at least one.
-fn survey(input: &Path, raw: &RawArgs) -> Result<(StreamInfo, Vec<i64>)> {
-    let mut source = open_file(input, raw)?;
+fn survey(input: &Path, raw: &RawArgs, streams: Streams) -> Result<(StreamInfo, Vec<i64>)> {
+    let mut source = open_file(input, raw, streams)?;
     let timestamps = source.timestamps().with_context(|| media::read_failure(input))?;
     let ending = source.ending();
     if timestamps.is_empty() || ending.cut_off.is_some() {
@@ -59,7 +83,7 @@ fn survey(input: &Path, raw: &RawArgs) -> Result<(StreamInfo, Vec<i64>)> {
 
 /// The parts must cover the source's frames once each, in order.
 fn check_parts(args: &JoinArgs, info: &StreamInfo, frames: u64) -> Result<()> {
-    let mut ranges = Vec::new();
+    let (mut ranges, mut first_settings) = (Vec::new(), None);
     for path in &args.parts {
         let name = path.display();
         let (mark, held) = media::join::read_part(path).with_context(|| media::read_failure(path))?;
@@ -70,6 +94,10 @@ fn check_parts(args: &JoinArgs, info: &StreamInfo, frames: u64) -> Result<()> {
             "{name} was made from another source than {}",
             args.input.display()
         );
+        if let Some(settings) = mark.settings {
+            let (first, first_path) = first_settings.get_or_insert((settings, path));
+            ensure!(*first == settings, "{name} was made with other settings than {}", first_path.display());
+        }
         let range = mark.frames.start..mark.frames.end_within(frames);
         let due = range.end.saturating_sub(range.start);
         ensure!(

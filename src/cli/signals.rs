@@ -22,9 +22,13 @@ pub(super) fn clean_up_when_interrupted() -> io::Result<()> {
     // Caught, so that a file size limit becomes an ordinary write error.
     signals.add_signal(SIGXFSZ)?;
     thread::Builder::new().name("signals".into()).spawn(move || {
-        if signals.forever().any(|signal| signal != SIGXFSZ) {
+        if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
             output::abandon_all();
             messages::say("interrupted");
+            if signal == SIGINT {
+                // A shell stops its own loop only if the command died of the signal.
+                let _ = signal_hook::low_level::emulate_default_handler(SIGINT);
+            }
             // Codec threads are still at work, so libraries' exit handlers must not run.
             signal_hook::low_level::exit(INTERRUPTED);
         }

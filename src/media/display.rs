@@ -1,18 +1,10 @@
 //! Frames as a player shows them: in sRGB, upright, with square pixels.
 
 use super::StreamInfo;
+use super::colour::{
+    BT601, PRIMARIES_BT2020, PRIMARIES_DCI_P3, PRIMARIES_DISPLAY_P3, TRANSFER_PQ, YCGCO, luma_weights,
+};
 use crate::{Colour, Frame, FrameFormat};
-
-// Code points of ITU-T H.273.
-const MATRIX_BT709: i32 = 1;
-const MATRIX_BT601: i32 = 6;
-const MATRIX_YCGCO: i32 = 8;
-const MATRIX_BT2020: i32 = 9;
-const PRIMARIES_BT2020: i32 = 9;
-const PRIMARIES_DCI_P3: i32 = 11;
-const PRIMARIES_DISPLAY_P3: i32 = 12;
-const TRANSFER_PQ: i32 = 16;
-const TRANSFER_HLG: i32 = 18;
 
 type Matrix = [[f32; 3]; 3];
 
@@ -20,24 +12,6 @@ const BT2020_TO_SRGB: Matrix =
     [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]];
 const P3_TO_SRGB: Matrix = [[1.2249, -0.2249, 0.0], [-0.0421, 1.0421, 0.0], [-0.0196, -0.0786, 1.0983]];
 const GAMMA: f32 = 2.2;
-
-impl StreamInfo {
-    /// The stated matrix, or the one that players assume for this size.
-    pub(super) fn yuv_matrix(&self) -> i32 {
-        let is_hd = self.format.width >= 1280 || self.format.height > 576;
-        let guess = if is_hd && !self.layout.name.starts_with("yuvj") { MATRIX_BT709 } else { MATRIX_BT601 };
-        self.colour.matrix.filter(|&matrix| matrix != 0).unwrap_or(guess)
-    }
-
-    /// The stated range, or the usual one for this kind of samples.
-    pub(super) fn is_full_range(&self) -> bool {
-        self.colour.full_range.unwrap_or(matches!(self.format.colour, Colour::Grey | Colour::Gbr))
-    }
-
-    pub(super) fn is_hdr(&self) -> bool {
-        matches!(self.colour.transfer, Some(TRANSFER_PQ | TRANSFER_HLG))
-    }
-}
 
 pub(crate) struct Display {
     to_rgb: Matrix,
@@ -52,16 +26,13 @@ pub(crate) struct Display {
 
 impl Display {
     pub fn new(info: &StreamInfo) -> Self {
-        let from_weights = |red: f32, blue: f32| {
+        let from_weights = |(red, blue): (f32, f32)| {
             let (green, v, u) = (1.0 - red - blue, 2.0 - 2.0 * red, 2.0 - 2.0 * blue);
             [[1.0, 0.0, v], [1.0, -u * blue / green, -v * red / green], [1.0, u, 0.0]]
         };
-        let to_rgb = match info.yuv_matrix() {
-            MATRIX_BT709 => from_weights(0.2126, 0.0722),
-            7 => from_weights(0.212, 0.087),
-            MATRIX_YCGCO => [[1.0, -1.0, 1.0], [1.0, 1.0, 0.0], [1.0, -1.0, -1.0]],
-            MATRIX_BT2020 | 10 => from_weights(0.2627, 0.0593),
-            _ => from_weights(0.299, 0.114),
+        let to_rgb = match info.meaning().matrix {
+            Some(YCGCO) => [[1.0, -1.0, 1.0], [1.0, 1.0, 0.0], [1.0, -1.0, -1.0]],
+            matrix => from_weights(matrix.and_then(luma_weights).or(luma_weights(BT601)).unwrap_or_default()),
         };
         let to_srgb = match info.colour.primaries {
             Some(PRIMARIES_BT2020) => Some(BT2020_TO_SRGB),
@@ -70,11 +41,11 @@ impl Display {
         };
         Self {
             to_rgb,
-            full_range: info.is_full_range(),
-            transfer: info.colour.transfer.filter(|_| info.is_hdr()),
+            full_range: info.meaning().full_range,
+            transfer: info.colour.transfer.filter(|_| info.colour.is_hdr()),
             to_srgb,
             aspect: info.aspect.map_or(1.0, |aspect| aspect.value().clamp(0.25, 4.0)),
-            orientation: info.orientation,
+            orientation: info.orientation.0,
         }
     }
 

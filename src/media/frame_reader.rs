@@ -4,9 +4,13 @@ use std::io::{self, BufRead, BufReader, Read, Seek};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::changes::Changes;
+use super::colour::ColourTags;
 use super::messages::counted;
 use super::y4m::{self, FRAME, Header, SIGNATURE};
-use super::{Ending, FrameRange, Item, Origin, Picture, PixelLayout, RawFormat, Source, Spares, StreamInfo};
+use super::{
+    Ending, FrameRange, Item, Origin, PartMark, Picture, PixelLayout, RawFormat, Source, Spares, StreamInfo,
+};
 use crate::{Colour, FrameFormat};
 
 /// Far above any real header, and small enough to hold.
@@ -21,6 +25,10 @@ pub(super) struct FrameReader<R> {
     /// These follow a Y4M stream through new headers, as when files were concatenated.
     format: FrameFormat,
     layout: PixelLayout,
+    colour: ColourTags,
+    changes: Changes,
+    /// Found in a frame's line.
+    mark: Option<PartMark>,
     next_number: u64,
     line: Vec<u8>,
     packed: Vec<u8>,
@@ -48,7 +56,26 @@ impl<R: Read + Seek> FrameReader<R> {
         let line_bytes = if info.is_raw() { 0 } else { FRAME.len() + 1 };
         info.frames = length.map(|length| length / (layout.stored_bytes(format) + line_bytes) as u64);
         let (line, packed) = Default::default();
-        Self { input, length, info, format, layout, next_number: 0, line, packed, cut_off: None }
+        let (colour, changes) = (info.colour, Changes::after(info.aspect, info.field_order));
+        Self {
+            input,
+            length,
+            info,
+            format,
+            layout,
+            colour,
+            changes,
+            mark: None,
+            next_number: 0,
+            line,
+            packed,
+            cut_off: None,
+        }
+    }
+
+    /// A part's mark, once the first frame has been passed.
+    pub fn mark(&self) -> Option<PartMark> {
+        if let Origin::Y4m(header) = &self.info.origin { header.part.or(self.mark) } else { None }
     }
 
     pub fn with_file(mut self, path: &std::path::Path) -> Self {
@@ -66,10 +93,12 @@ impl<R: Read + Seek> FrameReader<R> {
                 self.note_cut();
             } else if self.line.starts_with(FRAME) {
                 self.line.drain(..FRAME.len());
+                self.mark = self.mark.or(y4m::take_mark(&mut self.line));
                 return Ok(true);
             } else if let Some(tags) = self.line.strip_prefix(SIGNATURE) {
                 let info = Header::parse(tags).stream_info()?;
-                (self.format, self.layout) = (info.format, info.layout);
+                self.changes.watch(self.next_number, info.aspect, info.field_order);
+                (self.format, self.layout, self.colour) = (info.format, info.layout, info.colour);
             } else if !self.line.is_empty() {
                 bail!(
                     "frame {} does not start with FRAME: the Y4M stream is damaged, or its header is wrong",
@@ -145,6 +174,7 @@ impl<R: Read + Seek + Send> Source for FrameReader<R> {
             result => result.with_context(|| format!("frame {}", self.next_number))?,
         }
         let extras = &mut picture.extras;
+        extras.colour = (self.colour != self.info.colour).then_some(self.colour);
         extras.y4m_parameters.clone_from(&self.line);
         (extras.number, extras.timestamp, extras.duration) = (self.next_number, self.next_number as i64, 1);
         self.next_number += 1;
@@ -166,7 +196,7 @@ impl<R: Read + Seek + Send> Source for FrameReader<R> {
     }
 
     fn ending(&self) -> Ending {
-        Ending { damaged_packets: 0, cut_off: self.cut_off.clone() }
+        Ending { cut_off: self.cut_off.clone(), notes: self.changes.notes(), ..Ending::default() }
     }
 }
 

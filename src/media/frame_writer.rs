@@ -1,23 +1,28 @@
 //! Uncompressed frames to a file or a pipe: Y4M, or raw.
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use anyhow::{Context, Result};
 
+use super::abilities::{Abilities, Feature, FormatAbilities};
+use super::colour::{ColourRules, Matrices};
+use super::conversion::Conversion;
 use super::messages::warn;
 use super::output::PendingFile;
 use super::y4m::{self, FRAME, Header};
-use super::{Converter, Origin, PartMark, Picture, PixelLayout, Sink, StreamInfo};
-use crate::FrameFormat;
+use super::{Origin, PartMark, Picture, PixelLayout, Sink, StreamInfo};
+
+/// These formats promise the samples as they are, so a matrix that they cannot state is not converted.
+const EXACT: ColourRules = ColourRules { states_range: true, matrices: Matrices::Any };
 
 pub(super) struct FrameWriter {
     file: PendingFile,
-    format: FrameFormat,
+    abilities: Abilities,
     layout: PixelLayout,
-    /// `None` for raw frames. Y4M's header waits here for the first frame.
+    conversion: Conversion,
+    /// What precedes the next frame's parameters in Y4M; `None` for raw frames.
     line: Option<Vec<u8>>,
     packed: Vec<u8>,
-    converter: Converter,
     /// The seconds in a timestamp's unit and in a frame, until the two have been found to disagree.
     clock: Option<(f64, f64)>,
     /// When the next frame is due at a constant rate, in seconds.
@@ -26,37 +31,31 @@ pub(super) struct FrameWriter {
 
 impl FrameWriter {
     pub fn raw(file: PendingFile, info: &StreamInfo) -> Result<Self> {
-        Self::new(file, info, info.layout.clone(), None)
+        Ok(Self::new(file, info, Conversion::new(info, info.layout.clone(), info.colour)?, None))
     }
 
     pub fn y4m(file: PendingFile, info: &StreamInfo, part: Option<PartMark>) -> Result<Self> {
-        let (mut header, layout) = match &info.origin {
-            Origin::Y4m(header) => (header.clone(), info.layout.clone()),
-            _ => {
-                let layout = y4m::nearest_layout(&info.layout);
-                (Header::describing(info, &layout), layout)
-            }
-        };
-        if (layout.colour, layout.has_alpha()) != (info.layout.colour, info.layout.has_alpha()) {
+        let is_y4m = matches!(info.origin, Origin::Y4m(_));
+        let layout = if is_y4m { info.layout.clone() } else { y4m::nearest_layout(&info.layout) };
+        if layout.colour != info.layout.colour {
             warn(format_args!("Y4M cannot hold {}: {} gets {}", info.layout.name, file.name(), layout.name));
         }
+        let colour =
+            info.colour.stored_as(info.layout.colour.into(), layout.colour.into(), info.size(), EXACT);
+        let mut header = match &info.origin {
+            Origin::Y4m(header) => header.clone(),
+            _ => Header::describing(info, &layout, colour),
+        };
         header.part = part;
-        Self::new(file, info, layout, Some(header.to_bytes()))
+        Ok(Self::new(file, info, Conversion::new(info, layout, colour)?, Some(header.to_bytes())))
     }
 
-    fn new(file: PendingFile, info: &StreamInfo, layout: PixelLayout, line: Option<Vec<u8>>) -> Result<Self> {
-        let format = layout.frame_format(info.format.width, info.format.height)?;
+    fn new(file: PendingFile, info: &StreamInfo, conversion: Conversion, line: Option<Vec<u8>>) -> Self {
+        let abilities =
+            Abilities::of(FormatAbilities::of_container(if line.is_some() { "y4m" } else { "raw" }));
         let clock = Some((info.time_base.value(), info.rate.inverse().value()));
-        Ok(Self {
-            file,
-            format,
-            layout,
-            line,
-            packed: Vec::new(),
-            converter: Converter::new(info),
-            clock,
-            due: None,
-        })
+        let layout = conversion.layout.clone();
+        Self { file, abilities, layout, conversion, line, packed: Vec::new(), clock, due: None }
     }
 
     fn watch_rate(&mut self, timestamp: i64) {
@@ -73,34 +72,33 @@ impl FrameWriter {
         }
     }
 
-    fn write_conforming(&mut self, picture: &Picture) -> io::Result<()> {
+    fn write_frame(&mut self, picture: &Picture) -> Result<()> {
         if let Some(line) = &mut self.line {
-            line.extend(FRAME.iter().chain(&picture.extras.y4m_parameters).chain(b"\n"));
+            line.extend(picture.extras.y4m_parameters.iter().chain(b"\n"));
             self.file.write_all(line)?;
-            line.clear();
+            FRAME.clone_into(line);
         }
+        let picture = self.conversion.apply(picture)?;
         let alpha = if self.layout.has_alpha() { &picture.extras.alpha[..] } else { &[] };
         if self.layout.is_planar() && self.layout.has_alpha() != alpha.is_empty() {
             self.file.write_all(&picture.frame.data)?;
-            return self.file.write_all(alpha);
+            return Ok(self.file.write_all(alpha)?);
         }
         // Padding is all ones, as FFmpeg writes it.
-        self.packed.resize(self.layout.stored_bytes(self.format), u8::MAX);
+        self.packed.resize(self.layout.stored_bytes(picture.frame.format), u8::MAX);
         self.layout.pack_tightly(picture, &mut self.packed);
-        self.file.write_all(&self.packed)
+        Ok(self.file.write_all(&self.packed)?)
     }
 }
 
 impl Sink for FrameWriter {
     fn write(&mut self, picture: &Picture) -> Result<()> {
         self.watch_rate(picture.extras.timestamp);
-        let written = if picture.frame.format.interlaced(false) == self.format {
-            self.write_conforming(picture)
-        } else {
-            let converted = self.converter.convert(picture, self.format, &self.layout);
-            self.write_conforming(&converted.with_context(|| self.file.write_failure())?)
-        };
-        written.with_context(|| self.file.write_failure())
+        self.write_frame(picture).with_context(|| self.file.write_failure())
+    }
+
+    fn holds(&self, feature: Feature) -> bool {
+        if feature == Feature::Alpha { self.layout.has_alpha() } else { self.abilities.holds(feature) }
     }
 
     fn file(&self) -> &PendingFile {

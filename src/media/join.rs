@@ -1,15 +1,17 @@
 //! Puts the outputs of `--frames` runs together without encoding them again.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use super::frame_reader::FrameReader;
 use super::messages::WrongCall;
 use super::output::{Outputs, PendingFile};
 use super::{
-    Origin, OutputKind, PartMark, RawFormat, SinkOptions, Spares, StreamInfo, ffmpeg, open_sink, open_source,
+    OutputKind, PartMark, RawFormat, SinkOptions, Source, Spares, StreamInfo, Streams, ffmpeg, open_sink,
+    open_source,
 };
 use super::{read_failure, y4m};
 
@@ -24,9 +26,12 @@ pub(crate) fn read_part(path: &Path) -> Result<(Option<PartMark>, u64)> {
     if !is_y4m(path)? {
         return ffmpeg::read_part(path);
     }
-    let mut part = super::recognise(path, &RawFormat::default())?;
-    let mark = if let Origin::Y4m(header) = &part.info().origin { header.part } else { None };
-    Ok((mark, part.timestamps()?.len() as u64))
+    let mut file = File::open(path)?;
+    let length = file.metadata()?.len();
+    file.seek_relative(y4m::SIGNATURE.len() as i64)?;
+    let mut part = FrameReader::y4m(file, Some(length))?;
+    let frames = part.timestamps()?.len() as u64;
+    Ok((part.mark(), frames))
 }
 
 /// `parts` hold one frame for each of the source's `timestamps`.
@@ -37,7 +42,7 @@ pub(crate) fn join(
     output: &Path,
     outputs: &mut Outputs,
 ) -> Result<PendingFile> {
-    let encoded = OutputKind::of(output, info) == OutputKind::Encoded;
+    let encoded = matches!(OutputKind::of(output, info), OutputKind::Encoded | OutputKind::Tiff);
     for part in parts {
         let needs = if encoded {
             "is Y4M, and joins only into Y4M"
@@ -51,7 +56,7 @@ pub(crate) fn join(
     }
     let (mut sink, spares) = (None, Spares::default());
     for path in parts {
-        let mut part = open_source(path, &RawFormat::default())?;
+        let mut part = open_source(path, &RawFormat::default(), Streams::Video)?;
         let sink = match &mut sink {
             Some(sink) => sink,
             None => sink.insert(open_sink(output, part.info(), &SinkOptions::default(), outputs)?),

@@ -2,47 +2,51 @@
 // Containers and images need more of the shared types than Y4M and raw frames do.
 #![cfg_attr(not(feature = "ffmpeg"), allow(dead_code))]
 
+mod abilities;
+mod changes;
+mod colour;
+mod conversion;
 pub(crate) mod display;
 #[cfg_attr(not(feature = "ffmpeg"), path = "without_ffmpeg.rs")]
 mod ffmpeg;
 mod frame_reader;
 mod frame_writer;
-#[cfg(feature = "ffmpeg")]
-mod image_tags;
+mod image_files;
 pub(crate) mod join;
+mod losses;
 pub(crate) mod messages;
+mod orientation;
 pub(crate) mod os;
 pub(crate) mod output;
 mod part;
 mod pixel;
 #[cfg(test)]
 mod properties;
-#[cfg(feature = "ffmpeg")]
 mod sequence;
 mod stream;
+mod tiff;
 mod y4m;
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use ffmpeg::Converter;
+use abilities::Feature;
 #[cfg(feature = "ffmpeg")]
 pub(crate) use ffmpeg::Packet;
 pub(crate) use ffmpeg::version as ffmpeg_version;
 use frame_reader::FrameReader;
 use frame_writer::FrameWriter;
+use losses::{Expected, Watched};
 use messages::{WrongCall, shown};
+use orientation::Orientation;
 use output::{Outputs, PendingFile};
 pub(crate) use part::{FrameRange, PartMark};
 pub(crate) use pixel::PixelLayout;
-#[cfg(feature = "ffmpeg")]
-use stream::ColourTags;
-pub(crate) use stream::{
-    ChromaSiting, Ending, Extras, FieldOrder, Item, Origin, Picture, Ratio, Spares, StreamInfo,
-};
+use sequence::Sequence;
+pub(crate) use stream::{Ending, Extras, FieldOrder, Item, Origin, Picture, Ratio, Spares, StreamInfo};
 
 const RAW_ENDINGS: [&str; 4] = ["yuv", "raw", "rgb", "gray"];
 
@@ -93,6 +97,14 @@ pub(crate) trait Sink {
         None
     }
 
+    /// Whether it is a container, with room for sound and subtitles.
+    fn has_other_streams(&self) -> bool {
+        false
+    }
+
+    /// Whether the output keeps a feature of the source.
+    fn holds(&self, feature: Feature) -> bool;
+
     fn file(&self) -> &PendingFile;
 
     /// Writes what is left. The file is then ready for [`output::commit`].
@@ -121,6 +133,8 @@ pub(crate) struct SinkOptions {
     /// Leaves out sound, subtitles, chapters and attachments.
     pub video_only: bool,
     pub part: Option<PartMark>,
+    /// It shows what was removed, so nothing of the source is missed in it.
+    pub is_residual: bool,
 }
 
 /// An input that is neither Y4M nor raw.
@@ -128,8 +142,19 @@ enum Opened {
     File,
     /// With the bytes that were taken from it to tell.
     Pipe(io::Chain<io::Cursor<Vec<u8>>, File>),
-    /// No file has this name, but it may be the pattern of an image sequence.
-    Missing(io::Error),
+    Sequence {
+        pattern: Sequence,
+        first: u64,
+        files: Vec<PathBuf>,
+    },
+}
+
+/// Which of an input's streams will be used.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Streams {
+    Video,
+    /// A container without a list of its streams is read through once to find them all.
+    All,
 }
 
 pub(crate) fn is_standard_stream(path: &Path) -> bool {
@@ -142,8 +167,8 @@ pub(crate) fn ending_of(path: &Path) -> String {
 }
 
 /// Recognises an input by its content.
-pub(crate) fn open_source(path: &Path, raw: &RawFormat) -> Result<Box<dyn Source>> {
-    recognise(path, raw).with_context(|| read_failure(path))
+pub(crate) fn open_source(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
+    recognise(path, raw, streams).with_context(|| read_failure(path))
 }
 
 /// The context for an error in reading.
@@ -151,11 +176,19 @@ pub(crate) fn read_failure(path: &Path) -> String {
     format!("cannot read {}", shown(path))
 }
 
-fn recognise(path: &Path, raw: &RawFormat) -> Result<Box<dyn Source>> {
+fn recognise_sequence(path: &Path, pattern: Sequence, rate: Option<Ratio>) -> Result<Box<dyn Source>> {
+    let (first, files) = pattern.files()?;
+    match tiff::open_sequence(&files, first, rate)? {
+        Some(source) => Ok(source),
+        None => ffmpeg::open_source(path, Opened::Sequence { pattern, first, files }, rate, Streams::Video),
+    }
+}
+
+fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
     let opened = if is_standard_stream(path) { os::unbuffered(io::stdin()) } else { File::open(path) };
     let mut file = match opened {
-        Err(error) if error.kind() == io::ErrorKind::NotFound && path.to_string_lossy().contains('%') => {
-            return ffmpeg::open_source(path, Opened::Missing(error), raw.rate);
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            return recognise_sequence(path, Sequence::parse(path).ok_or(error)?, raw.rate);
         }
         opened => opened?,
     };
@@ -177,13 +210,25 @@ fn recognise(path: &Path, raw: &RawFormat) -> Result<Box<dyn Source>> {
     if RAW_ENDINGS.contains(&&*ending_of(path)) {
         bail!(WrongCall("raw frames need --size, and --pix-fmt unless they are yuv420p".into()));
     }
+    if tiff::has_signature(&start) {
+        // A TIFF's directories can lie anywhere, so a pipe is read whole.
+        let bytes = if metadata.is_file() {
+            tiff::Bytes::File(file.try_clone()?)
+        } else {
+            file.read_to_end(&mut start)?;
+            tiff::Bytes::Memory(start.as_slice().into())
+        };
+        if let Some(source) = tiff::open_source(path, bytes, raw.rate)? {
+            return Ok(source);
+        }
+    }
     // Opened anew, a file on stdin can be sought in, as most MP4 files need.
     if metadata.is_file() && is_standard_stream(path) && cfg!(target_os = "linux") {
-        return ffmpeg::open_source(Path::new("/dev/stdin"), Opened::File, raw.rate);
+        return ffmpeg::open_source(Path::new("/dev/stdin"), Opened::File, raw.rate, streams);
     }
     let is_named_file = metadata.is_file() && !is_standard_stream(path);
     let opened = if is_named_file { Opened::File } else { Opened::Pipe(io::Cursor::new(start).chain(file)) };
-    ffmpeg::open_source(path, opened, raw.rate)
+    ffmpeg::open_source(path, opened, raw.rate, streams)
 }
 
 const STATED_RATE: &str = "--fps is for raw frames and images; this input states its own rate";
@@ -193,6 +238,7 @@ const STATED_RATE: &str = "--fps is for raw frames and images; this input states
 enum OutputKind {
     Y4m,
     Raw,
+    Tiff,
     Encoded,
 }
 
@@ -200,6 +246,7 @@ impl OutputKind {
     fn of(path: &Path, info: &StreamInfo) -> Self {
         match &*ending_of(path) {
             "y4m" => Self::Y4m,
+            "tif" | "tiff" => Self::Tiff,
             ending if RAW_ENDINGS.contains(&ending) => Self::Raw,
             "" | "fifo" | "pipe" if is_standard_stream(path) || output::is_stream(path) => {
                 if info.is_raw() {
@@ -213,7 +260,14 @@ impl OutputKind {
     }
 }
 
-/// Chooses an output's format by its name.
+/// The streams that an output of this name will want.
+pub(crate) fn streams_for(output: &Path) -> Streams {
+    let ending = ending_of(output);
+    let is_frames = ["", "y4m"].contains(&&*ending) || RAW_ENDINGS.contains(&&*ending);
+    if is_frames { Streams::Video } else { Streams::All }
+}
+
+/// Chooses an output's format by its name, and warns of all that it cannot hold.
 pub(crate) fn open_sink(
     path: &Path,
     info: &StreamInfo,
@@ -221,9 +275,32 @@ pub(crate) fn open_sink(
     outputs: &mut Outputs,
 ) -> Result<Box<dyn Sink>> {
     let kind = OutputKind::of(path, info);
-    if kind == OutputKind::Encoded {
-        return ffmpeg::open_sink(path, info, options, outputs);
+    let sink = match kind {
+        OutputKind::Encoded => ffmpeg::open_sink(path, info, options, outputs)?,
+        OutputKind::Tiff => tiff::open_sink(path, info, options, outputs)?,
+        OutputKind::Y4m | OutputKind::Raw => open_frames(path, kind, info, options, outputs)?,
+    };
+    // Nobody expects sound or tags from a pipe of frames.
+    let is_pipe_of_frames = sink.encoder().is_none() && sink.file().temporary_path().is_none();
+    let can_be_joined = sink.encoder().is_none() || sink.has_other_streams();
+    let expected = match options {
+        SinkOptions { is_residual: true, .. } => Expected::Nothing,
+        _ if is_pipe_of_frames || (options.video_only && can_be_joined) => Expected::Pictures,
+        _ => Expected::Everything,
+    };
+    if expected == Expected::Everything && !options.video_only && !sink.has_other_streams() {
+        ffmpeg::warn_of_other_streams(sink.file().name(), info);
     }
+    Ok(Box::new(Watched::new(sink, info, expected)))
+}
+
+fn open_frames(
+    path: &Path,
+    kind: OutputKind,
+    info: &StreamInfo,
+    options: &SinkOptions,
+    outputs: &mut Outputs,
+) -> Result<Box<dyn Sink>> {
     ensure!(
         options.encoder == EncoderChoice::default(),
         WrongCall(format!(
@@ -235,10 +312,6 @@ pub(crate) fn open_sink(
         bail!(WrongCall("stdout is a terminal; pipe it to a program, or name a file".into()));
     }
     let file = outputs.create(path)?;
-    // Nobody expects sound from a pipe of frames.
-    if file.temporary_path().is_some() && !options.video_only {
-        ffmpeg::warn_of_losses(file.name(), info, false);
-    }
     // Only a file can become a part for `join`, and some readers of pipes take only short headers.
     let part = options.part.filter(|_| file.temporary_path().is_some());
     Ok(Box::new(if kind == OutputKind::Raw {

@@ -3,11 +3,22 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsFd, AsRawFd};
+use std::os::fd::{AsFd, AsRawFd, FromRawFd};
 
 /// A standard stream without the standard library's buffer and lock.
 pub(super) fn unbuffered(stream: impl AsFd) -> io::Result<File> {
     Ok(stream.as_fd().try_clone_to_owned()?.into())
+}
+
+/// A second handle on an inherited descriptor, which shares its position and its mode.
+pub(super) fn duplicate(descriptor: i32) -> io::Result<File> {
+    // SAFETY: the call takes no pointer and refuses a closed descriptor; the new one is ours alone.
+    unsafe {
+        match libc::fcntl(descriptor, libc::F_DUPFD_CLOEXEC, 0) {
+            -1 => Err(io::Error::last_os_error()),
+            copy => Ok(File::from_raw_fd(copy)),
+        }
+    }
 }
 
 /// Lets a pipe hold 1 MiB, so that a frame crosses it in a few system calls instead of dozens.

@@ -20,6 +20,8 @@ use anyhow::{Context, Result, bail, ensure};
 use super::messages::WrongCall;
 use super::{is_standard_stream, os};
 
+const STDOUT: i32 = 1;
+
 /// Set by the signal handler. Nothing is committed afterwards.
 pub(crate) static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
@@ -87,11 +89,13 @@ fn identity(metadata: io::Result<Metadata>) -> Option<Identity> {
     metadata.ok().filter(Metadata::is_file).map(|metadata| (metadata.dev(), metadata.ino()))
 }
 
-/// Hands out the outputs of one run.
+/// Hands out the outputs of one run. The first is its result: only that one's reader ends the run
+/// by going away.
 pub(crate) struct Outputs {
     inputs: HashSet<Identity>,
     claimed: HashSet<PathBuf>,
     overwrite: bool,
+    has_result: bool,
 }
 
 impl Outputs {
@@ -103,23 +107,27 @@ impl Outputs {
             }
             path => identity(fs::metadata(path)),
         });
-        Self { inputs: inputs.collect(), claimed: HashSet::new(), overwrite }
+        Self { inputs: inputs.collect(), claimed: HashSet::new(), overwrite, has_result: false }
     }
 
     /// Starts an output. Stdout (`-`), named pipes and devices are written in place.
     pub fn create(&mut self, path: &Path) -> Result<PendingFile> {
-        if is_standard_stream(path) {
-            let file = os::unbuffered(io::stdout()).context("cannot write to stdout")?;
-            self.refuse_input("stdout", file.metadata())?;
-            self.claim("stdout", path.into())?;
-            return Ok(PendingFile::in_place(file, "stdout".into()));
-        }
-        let name = path.display().to_string();
+        let is_result = !std::mem::replace(&mut self.has_result, true);
+        let name = if is_standard_stream(path) { "stdout".into() } else { path.display().to_string() };
         let failure = || format!("cannot write {name}");
-        if is_stream(path) {
-            self.refuse_input(&name, fs::metadata(path))?;
-            let file = File::options().write(true).open(path).with_context(failure)?;
-            return Ok(PendingFile::in_place(file, name));
+        if is_standard_stream(path) || is_stream(path) {
+            // Opened anew, an inherited file would be written from its start.
+            let file = match descriptor_of(path) {
+                Some(descriptor) => os::duplicate(descriptor),
+                None => File::options().write(true).open(path),
+            };
+            let file = file.with_context(failure)?;
+            self.refuse_input(&name, file.metadata())?;
+            if descriptor_of(path) == Some(STDOUT) {
+                self.claim(&name, "-".into())?;
+            }
+            os::widen_pipe(&file);
+            return Ok(PendingFile { file: Handle { file, needs_reader: is_result }, name, staged: None });
         }
         let target = self.check(path)?;
         self.claim(&name, target.clone())?;
@@ -130,7 +138,8 @@ impl Outputs {
             let _ = file.set_permissions(replaced.permissions());
         }
         let renames = vec![(temporary.path().into(), target)];
-        Ok(PendingFile { file, name, staged: Some(Staged { temporary, renames, overwrite: self.overwrite }) })
+        let staged = Staged { temporary, renames, overwrite: self.overwrite };
+        Ok(PendingFile { file: Handle { file, needs_reader: true }, name, staged: Some(staged) })
     }
 
     /// Refuses a path that may not be written, and gives it back with its links resolved.
@@ -150,6 +159,7 @@ impl Outputs {
 
     /// Starts an output of many files. They wait in a hidden folder beside `pattern`.
     pub(super) fn create_folder(&mut self, pattern: &Path) -> Result<PendingFile> {
+        self.has_result = true;
         let name = pattern.display().to_string();
         let target = self.check(pattern)?;
         self.claim(&name, target.clone())?;
@@ -157,7 +167,7 @@ impl Outputs {
         let (temporary, file) =
             Temporary::beside(&target, create).with_context(|| format!("cannot write {name}"))?;
         let staged = Staged { temporary, renames: Vec::new(), overwrite: self.overwrite };
-        Ok(PendingFile { file, name, staged: Some(staged) })
+        Ok(PendingFile { file: Handle { file, needs_reader: true }, name, staged: Some(staged) })
     }
 
     fn refuse_input(&self, name: &str, metadata: io::Result<Metadata>) -> Result<()> {
@@ -173,10 +183,18 @@ impl Outputs {
     }
 }
 
+/// The inherited descriptor that an output's name stands for.
+fn descriptor_of(path: &Path) -> Option<i32> {
+    match path.to_str()? {
+        "-" | "/dev/stdout" => Some(STDOUT),
+        "/dev/stderr" => Some(2),
+        name => name.strip_prefix("/dev/fd/").or(name.strip_prefix("/proc/self/fd/"))?.parse().ok(),
+    }
+}
+
 /// Whether `path` is a named pipe, a device or an inherited descriptor: nothing to rename over.
 pub(crate) fn is_stream(path: &Path) -> bool {
-    path == Path::new("/dev/stdout")
-        || path.starts_with("/dev/fd")
+    (descriptor_of(path).is_some() && !is_standard_stream(path))
         || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
@@ -191,20 +209,42 @@ struct Staged {
     overwrite: bool,
 }
 
+/// An output's open file.
+#[derive(Debug)]
+pub(super) struct Handle {
+    file: File,
+    /// Otherwise, what a closed pipe does not take is thrown away.
+    needs_reader: bool,
+}
+
+impl Write for Handle {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.file.write(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && !self.needs_reader => Ok(bytes.len()),
+            written => written,
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+impl Seek for Handle {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.file.seek(to)
+    }
+}
+
 /// An output on its way. Writes are unbuffered.
 #[derive(Debug)]
 pub(crate) struct PendingFile {
-    file: File,
+    file: Handle,
     name: String,
     staged: Option<Staged>,
 }
 
 impl PendingFile {
-    fn in_place(file: File, name: String) -> Self {
-        os::widen_pipe(&file);
-        Self { file, name, staged: None }
-    }
-
     /// The output's name for messages.
     pub fn name(&self) -> &str {
         &self.name
@@ -220,14 +260,19 @@ impl PendingFile {
         self.staged.as_ref().map(|staged| staged.temporary.path())
     }
 
+    /// It can be read too, unless it is written in place.
+    pub(super) fn as_file(&self) -> &File {
+        &self.file.file
+    }
+
     /// A second handle on the same open file.
-    pub(super) fn handle(&self) -> io::Result<File> {
-        self.file.try_clone()
+    pub(super) fn handle(&self) -> io::Result<Handle> {
+        Ok(Handle { file: self.file.file.try_clone()?, ..self.file })
     }
 
     /// Fails if the output is a pipe whose reader has gone.
     pub fn check_reader(&self) -> io::Result<()> {
-        os::check_reader(&self.file)
+        os::check_reader(&self.file.file)
     }
 
     /// Adds a file to an output that [`Outputs::create_folder`] began.
@@ -267,7 +312,7 @@ pub(crate) fn commit(files: impl IntoIterator<Item = PendingFile>) -> Result<()>
     let staged = || files.iter().filter_map(|file| Some((file, file.staged.as_ref()?)));
     for (file, staged) in staged() {
         // Network file systems report a full disk only now.
-        file.file.sync_data().with_context(|| file.write_failure())?;
+        file.file.file.sync_data().with_context(|| file.write_failure())?;
         if let Some((_, target)) =
             staged.renames.iter().find(|(_, target)| !staged.overwrite && target.exists())
         {

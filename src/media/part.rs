@@ -46,13 +46,15 @@ impl fmt::Display for FrameRange {
     }
 }
 
-/// Stored in every `--frames` output as `snlm-part,frames=A:B,source-bytes=N`. Parts outlive
+/// Stored in every `--frames` output as `snlm-part,frames=A:B,source-bytes=N,with=DIGEST`. Parts outlive
 /// releases: fields may be added, and unknown ones are ignored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PartMark {
     pub frames: FrameRange,
     /// Tells parts of different sources apart; `None` if the source was a pipe.
     pub source_bytes: Option<u64>,
+    /// Tells parts of different settings apart; `None` in parts of version 0.1.
+    pub settings: Option<u32>,
 }
 
 impl PartMark {
@@ -62,6 +64,7 @@ impl PartMark {
         Some(Self {
             frames: field("frames=")?.parse().ok()?,
             source_bytes: field("source-bytes=").and_then(|bytes| bytes.parse().ok()),
+            settings: field("with=").and_then(|digest| u32::from_str_radix(digest, 16).ok()),
         })
     }
 }
@@ -69,6 +72,7 @@ impl PartMark {
 impl fmt::Display for PartMark {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         write!(out, "snlm-part,frames={}", self.frames)?;
-        self.source_bytes.map_or(Ok(()), |bytes| write!(out, ",source-bytes={bytes}"))
+        self.source_bytes.map_or(Ok(()), |bytes| write!(out, ",source-bytes={bytes}"))?;
+        self.settings.map_or(Ok(()), |digest| write!(out, ",with={digest:x}"))
     }
 }

@@ -127,9 +127,9 @@ impl PixelLayout {
         self.components[ALPHA].map_or(0, |_| format.plane_range(0).len())
     }
 
-    /// Whether the name itself says that the samples span the full range.
-    pub fn is_full_range(&self) -> bool {
-        self.colour == Colour::Gbr || self.name.starts_with("yuvj")
+    /// Whether it is one of FFmpeg's names for the samples of a JPEG.
+    pub fn is_jpeg(&self) -> bool {
+        self.name.starts_with("yuvj")
     }
 
     /// Whether stored bytes are a frame's bytes followed by its alpha plane.

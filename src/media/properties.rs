@@ -100,9 +100,9 @@ proptest! {
     }
 
     #[test]
-    fn a_mark_is_read_back_whatever_fields_are_added(range in "[0-9]{0,21}:?[0-9]{0,21}", source_bytes: Option<u64>, more in "(,x\\PC{0,5})?") {
+    fn a_mark_is_read_back_whatever_fields_are_added(range in "[0-9]{0,21}:?[0-9]{0,21}", source_bytes: Option<u64>, settings: Option<u32>, more in "(,x\\PC{0,5})?") {
         if let Ok(frames) = range.parse::<FrameRange>() {
-            let mark = PartMark { frames, source_bytes };
+            let mark = PartMark { frames, source_bytes, settings };
             prop_assert!(frames.widened(70).contains(frames.start));
             prop_assert_eq!(PartMark::parse(&format!("{mark}{more}")), Some(mark));
         }
@@ -118,14 +118,18 @@ proptest! {
 
     #[cfg(feature = "ffmpeg")]
     #[test]
-    fn copying_tags_from_any_bytes_keeps_the_picture(
-        is_png: bool,
-        rest in near(&[b"\xff\xe1\0\x04ab", b"\xff\xe1\0\0", b"\xff\xed\xff\xff", b"\xff\xda", b"\0\0\0\x01tEXta1234", b"\xff\xff\xff\xffeXIf"]),
+    fn copying_tags_from_any_jpeg_keeps_the_picture(
+        rest in near(&[
+            b"\xff\xe1\0\x04ab", b"\xff\xe1\0\0", b"\xff\xed\xff\xff", b"\xff\xda\0\x02", b"\xff\xd9",
+            b"\xff\xe2\0\x2cMPF\0MM\0*\0\0\0\x08\0\x01\xb0\x02\0\x07\0\0\0\x20\0\0\0\x16", b"\0\0\0\0\0\0\0\0",
+        ]),
     ) {
-        let (start, header, picture): (&[u8], &[u8], &[u8]) =
-            if is_png { (b"\x89PNG\r\n\x1a\n", b"\0\0\0\0IHDR1234", b"\0\0\0\0IDAT1234") } else { (b"\xff\xd8", b"", b"\xff\xda\0\x02data") };
-        let mut image = [start, header, picture].concat();
-        super::image_tags::copy(&[start, &rest].concat(), &mut image);
-        prop_assert!(image.starts_with(&[start, header].concat()) && image.ends_with(picture));
+        use super::ffmpeg::ImageTags;
+        const PICTURE: &[u8] = b"\xff\xda\0\x02data\xff\xd9";
+        let layout = PixelLayout::named("gray").unwrap();
+        let info = super::StreamInfo::plain(layout.frame_format(1, 1).unwrap(), layout, super::Ratio::DEFAULT_RATE, super::Origin::Raw);
+        let [image, original] = [PICTURE, &rest].map(|bytes| ImageTags::parse([b"\xff\xd8", bytes].concat()));
+        let tagged = image.unwrap().tagged(original.as_ref(), &info, super::colour::Model::Grey);
+        prop_assert!(tagged.starts_with(b"\xff\xd8") && tagged.windows(PICTURE.len()).any(|bytes| bytes == PICTURE));
     }
 }

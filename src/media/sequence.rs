@@ -1,11 +1,11 @@
 //! Names such as `frames/%04d.png`, which stand for numbered images.
 
 use std::ffi::OsStr;
-use std::ops::Range;
+use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::output::folder_of;
 
@@ -68,13 +68,19 @@ impl Sequence {
         Ok(numbers)
     }
 
-    /// The numbers of the files that exist, which must have no gap.
-    pub fn unbroken_numbers(&self) -> Result<Range<u64>> {
+    /// The first number and all the files, which must have no gap.
+    pub fn files(&self) -> Result<(u64, Vec<PathBuf>)> {
         let numbers = self.numbers()?;
         let first = *numbers.first().context("no file has such a name")?;
         if let Some((missing, _)) = (first..).zip(&numbers).find(|(due, number)| due != *number) {
             bail!("{} is missing from the sequence", self.path(missing).display());
         }
-        Ok(first..first + numbers.len() as u64)
+        let files: Vec<_> = numbers.into_iter().map(|number| self.path(number)).collect();
+        for path in &files {
+            let metadata = File::open(path).and_then(|file| file.metadata());
+            let metadata = metadata.with_context(|| path.display().to_string())?;
+            ensure!(metadata.is_file() && metadata.len() > 0, "{} is empty", path.display());
+        }
+        Ok((first, files))
     }
 }

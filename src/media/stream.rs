@@ -1,10 +1,13 @@
 //! What travels from a source to a sink, and what is known of it beforehand.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::PixelLayout;
+use super::abilities::Feature;
+use super::colour::{ColourTags, Meaning};
+use super::{Orientation, PixelLayout};
 use crate::{Frame, FrameFormat};
 
 /// A positive fraction.
@@ -60,27 +63,6 @@ pub(crate) enum FieldOrder {
     BottomFirst,
 }
 
-/// Where chroma samples lie between luma's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum ChromaSiting {
-    Left,
-    Centre,
-    TopLeft,
-    Top,
-    BottomLeft,
-    Bottom,
-}
-
-/// What the samples mean. The numbers are the code points of ITU-T H.273.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct ColourTags {
-    pub full_range: Option<bool>,
-    pub siting: Option<ChromaSiting>,
-    pub matrix: Option<i32>,
-    pub primaries: Option<i32>,
-    pub transfer: Option<i32>,
-}
-
 /// A video as its first frame and its headers describe it.
 #[derive(Clone)]
 pub(crate) struct StreamInfo {
@@ -92,12 +74,25 @@ pub(crate) struct StreamInfo {
     pub time_base: Ratio,
     /// The first frame's timestamp.
     pub start: i64,
+    /// The time, in seconds, that becomes zero in an output.
+    pub zero: f64,
     /// A pixel's width over its height.
     pub aspect: Option<Ratio>,
     pub field_order: FieldOrder,
     pub colour: ColourTags,
-    /// From stored to displayed coordinates, x' = ax + cy and y' = bx + dy, as the signs of a to d.
-    pub orientation: [i8; 4],
+    pub orientation: Orientation,
+    /// An ICC profile.
+    pub profile: Option<Arc<[u8]>>,
+    /// What it has that no other field shows.
+    pub features: Vec<Feature>,
+    /// What it has that cannot be read, in words.
+    pub unread: Vec<String>,
+    /// It is an image, or a sequence or a stack of them.
+    pub is_image: bool,
+    /// The number in the name of an image sequence's first file.
+    pub first_image: Option<u64>,
+    /// So many pictures in turn show the same moment in different channels, and are filtered apart.
+    pub channels: usize,
     /// A guess; `None` on a pipe.
     pub frames: Option<u64>,
     /// Every file that is read.
@@ -106,27 +101,47 @@ pub(crate) struct StreamInfo {
 }
 
 impl StreamInfo {
-    pub const UPRIGHT: [i8; 4] = [1, 0, 0, 1];
-
     /// A progressive stream of which nothing more is known, with one timestamp unit a frame.
     pub fn plain(format: FrameFormat, layout: PixelLayout, rate: Ratio, origin: Origin) -> Self {
         Self {
             format,
-            colour: ColourTags {
-                full_range: layout.is_full_range().then_some(true),
-                ..ColourTags::default()
-            },
+            colour: if layout.is_jpeg() { ColourTags::JPEG } else { ColourTags::default() },
             layout,
             rate,
             time_base: rate.inverse(),
             start: 0,
+            zero: 0.0,
             aspect: None,
             field_order: FieldOrder::Progressive,
-            orientation: Self::UPRIGHT,
+            orientation: Orientation::UPRIGHT,
+            profile: None,
+            features: Vec::new(),
+            unread: Vec::new(),
+            is_image: false,
+            first_image: None,
+            channels: 1,
             frames: None,
             files: Vec::new(),
             origin,
         }
+    }
+
+    pub fn size(&self) -> (usize, usize) {
+        (self.format.width, self.format.height)
+    }
+
+    pub(super) fn meaning(&self) -> Meaning {
+        self.colour.meaning(self.layout.colour.into(), self.size())
+    }
+
+    /// The same for one of the stream's pictures, which may differ from the first.
+    pub(super) fn meaning_of(&self, picture: &Picture) -> Meaning {
+        picture.extras.colour.unwrap_or(self.colour).meaning(picture.frame.format.colour.into(), self.size())
+    }
+
+    /// A frame's duration at the stream's rate, in the units of a timestamp.
+    pub fn usual_duration(&self) -> i64 {
+        self.rate.inverse().convert(1, self.time_base).max(1)
     }
 
     pub fn start_seconds(&self) -> f64 {
@@ -157,8 +172,9 @@ impl StreamInfo {
 pub(crate) enum Origin {
     Raw,
     Y4m(super::y4m::Header),
+    Tiff,
     #[cfg(feature = "ffmpeg")]
-    Container(std::sync::Arc<super::ffmpeg::Contents>),
+    Container(Arc<super::ffmpeg::Contents>),
 }
 
 /// All of a picture that the filter does not see.
@@ -170,6 +186,10 @@ pub(crate) struct Extras {
     pub duration: i64,
     /// Laid out like the first plane; empty if there is none.
     pub alpha: Vec<u8>,
+    /// Set if the picture states other colours than the stream's first.
+    pub colour: Option<ColourTags>,
+    /// A TIFF page's tags.
+    pub page: Option<super::tiff::PageTags>,
     /// What follows `FRAME` on a Y4M frame's line.
     pub y4m_parameters: Vec<u8>,
     #[cfg(feature = "ffmpeg")]
@@ -184,6 +204,22 @@ pub(crate) struct Picture {
 impl Picture {
     pub fn blank(format: FrameFormat) -> Self {
         Self { frame: Frame { format, data: vec![0; format.frame_bytes()] }, extras: Extras::default() }
+    }
+
+    /// Whether it has a feature that only a picture can show.
+    pub(super) fn shows(&self, feature: Feature) -> bool {
+        match feature {
+            Feature::Alpha => {
+                let opaque = (u16::MAX >> (16 - self.frame.format.depth)).to_le_bytes();
+                let bytes = self.frame.format.sample_bytes();
+                self.extras.alpha.chunks(bytes).any(|sample| sample != &opaque[..bytes])
+            }
+            #[cfg(feature = "ffmpeg")]
+            Feature::Captions => {
+                self.extras.properties.as_ref().is_some_and(|properties| properties.has_captions())
+            }
+            _ => false,
+        }
     }
 }
 
@@ -230,4 +266,8 @@ pub(crate) struct Ending {
     pub damaged_packets: u64,
     /// Where the input broke off.
     pub cut_off: Option<String>,
+    /// The files of a sequence that gave no picture.
+    pub unreadable: Vec<PathBuf>,
+    /// Warnings of what changed or turned up after the start.
+    pub notes: Vec<String>,
 }

@@ -4,18 +4,23 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
+use super::colour::ColourTags;
 use super::output::{Outputs, PendingFile};
-use super::{Opened, Picture, PixelLayout, Ratio, Sink, SinkOptions, Source, StreamInfo};
-use crate::FrameFormat;
+use super::{Opened, Picture, PixelLayout, Ratio, Sink, SinkOptions, Source, StreamInfo, Streams};
 
-const LACK: &str = "this build has no FFmpeg, and serves only Y4M, raw frames and NIfTI; \
+const LACK: &str = "this build has no FFmpeg, and serves only Y4M, raw frames, TIFF and NIfTI; \
                     pipe through ffmpeg, or install snlm-video with its default features";
 
 pub(crate) fn version() -> String {
-    "none (built without it: Y4M, raw frames and NIfTI only)".into()
+    "none (built without it: Y4M, raw frames, TIFF and NIfTI only)".into()
 }
 
-pub(super) fn open_source(_path: &Path, _opened: Opened, _rate: Option<Ratio>) -> Result<Box<dyn Source>> {
+pub(super) fn open_source(
+    _path: &Path,
+    _opened: Opened,
+    _rate: Option<Ratio>,
+    _: Streams,
+) -> Result<Box<dyn Source>> {
     bail!(LACK)
 }
 
@@ -28,8 +33,8 @@ pub(super) fn open_sink(
     bail!("cannot write {}: {LACK}", path.display())
 }
 
-/// Y4M and raw inputs hold nothing but pictures.
-pub(super) fn warn_of_losses(_output: &str, _info: &StreamInfo, _keeps_rotation: bool) {}
+/// The inputs of this build hold nothing but pictures.
+pub(super) fn warn_of_other_streams(_output: &str, _info: &StreamInfo) {}
 
 pub(super) fn read_part(_path: &Path) -> Result<(Option<super::PartMark>, u64)> {
     bail!(LACK)
@@ -48,11 +53,11 @@ pub(super) fn join(
 pub(super) struct Converter;
 
 impl Converter {
-    pub fn new(_info: &StreamInfo) -> Self {
-        Self
+    pub fn new(_: &StreamInfo, _: &PixelLayout, _: ColourTags) -> Result<Self> {
+        Ok(Self)
     }
 
-    pub fn convert(&mut self, picture: &Picture, _: FrameFormat, _: &PixelLayout) -> Result<Picture> {
+    pub fn convert(&mut self, picture: &Picture, _: &mut Picture) -> Result<()> {
         bail!("frame {} needs converting to the output's size or format, but {LACK}", picture.extras.number)
     }
 }

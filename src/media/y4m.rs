@@ -2,12 +2,15 @@
 
 use anyhow::{Context, Result, bail};
 
+use super::colour::{ChromaSiting, ColourTags};
 use super::pixel::{subsampling_name, subsampling_named};
-use super::{ChromaSiting, FieldOrder, Origin, PartMark, PixelLayout, Ratio, StreamInfo};
+use super::{FieldOrder, Origin, PartMark, PixelLayout, Ratio, StreamInfo};
 use crate::{Colour, FrameFormat};
 
 pub(super) const SIGNATURE: &[u8] = b"YUV4MPEG2";
 pub(super) const FRAME: &[u8] = b"FRAME";
+/// FFmpeg reads no longer header line.
+const LONGEST_HEADER: usize = 96;
 
 /// The tags of a stream's header, kept as they were written.
 #[derive(Clone, Debug)]
@@ -19,16 +22,12 @@ pub(crate) struct Header {
 impl Header {
     /// Takes what follows the signature on the first line.
     pub fn parse(line: &[u8]) -> Self {
-        let mark = |tag: &[u8]| PartMark::parse(str::from_utf8(tag.strip_prefix(b"X")?).ok()?);
-        let tags = || line.split(u8::is_ascii_whitespace).filter(|tag| !tag.is_empty());
-        Self {
-            tags: tags().filter(|tag| mark(tag).is_none()).map(Vec::from).collect(),
-            part: tags().find_map(mark),
-        }
+        let tags = line.split(u8::is_ascii_whitespace).filter(|tag| !tag.is_empty() && mark(tag).is_none());
+        Self { tags: tags.map(Vec::from).collect(), part: line.split(u8::is_ascii_whitespace).find_map(mark) }
     }
 
     /// The header for a stream that did not come as Y4M, stored as `layout`.
-    pub fn describing(info: &StreamInfo, layout: &PixelLayout) -> Self {
+    pub fn describing(info: &StreamInfo, layout: &PixelLayout, tags: ColourTags) -> Self {
         let (width, height, Ratio { num, den }) = (info.format.width, info.format.height, info.rate);
         let order = match info.field_order {
             FieldOrder::Progressive => 'p',
@@ -36,7 +35,7 @@ impl Header {
             FieldOrder::BottomFirst => 'b',
         };
         let aspect = info.aspect.map_or("0:0".into(), |Ratio { num, den }| format!("{num}:{den}"));
-        let colour = match (layout.colour, layout.depth, info.colour.siting) {
+        let colour = match (layout.colour, layout.depth, tags.siting) {
             (Colour::Grey, 8, _) => "mono".into(),
             (Colour::Grey, depth, _) => format!("mono{depth}"),
             _ if layout.has_alpha() => "444alpha".into(),
@@ -46,9 +45,9 @@ impl Header {
             (colour, 8, _) => subsampling_name(colour).into(),
             (colour, depth, _) => format!("{}p{depth}", subsampling_name(colour)),
         };
-        let range = match info.colour.full_range {
-            Some(true) if info.layout.colour != Colour::Gbr => "XCOLORRANGE=FULL",
-            Some(_) => "XCOLORRANGE=LIMITED",
+        let range = match tags.full_range {
+            Some(true) => "XCOLORRANGE=FULL",
+            Some(false) => "XCOLORRANGE=LIMITED",
             None => "",
         };
         Self::parse(
@@ -56,13 +55,17 @@ impl Header {
         )
     }
 
+    /// The header's line and the first frame's, up to that frame's own parameters. A part's mark
+    /// goes into the second if it would make the first too long.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut tags = vec![SIGNATURE.to_vec()];
-        tags.extend(self.tags.iter().cloned());
-        tags.extend(self.part.map(|mark| format!("X{mark}").into_bytes()));
-        let mut line = tags.join(&b' ');
-        line.push(b'\n');
-        line
+        let tags: Vec<_> = [SIGNATURE].into_iter().chain(self.tags.iter().map(|tag| &tag[..])).collect();
+        let (header, mark) =
+            (tags.join(&b' '), self.part.map(|mark| format!(" X{mark}")).unwrap_or_default());
+        if header.len() + mark.len() < LONGEST_HEADER {
+            [&header, mark.as_bytes(), b"\n", FRAME].concat()
+        } else {
+            [&header[..], b"\n", FRAME, mark.as_bytes()].concat()
+        }
     }
 
     pub fn stream_info(&self) -> Result<StreamInfo> {
@@ -122,6 +125,18 @@ impl Header {
             _ => bail!("the Y4M header names the unknown colour format \"{name}\""),
         }
     }
+}
+
+fn mark(tag: &[u8]) -> Option<PartMark> {
+    PartMark::parse(str::from_utf8(tag.strip_prefix(b"X")?).ok()?)
+}
+
+/// Removes a part's mark from a frame's parameters.
+pub(super) fn take_mark(parameters: &mut Vec<u8>) -> Option<PartMark> {
+    let tags = || parameters.split(|&byte| byte == b' ');
+    let found = tags().find_map(mark)?;
+    *parameters = tags().filter(|tag| mark(tag).is_none()).collect::<Vec<_>>().join(&b' ');
+    Some(found)
 }
 
 /// A frame's format after its own parameters, which can say that its fields were taken apart in time.

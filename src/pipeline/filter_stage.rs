@@ -12,7 +12,8 @@ use crate::media::{Ending, Extras, FrameRange, Item, Picture, Spares};
 use crate::{Frame, VideoDenoiser};
 
 pub(super) struct FilterStage {
-    denoiser: VideoDenoiser,
+    /// Frames go to these in turn, by their number.
+    denoisers: Vec<VideoDenoiser>,
     wanted: FrameRange,
     spares: Spares,
     /// Present if residuals are wanted.
@@ -26,14 +27,14 @@ pub(super) struct FilterStage {
 
 impl FilterStage {
     pub fn new(
-        denoiser: VideoDenoiser,
+        denoisers: Vec<VideoDenoiser>,
         wanted: FrameRange,
         spares: Spares,
         residual_spares: Option<Spares>,
         to_writer: Sender<Result<Filtered>>,
     ) -> Self {
         Self {
-            denoiser,
+            denoisers,
             wanted,
             spares,
             residual_spares,
@@ -59,7 +60,7 @@ impl FilterStage {
                 #[cfg(feature = "ffmpeg")]
                 Ok(Read::Item(Item::Packet(packet))) => self.send(Ok(Filtered::Packet(packet))),
                 Ok(Read::End(ending)) => {
-                    self.denoiser.finish();
+                    self.denoisers.iter_mut().for_each(VideoDenoiser::finish);
                     self.send_finished() && self.send(Ok(Filtered::End(ending)))
                 }
                 Err(error) => self.send(Err(error)),
@@ -79,14 +80,20 @@ impl FilterStage {
                 copy.extras = Extras { number, timestamp, duration, ..Extras::default() };
                 copy
             });
+        self.denoiser_for(extras.number).push(frame);
         self.waiting.push_back((extras, copy));
-        self.denoiser.push(frame);
+    }
+
+    fn denoiser_for(&mut self, number: u64) -> &mut VideoDenoiser {
+        let channel = number % self.denoisers.len() as u64;
+        &mut self.denoisers[channel as usize]
     }
 
     fn send_finished(&mut self) -> bool {
-        while let Some((frame, stats)) = self.denoiser.pull_with_stats() {
-            let (extras, mut residual) =
-                self.waiting.pop_front().expect("one frame leaves for each that entered");
+        while let Some(number) = self.waiting.front().map(|(extras, _)| extras.number)
+            && let Some((frame, stats)) = self.denoiser_for(number).pull_with_stats()
+            && let Some((extras, mut residual)) = self.waiting.pop_front()
+        {
             if let Some(original) = &mut residual {
                 subtract(&mut original.frame, &frame);
             }

@@ -46,7 +46,8 @@ pub(crate) struct Pipeline<'a> {
     pub source: Box<dyn Source>,
     /// The context for the source's errors.
     pub read_failure: String,
-    pub denoiser: VideoDenoiser,
+    /// One for each of the source's channels.
+    pub denoisers: Vec<VideoDenoiser>,
     /// The frames to write; `None` is all of them.
     pub frames: Option<FrameRange>,
     pub sink: &'a mut dyn Sink,
@@ -56,15 +57,16 @@ pub(crate) struct Pipeline<'a> {
 impl Pipeline<'_> {
     /// Runs to the end of the input, calling `written` after each picture.
     pub fn run(self, mut written: impl FnMut(&Picture, &FrameStats)) -> Result<Ending> {
-        let Self { mut source, read_failure, denoiser, frames, sink, mut residual_sink } = self;
+        let Self { mut source, read_failure, denoisers, frames, sink, mut residual_sink } = self;
         let (spares, residual_spares) = (Spares::default(), Spares::default());
-        let needed = frames.map(|frames| frames.widened(denoiser.context(source.info().format) as u64));
+        let context: usize = denoisers.iter().map(|denoiser| denoiser.context(source.info().format)).sum();
+        let needed = frames.map(|frames| frames.widened(context as u64));
         let (to_filter, from_reader) = bounded(QUEUE_LENGTH);
         let (to_writer, from_filter) = bounded(QUEUE_LENGTH);
 
         let residuals = residual_sink.is_some().then(|| residual_spares.clone());
         let stage =
-            FilterStage::new(denoiser, frames.unwrap_or_default(), spares.clone(), residuals, to_writer);
+            FilterStage::new(denoisers, frames.unwrap_or_default(), spares.clone(), residuals, to_writer);
         let (reader_spares, has_enough) = (spares.clone(), stage.has_enough.clone());
         thread::Builder::new().name("reader".into()).spawn(move || {
             let ending =

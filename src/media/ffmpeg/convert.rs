@@ -3,9 +3,11 @@
 use anyhow::{Context, Result, ensure};
 
 use super::FrameProperties;
+use super::recolour::Recolourer;
 use super::sys::{PixelFormat, RawFrame, Scaler};
+use crate::media::colour::{ColourTags, Meaning, luma_weights};
 use crate::media::messages::warn;
-use crate::media::{ColourTags, FieldOrder, Picture, PixelLayout, Spares, StreamInfo};
+use crate::media::{FieldOrder, Picture, PixelLayout, Spares, StreamInfo};
 use crate::{Colour, FrameFormat};
 
 /// Formats that nearly every other one widens to without loss.
@@ -60,24 +62,6 @@ pub(super) fn native_format(colour: Colour, depth: u32, alpha: bool) -> Result<(
     Ok((format, layout))
 }
 
-/// What the samples of `info` mean once they are stored as `format`.
-pub(super) fn colour_as(info: &StreamInfo, format: PixelFormat) -> ColourTags {
-    const BT601: i32 = 5;
-    let tags = info.colour;
-    if format.is_rgb() {
-        ColourTags { full_range: Some(true), matrix: Some(0), siting: None, ..tags }
-    } else if format.name().starts_with("yuvj") && !info.layout.is_full_range() {
-        ColourTags { full_range: Some(true), matrix: Some(BT601), ..tags }
-    } else if info.layout.colour == Colour::Gbr {
-        let matrix = if format.name().starts_with("yuvj") { BT601 } else { info.yuv_matrix() };
-        ColourTags { full_range: Some(format.name().starts_with("yuvj")), matrix: Some(matrix), ..tags }
-    } else if info.layout.colour == Colour::Grey && format.name().starts_with("yuv") {
-        ColourTags { full_range: Some(info.is_full_range()), ..tags }
-    } else {
-        tags
-    }
-}
-
 /// Decoded frames to pictures.
 pub(super) struct Unpacker {
     interlaced: bool,
@@ -107,115 +91,100 @@ impl Unpacker {
             self.scaler.convert(&frame, &mut widened)?;
             frame = widened;
         }
-        layout.unpack(&frame.planes(&layout.plane_shapes(format))?, &mut picture);
+        layout.unpack(&frame.planes()?, &mut picture);
         Ok(picture)
     }
 }
 
-/// Pictures to frames of one format and size.
+/// Pictures to frames of one format, size and meaning.
 pub(super) struct Packer {
+    info: StreamInfo,
     frame: RawFrame,
-    /// The frame's layout, if pictures like the first can be copied into it sample for sample.
-    verbatim: Option<PixelLayout>,
-    /// The first picture's format, and what its samples mean.
-    usual: (FrameFormat, ColourTags),
+    /// The frame's layout, if it is one that pictures can be copied into.
+    layout: Option<PixelLayout>,
     colour: ColourTags,
-    scaler: Scaler,
-    has_warned: bool,
+    meaning: Meaning,
+    recolourer: Recolourer,
+    has_warned_of_size: bool,
+    has_warned_of_matrix: bool,
 }
 
 impl Packer {
-    pub fn new(info: &StreamInfo, format: PixelFormat) -> Result<Self> {
-        let colour = colour_as(info, format);
-        let same_range = colour.full_range == info.colour.full_range || info.layout.colour == Colour::Gbr;
-        let explicit = ColourTags {
-            matrix: Some(info.yuv_matrix()),
-            full_range: Some(info.is_full_range()),
-            ..info.colour
-        };
+    /// `colour` is what the frames will state.
+    pub fn new(info: &StreamInfo, format: PixelFormat, colour: ColourTags) -> Result<Self> {
         Ok(Self {
-            frame: RawFrame::picture(format, (info.format.width, info.format.height))?,
-            verbatim: PixelLayout::named(&format.name()).filter(|_| same_range),
-            usual: (info.format.interlaced(false), explicit),
+            info: info.clone(),
+            frame: RawFrame::picture(format, info.size())?,
+            layout: PixelLayout::named(&format.name()),
             colour,
-            scaler: Scaler::default(),
-            has_warned: false,
+            meaning: colour.meaning(format.model(), info.size()),
+            recolourer: Recolourer::default(),
+            has_warned_of_size: false,
+            has_warned_of_matrix: false,
         })
     }
 
     pub fn pack(&mut self, picture: &Picture) -> Result<&mut RawFrame> {
-        let format = picture.frame.format.interlaced(false);
-        if format != self.usual.0 && !std::mem::replace(&mut self.has_warned, true) {
-            let text = |format: FrameFormat| {
-                format!(
-                    "{}x{} {}",
-                    format.width,
-                    format.height,
-                    PixelLayout::planar(format.colour, format.depth, false).name
-                )
-            };
-            let (number, from, to) = (picture.extras.number, text(self.usual.0), text(format));
-            warn(format_args!(
-                "the video changes from {from} to {to} at frame {number}; such frames are scaled to the first"
-            ));
-        }
+        let (format, meaning) = (picture.frame.format.interlaced(false), self.info.meaning_of(picture));
+        self.warn_of_change(picture.extras.number, format, meaning);
+        let (width, height) = self.frame.size();
         let fits = |layout: &&PixelLayout| {
-            layout.frame_format(self.frame.size().0, self.frame.size().1).ok() == Some(format)
+            layout.frame_format(width, height).ok() == Some(format) && meaning == self.meaning
         };
-        match self.verbatim.as_ref().filter(fits) {
-            Some(layout) => layout.pack(picture, &mut self.frame.planes_mut(&layout.plane_shapes(format))?),
-            None => self.scale(picture)?,
+        if let Some(layout) = self.layout.as_ref().filter(fits) {
+            layout.pack(picture, &mut self.frame.planes_mut()?);
+        } else {
+            let (native, layout) =
+                native_format(format.colour, format.depth, !picture.extras.alpha.is_empty())?;
+            let mut source = RawFrame::picture(native, (format.width, format.height))?;
+            layout.pack(picture, &mut source.planes_mut()?);
+            self.recolourer.convert(
+                (&mut source, meaning),
+                (&mut self.frame, self.meaning),
+                picture.frame.format.interlaced,
+            )?;
         }
         self.frame.set_colour(self.colour);
         Ok(&mut self.frame)
     }
 
-    fn scale(&mut self, picture: &Picture) -> Result<()> {
-        let (format, usual) = (picture.frame.format, self.usual.1);
-        let (native, layout) = native_format(format.colour, format.depth, !picture.extras.alpha.is_empty())?;
-        let mut source = RawFrame::picture(native, (format.width, format.height))?;
-        layout.pack(picture, &mut source.planes_mut(&layout.plane_shapes(format))?);
-        source.set_colour(ColourTags {
-            full_range: usual.full_range.map(|full| full || native.is_rgb()),
-            ..usual
-        });
-        // What the output leaves unstated stays as it was.
-        let matrix = self.colour.matrix.filter(|&matrix| matrix != 0).or(usual.matrix);
-        self.frame.set_colour(ColourTags {
-            matrix,
-            full_range: self.colour.full_range.or(usual.full_range),
-            ..usual
-        });
-        self.scaler.convert(&source, &mut self.frame)
+    fn warn_of_change(&mut self, number: u64, format: FrameFormat, meaning: Meaning) {
+        let first = self.info.format.interlaced(false);
+        if format != first && !std::mem::replace(&mut self.has_warned_of_size, true) {
+            let [from, to] = [first, format].map(|FrameFormat { width, height, colour, depth, .. }| {
+                format!("{width}x{height} {}", PixelLayout::planar(colour, depth, false).name)
+            });
+            warn(format_args!(
+                "the video changes from {from} to {to} at frame {number}; such frames are scaled to the first"
+            ));
+        }
+        if let Some(matrix) = meaning
+            .matrix
+            .filter(|&matrix| Some(matrix) != self.meaning.matrix && luma_weights(matrix).is_none())
+            && !std::mem::replace(&mut self.has_warned_of_matrix, true)
+        {
+            warn(format_args!(
+                "colour matrix {matrix} cannot be converted, so the colours will be wrong; .mkv keeps it as it is"
+            ));
+        }
     }
 }
 
-/// Pictures to pictures of another size or format, for Y4M and raw outputs.
+/// Pictures to pictures of another size, format or meaning, for the writers that are our own.
 pub(crate) struct Converter {
-    info: StreamInfo,
-    /// Made when first needed, which is seldom.
-    packer: Option<Packer>,
+    packer: Packer,
+    layout: PixelLayout,
 }
 
 impl Converter {
-    pub fn new(info: &StreamInfo) -> Self {
-        Self { info: info.clone(), packer: None }
+    pub fn new(info: &StreamInfo, layout: &PixelLayout, colour: ColourTags) -> Result<Self> {
+        let (native, layout) = native_format(layout.colour, layout.depth, layout.has_alpha())?;
+        Ok(Self { packer: Packer::new(info, native, colour)?, layout })
     }
 
-    /// `format` and `layout` must be the same at every call.
-    pub fn convert(
-        &mut self,
-        picture: &Picture,
-        format: FrameFormat,
-        layout: &PixelLayout,
-    ) -> Result<Picture> {
-        let (native, layout) = native_format(layout.colour, layout.depth, layout.has_alpha())?;
-        let packer = match &mut self.packer {
-            Some(packer) => packer,
-            none => none.insert(Packer::new(&self.info, native)?),
-        };
-        let mut converted = Picture::blank(format);
-        layout.unpack(&packer.pack(picture)?.planes(&layout.plane_shapes(format))?, &mut converted);
-        Ok(converted)
+    /// `converted` has the stream's size and the converter's layout.
+    pub fn convert(&mut self, picture: &Picture, converted: &mut Picture) -> Result<()> {
+        self.layout.unpack(&self.packer.pack(picture)?.planes()?, converted);
+        Ok(())
     }
 }

@@ -4,7 +4,8 @@ use anyhow::{Result, anyhow};
 
 use super::packets::PacketReader;
 use super::sys::{Coder, Demuxer, Dictionary, RawFrame, log};
-use super::{Contents, Packet};
+use super::{Contents, Packet, tags};
+use crate::media::abilities::EncoderAbilities;
 use crate::video::MAX_SIDE;
 
 /// A decoder that fails this often without asking for another packet is stuck.
@@ -32,12 +33,9 @@ pub(super) struct Decoder {
 impl Decoder {
     pub fn new(demuxer: Demuxer, contents: &Contents) -> Result<Self> {
         let track = contents.video_track();
-        // FFmpeg's own VP8 and VP9 decoders ignore alpha.
-        let preferred = match (&*track.parameters.codec_name(), track.tags.get("alpha_mode").as_deref()) {
-            ("vp9", Some("1")) => Some("libvpx-vp9"),
-            ("vp8", Some("1")) => Some("libvpx"),
-            _ => None,
-        };
+        // FFmpeg's own decoders ignore alpha beside the video; the encoders' libraries read it.
+        let libraries = EncoderAbilities::named(&track.parameters.codec_name());
+        let preferred = libraries.first().copied().filter(|_| tags::has_alpha_beside_video(track));
         let options =
             Dictionary::of([("threads", "auto"), ("max_pixels", &*(MAX_SIDE * MAX_SIDE).to_string())]);
         Ok(Self {
@@ -57,6 +55,13 @@ impl Decoder {
         let mut failures = 0;
         while failures < MOST_FAILURES {
             match self.coder.receive_frame() {
+                Ok(Some(frame))
+                    if frame.is_damaged()
+                        && self.packets.doubtful_frame == Some(frame.packet_timestamp()) =>
+                {
+                    self.packets.cut_off = true;
+                    self.ignore_log_so_far();
+                }
                 Ok(Some(frame)) => {
                     self.stumbled |= frame.is_damaged();
                     return Ok(Some(Decoded::Frame(frame)));

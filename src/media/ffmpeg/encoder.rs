@@ -1,65 +1,45 @@
 //! Opening the video encoder, and feeding it.
 
-use std::collections::BTreeMap;
+use anyhow::{Context, Result, anyhow, ensure};
 
-use anyhow::{Context, Result, bail, ensure};
-
-use super::container::Target;
-use super::convert::{Packer, colour_as};
-use super::encoder_choice::{
-    ANY_SIZE, Fit, check_size, codecs, forced_format, keeps_field_order, options, pixel_format,
-};
-use super::sys::{Codec, Coder, PixelFormat, Track, VideoSetup};
+use super::convert::Packer;
+use super::encoder_choice::{ANY_SIZE, Candidate, Fit, candidates};
+use super::encoder_options::{CAPTIONS, forced_format, options};
+use super::sys::{Coder, FrameSide, Track, VideoSetup};
+use super::target::Target;
+use super::timeline::EncoderClock;
 use super::{Contents, Packet};
 use crate::Colour;
+use crate::media::abilities::{Feature, Stated};
+use crate::media::colour::{ColourTags, Model, profile_suits};
 use crate::media::messages::{WrongCall, warn};
-use crate::media::{EncoderChoice, FieldOrder, Picture, Ratio, StreamInfo};
+use crate::media::{EncoderChoice, FieldOrder, Picture, PixelLayout, Ratio, StreamInfo};
+
+/// A base rate above this is a time base, and no rate of frames.
+const HIGHEST_RATE: f64 = 240.0;
+/// An encoder that takes any size at all takes one of these.
+const USUAL_SIZES: [(usize, usize); 3] = [(1280, 720), (720, 576), (352, 288)];
 
 pub(super) struct Encoder {
     pub name: String,
     /// The stream that the packets make.
     pub track: Track,
+    candidate: Candidate,
+    setup: VideoSetup,
     coder: Coder,
     packer: Packer,
-    source_time_base: Ratio,
-    aspect: Option<Ratio>,
+    clock: EncoderClock,
     field_order: FieldOrder,
-    last_timestamp: Option<i64>,
-    /// Of the frames inside the encoder, by timestamp: not every encoder passes them on.
-    durations: BTreeMap<i64, i64>,
+    profile: Option<FrameSide>,
 }
 
 impl Encoder {
     /// Opens the chosen encoder, or the most usual one that takes these pictures.
     pub fn open(target: &Target, info: &StreamInfo, choice: &EncoderChoice) -> Result<Self> {
-        let mut candidates = Vec::new();
-        for codec in codecs(target, info, choice)? {
-            let (format, fit) = pixel_format(codec, info, choice)?;
-            candidates.push((codec, format, fit));
-        }
-        let blurs_alpha = |codec: Codec| info.layout.has_alpha() && codec.has_option("crf");
-        candidates.sort_by_key(|&(codec, _, fit)| (fit == Fit::NoAlpha, blurs_alpha(codec), fit));
-
         let mut first_error = None;
-        for (codec, format, fit) in candidates {
-            match Self::open_one(codec, format, target, info, choice) {
-                Ok(encoder) => {
-                    if fit >= Fit::Narrower && forced_format(choice).is_none() {
-                        let lost = if fit == Fit::NoAlpha { ", without alpha" } else { "" };
-                        let (name, source, format) = (&encoder.name, &info.layout.name, format.name());
-                        warn(format_args!(
-                            "{name} cannot hold {source}: {} gets {format}{lost}",
-                            target.name
-                        ));
-                    }
-                    if info.format.interlaced && !keeps_field_order(&encoder.name, target) {
-                        warn(format_args!(
-                            "{} cannot state the field order with {}; .mkv can",
-                            target.name, encoder.name
-                        ));
-                    }
-                    return Ok(encoder);
-                }
+        for candidate in candidates(target, info, choice)? {
+            match Self::open_one(candidate, target, info, choice) {
+                Ok(encoder) => return Ok(encoder),
                 // The user's options were meant for this encoder, not for the next.
                 Err(error) if error.is::<WrongCall>() => return Err(error),
                 Err(error) => first_error = first_error.or(Some(error)),
@@ -69,71 +49,101 @@ impl Encoder {
     }
 
     fn open_one(
-        codec: Codec,
-        format: PixelFormat,
+        candidate: Candidate,
         target: &Target,
         info: &StreamInfo,
         choice: &EncoderChoice,
     ) -> Result<Self> {
-        let name = codec.name();
-        check_size(&name, format, info)?;
-        let source = Contents::of(info).map(Contents::video_track);
-        // These count time in frames, or in 16 bits.
-        let counts_frames =
-            target.counts_frames() || ["mpeg4", "mpeg2video", "mpeg1video", "libxvid"].contains(&&*name);
-        let base_rate = source.and_then(|track| track.base_rate).filter(|rate| rate.value() <= 240.0);
-        let rate = if counts_frames { base_rate.unwrap_or(info.rate) } else { info.rate };
-        let stated_order =
-            source.map(|track| &track.parameters).filter(|stated| stated.field_order() == info.field_order);
-        let mut colour = colour_as(info, format);
-        if name == "libx264" && info.layout.colour == Colour::Grey {
-            // It comes back as YUV, whose usual range is not grey's.
-            colour.full_range = Some(info.is_full_range());
+        let (Candidate { codec, format, abilities, .. }, name) = (candidate, candidate.codec.name());
+        candidate.check_size(info.size())?;
+        let open = |setup, choice: &EncoderChoice| {
+            Coder::video_encoder(
+                codec,
+                setup,
+                target.kind.needs_global_header(),
+                &options(&candidate, info, choice),
+            )
+        };
+        let mut setup = setup_for(&candidate, info);
+        let mut opened = open(setup, choice);
+        if opened.is_err() && std::mem::take(&mut setup.codes_fields) {
+            // Some profiles cannot code fields apart, and take them woven into frames.
+            opened = open(setup, choice);
         }
-        let setup = VideoSetup {
-            format,
-            size: (info.format.width, info.format.height),
-            time_base: if counts_frames { rate.inverse() } else { info.time_base },
-            rate,
-            aspect: info.aspect,
-            colour,
-            field_code: stated_order.map_or(1 + info.field_order as i32, |stated| stated.field_code()),
-        };
-        let open = |choice| {
-            let options = options(&name, format, target, info, choice);
-            Coder::video_encoder(codec, setup, target.kind.needs_global_header(), &options)
-        };
-        let coder = match open(choice) {
-            Ok(coder) => coder,
-            Err(error) if error.is::<WrongCall>() => return Err(error),
-            Err(error) if open(&EncoderChoice::default()).is_ok() => {
-                bail!(WrongCall(format!("the encoder {name} refuses its options: {error}")));
-            }
-            Err(error) => {
-                let (width, height) = setup.size;
-                bail!("{name} cannot encode {width}x{height} {} ({error}); {ANY_SIZE}", format.name());
-            }
-        };
-        let mut track = Track { aspect: info.aspect, average_rate: Some(rate), ..coder.track()? };
-        if track.parameters.codec_name() == "hevc" {
-            // Apple's players take no other; containers that have no use for it drop it.
-            track.parameters.set_tag(*b"hvc1");
-        }
+        let coder = opened.map_err(|error| {
+            diagnose(error, &candidate, setup, |setup| open(setup, &EncoderChoice::default()).is_ok())
+        })?;
+        let mut track = Track { aspect: info.aspect, average_rate: Some(setup.rate), ..coder.track()? };
+        // Containers that have no use for it drop it.
+        abilities.encoder.tag.into_iter().for_each(|tag| track.parameters.set_tag(tag));
         ensure!(
             target.holds_video(&track),
             WrongCall(format!("a .{} file cannot hold {name}; .mkv holds nearly every codec", target.ending))
         );
+        let profile = info.profile.as_deref().filter(|profile| profile_suits(profile, format.model()));
         Ok(Self {
             name,
-            track,
+            candidate,
+            setup,
             coder,
-            packer: Packer::new(info, format)?,
-            source_time_base: info.time_base,
-            aspect: info.aspect,
+            packer: Packer::new(info, format, setup.colour)?,
+            clock: EncoderClock::new(info, track.time_base),
             field_order: info.field_order,
-            last_timestamp: None,
-            durations: BTreeMap::new(),
+            profile: profile.map(FrameSide::profile),
+            track,
         })
+    }
+
+    pub fn model(&self) -> Model {
+        self.setup.format.model()
+    }
+
+    /// What the tables say, whatever the source has.
+    pub fn has_room_for(&self, feature: Feature) -> bool {
+        self.candidate.abilities.holds(feature)
+    }
+
+    /// Whether this encoder, in its container, keeps a feature of the source.
+    pub fn holds(&self, feature: Feature) -> bool {
+        let Candidate { codec, abilities, format, .. } = self.candidate;
+        match feature {
+            // The samples are converted where it cannot be stated.
+            Feature::Matrix => true,
+            Feature::Alpha => format.has_alpha() && abilities.holds(feature),
+            Feature::Captions => codec.has_option(CAPTIONS),
+            Feature::Profile => self.profile.is_some() && abilities.holds(feature),
+            _ => abilities.holds(feature),
+        }
+    }
+
+    /// Says what the pixel format costs, unless the user chose it.
+    pub fn warn_of_format(&self, output: &str, info: &StreamInfo, choice: &EncoderChoice) {
+        let (Candidate { abilities, format, fit, .. }, name) = (self.candidate, &self.name);
+        if forced_format(choice).is_some() {
+            return;
+        }
+        let (source, stored) = (info.meaning(), self.setup.colour.meaning(format.model(), info.size()));
+        let is_recoloured = source.full_range != stored.full_range
+            || source.matrix.zip(stored.matrix).is_some_and(|(from, to)| from != to);
+        if fit == Fit::Narrower {
+            warn(format_args!("{name} cannot hold {}: {output} gets {}", info.layout.name, format.name()));
+        } else if abilities.encoder.is_lossless && is_recoloured {
+            warn(format_args!(
+                "{output} cannot state the range or the colour matrix, so the samples are converted; ffv1 in .mkv keeps them"
+            ));
+        }
+        let players_depth = abilities.encoder.players_depth;
+        let is_420 = PixelLayout::named(&format.name()).is_some_and(|layout| layout.colour == Colour::Yuv420);
+        if abilities.format.is_for_players
+            && players_depth > 0
+            && !(is_420 && format.depth() <= players_depth)
+        {
+            let usual = if format.depth() > 8 && players_depth > 8 { "yuv420p10le" } else { "yuv420p" };
+            let kept = if format.is_rgb() { "RGB".into() } else { format.name() };
+            warn(format_args!(
+                "{output} keeps {kept}, which phones and televisions do not play; --encoder-option pix_fmt={usual} converts it"
+            ));
+        }
     }
 
     /// Takes a picture, or `None` at the end, and hands on the packets that are ready.
@@ -145,26 +155,81 @@ impl Encoder {
         let failure = |name: &str| format!("the encoder {name} failed");
         let frame = match picture {
             Some(picture) => {
-                let ticks = |value| self.source_time_base.convert(value, self.track.time_base);
-                let earliest = self.last_timestamp.map_or(i64::MIN, |last| last.saturating_add(1));
-                let timestamp = ticks(picture.extras.timestamp).max(earliest);
-                self.durations.insert(timestamp, ticks(picture.extras.duration).max(1));
-                self.last_timestamp = Some(timestamp);
                 let frame = self.packer.pack(picture)?;
-                frame.stamp(timestamp, self.aspect, self.coder.quality());
+                frame.stamp(self.clock.stamp(picture), self.setup.aspect, self.coder.quality());
                 frame.set_field_order(self.field_order);
-                frame.set_side_data(picture.extras.properties.iter().flat_map(|properties| &properties.0))?;
+                let own = picture.extras.properties.iter().flat_map(|properties| &properties.0);
+                frame.set_side_data(own.chain(&self.profile))?;
                 Some(&*frame)
             }
             None => None,
         };
         self.coder.send_frame(frame).with_context(|| failure(&self.name))?;
         while let Some(mut packet) = self.coder.receive_packet().with_context(|| failure(&self.name))? {
-            if let Some(duration) = packet.pts().and_then(|pts| self.durations.remove(&pts)) {
-                packet.set_duration(duration);
-            }
+            self.clock.restore_duration(&mut packet);
             write(packet)?;
         }
         Ok(())
+    }
+}
+
+fn setup_for(&Candidate { abilities, format, .. }: &Candidate, info: &StreamInfo) -> VideoSetup {
+    let source = Contents::of(info).map(Contents::video_track);
+    let counts_frames = abilities.format.counts_frames || abilities.encoder.counts_frames;
+    let base_rate =
+        source.and_then(|track| track.base_rate).filter(|rate| counts_frames && rate.value() <= HIGHEST_RATE);
+    let rate = base_rate.unwrap_or(info.rate);
+    let stated_order =
+        source.map(|track| &track.parameters).filter(|stated| stated.field_order() == info.field_order);
+    let mut colour = info.colour.stored_as(
+        info.layout.colour.into(),
+        format.model(),
+        info.size(),
+        abilities.colour_rules(),
+    );
+    if format.is_grey() && abilities.encoder.range == Stated::InStream {
+        // These codecs take grey without a stated range for limited, like their YUV.
+        colour =
+            ColourTags { full_range: Some(colour.meaning(Model::Grey, info.size()).full_range), ..colour };
+    }
+    VideoSetup {
+        format,
+        size: info.size(),
+        time_base: if counts_frames { rate.inverse() } else { info.time_base },
+        rate,
+        aspect: info.aspect,
+        colour,
+        field_code: stated_order.map_or(1 + info.field_order as i32, |stated| stated.field_code()),
+        codes_fields: info.format.interlaced && abilities.encoder.codes_fields,
+    }
+}
+
+/// Finds why an encoder refuses `setup`, by asking whether it `opens` with our own options and one thing changed.
+fn diagnose(
+    error: anyhow::Error,
+    candidate: &Candidate,
+    setup: VideoSetup,
+    opens: impl Fn(VideoSetup) -> bool,
+) -> anyhow::Error {
+    let (name, format, (width, height)) = (candidate.codec.name(), setup.format.name(), setup.size);
+    let usual_rate =
+        VideoSetup { rate: Ratio::DEFAULT_RATE, time_base: Ratio::DEFAULT_RATE.inverse(), ..setup };
+    if error.is::<WrongCall>() {
+        error
+    } else if opens(setup) {
+        anyhow!(WrongCall(format!("the encoder {name} refuses its options: {error}")))
+    } else if opens(usual_rate) {
+        anyhow!(
+            "{name} cannot encode at {} frames a second ({error}); x264 into .mkv keeps any rate",
+            setup.rate
+        )
+    } else if USUAL_SIZES.into_iter().any(|size| opens(VideoSetup { size, ..usual_rate })) {
+        anyhow!("{name} cannot encode {width}x{height} {format} ({error}); {ANY_SIZE}")
+    } else if candidate.codec.needs_device() {
+        anyhow!(
+            "{name} needs a graphics card or a driver that this machine lacks ({error}); choose another --codec"
+        )
+    } else {
+        anyhow!("{name} cannot be started for {width}x{height} {format}: {error}")
     }
 }

@@ -8,9 +8,10 @@ use super::input::Location;
 use super::packets::PacketReader;
 use super::sys::is_hidden;
 use crate::media::FieldOrder;
+use crate::media::abilities::EncoderAbilities;
 
-/// No codec moves a frame further than this from its place in the order of display.
-const LONGEST_REORDERING: usize = 64;
+/// Encoders keep a frame within this many places of its place in the order of display.
+const LONGEST_REORDERING: usize = 20;
 
 const FRAMES_TO_VERIFY: usize = 24;
 
@@ -44,7 +45,7 @@ impl Index {
             if packet.stream() != contents.video {
                 continue;
             }
-            let Some(pts) = packet.pts().filter(|_| !packets.has_jumped()) else { return Ok(None) };
+            let Some(pts) = packet.pts().filter(|_| !packets.clock.has_mended) else { return Ok(None) };
             if packet.is_key() {
                 key_frames.push(KeyFrame { pts, seek_time: packet.dts().map_or(pts, |dts| dts.min(pts)) });
             }
@@ -82,13 +83,10 @@ fn decodes_as(location: &Location, contents: &Contents, timestamps: &[i64]) -> R
 
 fn has_a_packet_for_each_frame(contents: &Contents) -> bool {
     let parameters = &contents.video_track().parameters;
-    match &*parameters.codec_name() {
-        _ if parameters.is_intra_only() || contents.is_images() => true,
-        // AVI stores no times of display, and FFmpeg's guesses at them vary with the place of a seek.
-        "h264" | "hevc" | "mpeg2video" | "mpeg1video" | "mpeg4" if contents.format == "avi" => false,
-        // Each field may be a packet of its own.
-        "h264" => parameters.field_order() == FieldOrder::Progressive,
-        "hevc" | "av1" | "vp9" | "mpeg2video" | "mpeg1video" | "mpeg4" | "ffv1" | "png" | "qtrle" => true,
-        _ => false,
-    }
+    let codec = EncoderAbilities::of_codec(&parameters.codec_name());
+    let has_guessed_times = codec.reorders_frames && contents.abilities.guesses_times;
+    let has_fields_apart = codec.splits_fields && parameters.field_order() != FieldOrder::Progressive;
+    parameters.is_intra_only()
+        || contents.is_images()
+        || (codec.has_packet_per_frame && !has_guessed_times && !has_fields_apart)
 }

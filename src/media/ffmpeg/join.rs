@@ -4,12 +4,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::container::{Container, Target};
+use super::container::Container;
 use super::input::Location;
+use super::input_bytes::InputBytes;
 use super::packets::PacketReader;
-use super::sink::warn_of_picture_losses;
-use super::sys::Track;
-use super::{Contents, Packet, tags};
+use super::sys::{Parameters, Track};
+use super::target::Target;
+use super::timeline::EncoderClock;
+use super::{Contents, Packet, hevc, tags};
+use crate::media::abilities::{Abilities, EncoderAbilities, Feature};
+use crate::media::colour::Model;
+use crate::media::losses::{warn_of_loss, warn_of_losses};
 use crate::media::messages::WrongCall;
 use crate::media::output::{Outputs, PendingFile};
 use crate::media::{PartMark, StreamInfo, read_failure};
@@ -24,7 +29,8 @@ struct Part {
 impl Part {
     fn open(path: &Path) -> Result<Self> {
         let demuxer = Location::file(path, None)?.open()?;
-        let (contents, mark) = (Contents::read(&demuxer, None)?, tags::part_mark(&demuxer));
+        let (contents, mark) =
+            (Contents::read(&demuxer, None, InputBytes::File(path.into()))?, tags::part_mark(&demuxer));
         Ok(Self { packets: PacketReader::new(demuxer, &contents), contents, mark })
     }
 
@@ -50,9 +56,37 @@ impl Part {
     }
 }
 
-pub(crate) fn read_part(path: &Path) -> Result<(Option<PartMark>, u64)> {
+pub(in crate::media) fn read_part(path: &Path) -> Result<(Option<PartMark>, u64)> {
     let mut part = Part::open(path)?;
     Ok((part.mark, part.display_order()?.len() as u64))
+}
+
+/// Whether the packets of either stream can be decoded with the other's headers.
+fn decode_alike(first: &Parameters, second: &Parameters) -> bool {
+    let headers = |parameters| match EncoderAbilities::of_codec(&first.codec_name()).has_hevc_headers {
+        true => hevc::parameter_sets(Parameters::extradata(parameters)),
+        false => vec![parameters.extradata()],
+    };
+    first.is_like(second) && headers(first) == headers(second)
+}
+
+/// Names what the source or the parts have, and the joined file cannot hold.
+fn warn_of_joining(target: &Target, info: &StreamInfo, parts: &Track) {
+    let abilities = Abilities {
+        format: target.format,
+        encoder: EncoderAbilities::of_codec(&parts.parameters.codec_name()),
+    };
+    let (colour, format) = (parts.parameters.colour(), parts.parameters.pixel_format());
+    // Parts that state no matrix were converted to the one that players assume.
+    let holds = |feature| abilities.holds(feature) || (feature == Feature::Matrix && colour.matrix.is_none());
+    warn_of_losses(&target.name, info, holds);
+    let of_parts = [
+        (Feature::Alpha, tags::has_alpha_beside_video(parts)),
+        (Feature::Range, colour.full_range == Some(true) && format.model() == Model::Yuv),
+    ];
+    for (feature, _) in of_parts.into_iter().filter(|&(feature, has)| has && !holds(feature)) {
+        warn_of_loss(&target.name, feature, false);
+    }
 }
 
 /// The parts' common track, and the frame of the whole video that each of their packets holds.
@@ -62,7 +96,7 @@ fn survey(parts: &[PathBuf]) -> Result<(Track, Vec<usize>)> {
         let mut part = Part::open(path).with_context(|| read_failure(path))?;
         let track = part.contents.video_track();
         ensure!(
-            first.get_or_insert_with(|| track.clone()).parameters.decodes_like(&track.parameters),
+            decode_alike(&first.get_or_insert_with(|| track.clone()).parameters, &track.parameters),
             "{} was encoded with other settings than {}",
             path.display(),
             parts[0].display()
@@ -75,40 +109,41 @@ fn survey(parts: &[PathBuf]) -> Result<(Track, Vec<usize>)> {
     Ok((first.context("no parts were named")?, frames))
 }
 
-pub(crate) fn join(
+pub(in crate::media) fn join(
     info: &StreamInfo,
     timestamps: &[i64],
     parts: &[PathBuf],
     output: &Path,
     outputs: &mut Outputs,
 ) -> Result<PendingFile> {
-    let target = Target::of(output)?;
+    let target = Target::of(output, false)?;
     let (track, frames) = survey(parts)?;
     ensure!(frames.len() == timestamps.len(), "the parts changed while they were being joined");
     // AVI cannot say when a reordered frame is shown.
     let delay =
         frames.iter().enumerate().map(|(packet, &frame)| packet.saturating_sub(frame)).max().unwrap_or(0);
-    if target.is_image() || !target.holds_video(&track) || (target.counts_frames() && delay > 0) {
+    if target.format.is_image || !target.holds_video(&track) || (target.format.counts_frames && delay > 0) {
         bail!(WrongCall(format!(
             "{} cannot hold the parts' {}; .mkv can",
             target.name,
             track.parameters.codec_name()
         )));
     }
-    let time_base = if target.counts_frames() { info.rate.inverse() } else { info.time_base };
-    let usual_duration = info.rate.inverse().convert(1, info.time_base).max(1);
+    let time_base = if target.format.counts_frames { info.rate.inverse() } else { info.time_base };
+    let clock = EncoderClock::new(info, time_base);
     // Goes on at the usual rate beyond both ends.
     let time_of = |frame: isize| {
         let inside = frame.clamp(0, timestamps.len() as isize - 1);
-        let timestamp = timestamps[inside as usize].saturating_add((frame - inside) as i64 * usual_duration);
-        info.time_base.convert(timestamp, time_base)
+        clock.ticks(
+            timestamps[inside as usize].saturating_add((frame - inside) as i64 * info.usual_duration()),
+        )
     };
 
     let file = outputs.create(output)?;
     let failure = file.write_failure();
+    warn_of_joining(&target, info, &track);
     let video = Track { time_base, aspect: info.aspect, average_rate: Some(info.rate), ..track };
     let mut container = Container::open(file, &target, info, video, false, None).context(failure.clone())?;
-    warn_of_picture_losses(&target.name, info, target.holds_rotation());
     let mut others = OtherStreams::open(info)?;
     let mut frames = frames.into_iter().enumerate();
     for path in parts {

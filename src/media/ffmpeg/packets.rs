@@ -1,160 +1,152 @@
 //! An input's packets, with their timestamps mended and its faults noted.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use anyhow::Result;
 
-use super::sys::{Demuxer, MediaKind, ReadOutcome};
+use super::cut_off::{LastPacket, is_cut_off};
+use super::input_bytes::InputBytes;
+use super::sys::{Demuxer, ReadOutcome, Track};
+use super::timeline::PacketClock;
 use super::{Contents, Packet};
-use crate::media::Ratio;
+use crate::media::abilities::EndSign;
 
 /// So many failures in a row mean that the demuxer is not getting anywhere.
-const MOST_GARBAGE: u32 = 10_000;
-/// Broadcast timestamps that go back further than this have started anew.
-const BACKWARD_JUMP_SECONDS: f64 = 0.25;
-/// So have those that run this far ahead of every stream, or else they are damaged.
-const FORWARD_JUMP_SECONDS: f64 = 10.0;
-const MICROSECONDS: Ratio = Ratio { num: 1, den: 1_000_000 };
-
-struct Clock {
-    time_base: Ratio,
-    /// Sound and video run on without gaps; subtitles do not.
-    continuous: bool,
-    /// Where the last packet ended.
-    end: Option<i64>,
-}
+pub(super) const MOST_GARBAGE: u32 = 10_000;
 
 pub(super) struct PacketReader {
     demuxer: Demuxer,
+    bytes: InputBytes,
+    end_sign: EndSign,
+    streams: usize,
     video: usize,
-    clocks: Vec<Clock>,
-    may_jump: bool,
-    /// Added to every timestamp since the last jump, in microseconds.
-    offset: i64,
-    /// A video packet that is a fragment if nothing follows it.
-    held: Option<Packet>,
-    ready: VecDeque<Packet>,
-    /// The bytes in each of a transport stream's packets, and where one of them starts.
-    transport: Option<(i64, Option<i64>)>,
-    last_was_damaged: bool,
+    pub clock: PacketClock,
+    /// The latest video packet, which may be a fragment if nothing follows it.
+    last_video: Option<Packet>,
+    /// The packets after that one.
+    following: VecDeque<Packet>,
+    last: LastPacket,
+    /// Bytes have been passed over since the last packet.
+    is_in_garbage: bool,
     ended: bool,
     pub damaged: u64,
     pub cut_off: bool,
+    /// Streams that turned up after the start, by number.
+    pub unannounced: BTreeMap<usize, Track>,
+    /// The timestamp of the input's last video packet, where only decoding shows whether it is whole.
+    pub doubtful_frame: Option<Option<i64>>,
 }
 
 impl PacketReader {
     pub fn new(demuxer: Demuxer, contents: &Contents) -> Self {
-        let clocks = contents.tracks.iter().map(|track| Clock {
-            time_base: track.time_base,
-            continuous: matches!(track.parameters.kind(), MediaKind::Video | MediaKind::Audio),
-            end: None,
-        });
         Self {
-            transport: demuxer
-                .transport_packet_bytes()
-                .filter(|_| contents.format == "mpegts")
-                .map(|bytes| (bytes, None)),
             demuxer,
+            bytes: contents.bytes.clone(),
+            end_sign: contents.abilities.end_sign,
+            streams: contents.tracks.len(),
             video: contents.video,
-            clocks: clocks.collect(),
-            may_jump: ["mpegts", "mpeg", "hls"].contains(&&*contents.format),
-            offset: 0,
-            held: None,
-            ready: VecDeque::new(),
-            last_was_damaged: false,
+            clock: PacketClock::new(&contents.tracks, contents.abilities.has_broadcast_clock),
+            last_video: None,
+            following: VecDeque::new(),
+            last: LastPacket::default(),
+            is_in_garbage: false,
             ended: false,
             damaged: 0,
             cut_off: false,
+            unannounced: BTreeMap::new(),
+            doubtful_frame: None,
         }
     }
 
     pub fn video_only(&mut self) {
-        self.demuxer.read_only(self.video);
-    }
-
-    pub fn has_jumped(&self) -> bool {
-        self.offset != 0
+        self.demuxer.discard(|stream| stream != self.video);
     }
 
     pub fn seek(&mut self, timestamp: i64) -> bool {
         let sought = self.demuxer.seek(self.video, timestamp);
         if sought {
-            (self.held, self.offset, self.ended) = (None, 0, false);
-            self.ready.clear();
-            self.clocks.iter_mut().for_each(|clock| clock.end = None);
+            (self.last_video, self.ended, self.doubtful_frame) = (None, false, None);
+            self.following.clear();
+            self.clock.reset();
         }
         sought
     }
 
     pub fn next(&mut self) -> Result<Option<Packet>> {
         let mut garbage = 0;
-        while self.ready.is_empty() && !self.ended {
+        loop {
+            let packet = self.clock.pop(self.ended);
+            if packet.is_some() || self.ended {
+                return Ok(packet);
+            }
+            let had_hit_end = self.demuxer.has_hit_end();
             match self.demuxer.read()? {
-                // Streams that appear in mid-file have no place in the output.
-                ReadOutcome::Packet(packet) if packet.stream() >= self.clocks.len() => {}
-                ReadOutcome::Packet(packet) => self.accept(packet),
+                ReadOutcome::Packet(packet) => self.accept(packet, had_hit_end)?,
                 ReadOutcome::Garbage if garbage < MOST_GARBAGE => {
-                    self.damaged += u64::from(garbage == 0);
-                    self.last_was_damaged = true;
+                    self.is_in_garbage = true;
                     garbage += 1;
                 }
                 ReadOutcome::Garbage | ReadOutcome::End => self.end(),
             }
         }
-        Ok(self.ready.pop_front())
     }
 
-    fn accept(&mut self, mut packet: Packet) {
-        self.last_was_damaged = packet.is_corrupt();
-        self.damaged += u64::from(packet.is_corrupt());
-        if self.may_jump {
-            self.mend_jump(&mut packet);
+    fn accept(&mut self, packet: Packet, had_hit_end: bool) -> Result<()> {
+        /// A video that has ended must not hold the sound back for ever.
+        const MOST_FOLLOWING: usize = 256;
+        self.damaged += u64::from(std::mem::take(&mut self.is_in_garbage) || packet.is_corrupt());
+        self.last = LastPacket {
+            is_corrupt: packet.is_corrupt(),
+            met_the_end: self.demuxer.has_hit_end() && !had_hit_end,
+            position: u64::try_from(packet.position()).ok().or(self.last.position),
+        };
+        let stream = packet.stream();
+        if stream >= self.streams {
+            if !self.unannounced.contains_key(&stream) {
+                self.unannounced.extend(self.demuxer.tracks()?.into_iter().enumerate().nth(stream));
+            }
+            return Ok(());
         }
-        if let Some((_, start)) = self.transport.as_mut().filter(|_| packet.position() >= 0) {
-            *start = Some(packet.position() as i64);
+        if stream == self.video || self.following.len() > MOST_FOLLOWING {
+            self.release();
         }
-        if packet.stream() != self.video {
-            return self.ready.push_back(packet);
-        }
-        self.ready.extend(self.held.take());
-        // A transport stream does not say how long its video packets should be.
-        if packet.is_corrupt() || self.transport.is_some() {
-            self.held = Some(packet);
+        if stream == self.video && (packet.is_corrupt() || self.end_sign != EndSign::ShortPacket) {
+            self.last_video = Some(packet);
+        } else if self.last_video.is_some() {
+            self.following.push_back(packet);
         } else {
-            self.ready.push_back(packet);
+            self.clock.push(packet);
         }
+        Ok(())
     }
 
-    fn mend_jump(&mut self, packet: &mut Packet) {
-        let ends = self.clocks.iter().filter_map(|clock| {
-            Some(clock.end.filter(|_| clock.continuous)? as f64 * clock.time_base.value())
-        });
-        let furthest = ends.fold(f64::MIN, f64::max);
-        let clock = &mut self.clocks[packet.stream()];
-        let Some(dts) = packet.dts() else { return };
-        let shift = |offset| MICROSECONDS.convert(offset, clock.time_base);
-        let time = dts.saturating_add(shift(self.offset));
-        let (behind, tick) = (clock.end.map_or(0, |end| end.saturating_sub(time)), clock.time_base.value());
-        let jumped = behind as f64 * tick > BACKWARD_JUMP_SECONDS
-            || time as f64 * tick > furthest + FORWARD_JUMP_SECONDS;
-        if clock.continuous && jumped {
-            self.offset = self.offset.saturating_add(clock.time_base.convert(behind, MICROSECONDS));
-        }
-        let shift = shift(self.offset);
-        packet.set_dts(Some(dts.saturating_add(shift)));
-        packet.set_pts(packet.pts().map(|pts| pts.saturating_add(shift)));
-        clock.end = Some(dts.saturating_add(shift).saturating_add(packet.duration()));
+    fn release(&mut self) {
+        self.last_video
+            .take()
+            .into_iter()
+            .chain(self.following.drain(..))
+            .for_each(|packet| self.clock.push(packet));
     }
 
     fn end(&mut self) {
-        let ragged = match (self.transport, self.demuxer.bytes()) {
-            (Some((packet_bytes, Some(start))), Some(bytes)) => (bytes - start) % packet_bytes != 0,
-            _ => false,
-        };
-        self.cut_off = ragged || self.last_was_damaged || self.demuxer.ended_early();
-        // The packet that the cut went through is no damage of its own.
-        self.damaged -= u64::from(self.last_was_damaged).min(self.damaged);
-        self.ready.extend(self.held.take().filter(|_| !self.cut_off));
+        self.cut_off = is_cut_off(self.end_sign, &self.demuxer, &self.bytes, self.last);
+        if self.cut_off {
+            // The packet that the cut went through is no damage of its own.
+            self.damaged -= u64::from(self.last.is_corrupt).min(self.damaged);
+            let is_fragment = |packet: &mut Packet| match self.end_sign {
+                EndSign::TransportPackets | EndSign::ProgramPackets => true,
+                EndSign::NutStartCodes | EndSign::Blocks(_) => {
+                    (packet.position() as u64).saturating_add(packet.size() as u64) >= self.bytes.length()
+                }
+                EndSign::GifTrailer => packet.data().is_none_or(|bytes| !bytes.ends_with(&[0])),
+                _ => packet.is_corrupt(),
+            };
+            self.last_video.take_if(is_fragment);
+        } else if matches!(self.end_sign, EndSign::TransportPackets | EndSign::ProgramPackets) {
+            // These do not say how long a frame is, and may be cut between two of their packets.
+            self.doubtful_frame = self.last_video.as_ref().map(Packet::pts);
+        }
+        self.release();
         self.ended = true;
     }
 }

@@ -1,79 +1,132 @@
 //! Sound and text subtitles, converted for a container that cannot hold them as they are.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
-use super::Packet;
-use super::sys::{Codec, Coder, Dictionary, MediaKind, Resampler, Track};
-use crate::media::Ratio;
+use super::sys::{Codec, Coder, Dictionary, RawFrame, Resampler, Speakers, Track};
+use super::timeline::SampleClock;
+use super::{Packet, tags};
 
 /// Well above what AAC and Opus need to be transparent.
 const BITS_A_SECOND_AND_CHANNEL: i32 = 96_000;
-/// Timestamps are rounded by less than this; a longer gap is real, and is filled to keep the sync.
-const SHORTEST_GAP_SECONDS: f64 = 0.04;
-/// A longer gap is taken for a damaged timestamp.
-const LONGEST_GAP_SECONDS: f64 = 600.0;
+/// Opus's mode for channels that name no speakers.
+const UNPLACED_OPTION: (&str, &str) = ("mapping_family", "255");
+/// Silence is made in pieces of so many samples.
+const SILENCE_SAMPLES: i64 = 1 << 16;
+
+/// What a conversion gives up, the worst first.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Compromise {
+    pub loses_speakers: bool,
+    /// Floating point becomes integers.
+    may_clip: bool,
+    /// Lossless sound becomes lossy, or lossy sound needlessly large.
+    changes_kind: bool,
+    renames_surround: bool,
+}
 
 pub(super) struct Recoder {
     decoder: Coder,
     encoder: Coder,
     /// `None` for subtitles.
-    resampler: Option<Resampler>,
-    source_time_base: Ratio,
+    sound: Option<(Resampler, SampleClock)>,
+    pub compromise: Compromise,
+    has_clipped: bool,
+}
+
+/// An encoder with one channel for each of the decoder's, and their speakers if it can name them.
+fn sound_encoder(codec: Codec, decoder: &Coder, global_header: bool) -> Result<Coder> {
+    let own = decoder.speakers();
+    let placed = if let Speakers::Placed(_) = own { own } else { own.usual() };
+    let bit_rate = BITS_A_SECOND_AND_CHANNEL.saturating_mul(own.count()).to_string();
+    let open = |speakers| {
+        let unplaced = matches!(speakers, Speakers::Unplaced(_)).then_some(UNPLACED_OPTION);
+        let options = Dictionary::of(unplaced.into_iter().chain([("b", &*bit_rate)]));
+        Coder::audio_encoder(codec, decoder, speakers, global_header, &options).ok()
+    };
+    let choices = [placed, placed.with_surround_at_back(), Speakers::Unplaced(own.count())];
+    choices.into_iter().find_map(open).context("the encoder does not take these channels")
 }
 
 impl Recoder {
-    /// Also gives the new track.
-    pub fn open(source: &Track, codec: Codec, global_header: bool) -> Result<(Self, Track)> {
+    /// Also gives the new track. Silence is put before sound that begins after `start`, in seconds.
+    pub fn open(
+        source: &Track,
+        codec: Codec,
+        global_header: bool,
+        start: Option<f64>,
+    ) -> Result<(Self, Track)> {
         let decoder = Coder::decoder(source, None, &Dictionary::of([("sub_charenc_mode", "ignore")]))?;
-        let (encoder, resampler) = if source.parameters.kind() == MediaKind::Audio {
-            let bit_rate = BITS_A_SECOND_AND_CHANNEL.saturating_mul(source.parameters.channels()).to_string();
-            let encoder =
-                Coder::audio_encoder(codec, &decoder, global_header, &Dictionary::of([("b", &*bit_rate)]))?;
-            let resampler = Resampler::new(&encoder)?;
-            (encoder, Some(resampler))
+        let encoder = if source.is_sound() {
+            sound_encoder(codec, &decoder, global_header)?
         } else {
-            (Coder::subtitle_encoder(codec, &decoder, source.time_base)?, None)
+            Coder::subtitle_encoder(codec, &decoder, source.time_base)?
         };
         let track = Track {
             disposition: source.disposition,
-            tags: super::tags::without_statistics(&source.tags),
+            tags: tags::without_statistics(&source.tags),
             ..encoder.track()?
         };
-        Ok((Self { decoder, encoder, resampler, source_time_base: source.time_base }, track))
+        let (mut sound, mut compromise) = (None, Compromise::default());
+        if source.is_sound() {
+            sound =
+                Some((Resampler::new(&encoder)?, SampleClock::new(source.time_base, track.time_base, start)));
+            let is_placed = |coder: &Coder| matches!(coder.speakers(), Speakers::Placed(_));
+            compromise = Compromise {
+                loses_speakers: is_placed(&decoder) && !is_placed(&encoder),
+                may_clip: decoder.sample_format().is_float() && !encoder.sample_format().is_float(),
+                changes_kind: source.parameters.is_lossless() != track.parameters.can_be_lossless(),
+                renames_surround: is_placed(&decoder) && decoder.speakers() != encoder.speakers(),
+            };
+        }
+        Ok((Self { decoder, encoder, sound, compromise, has_clipped: false }, track))
+    }
+
+    /// What has happened to the sound after all, in words.
+    pub fn harms(&self) -> impl Iterator<Item = &'static str> {
+        let has_mixed = self.sound.as_ref().is_some_and(|(resampler, _)| resampler.has_mixed);
+        let harms = [
+            (has_mixed, "gains channels after its start, which are mixed down"),
+            (self.has_clipped, "has peaks that are clipped"),
+        ];
+        harms.into_iter().filter_map(|(happened, harm)| happened.then_some(harm))
     }
 
     /// Takes a packet, or `None` at the end. Damaged packets are passed over.
     pub fn recode(&mut self, packet: Option<Packet>) -> Result<Vec<Packet>> {
-        let Self { decoder, encoder, resampler, source_time_base: time_base } = self;
-        let Some(resampler) = resampler else {
-            let recoded = packet.and_then(|mut packet| {
-                let mut recoded = decoder.recode_subtitle(encoder, &mut packet).ok()??;
-                recoded.set_pts(packet.pts());
-                recoded.set_dts(packet.pts());
-                recoded.set_duration(packet.duration());
-                Some(recoded)
-            });
-            return Ok(Vec::from_iter(recoded));
-        };
-        let is_last = packet.is_none();
-        if packet.as_ref().is_none_or(|packet| packet.size() > 0)
-            && decoder.send_packet(packet.as_ref()).is_ok()
-        {
-            while let Ok(Some(mut frame)) = decoder.receive_frame() {
-                let gap = resampler.gap_before(&frame, *time_base, encoder);
-                if let Some(gap) = gap.filter(|gap| (SHORTEST_GAP_SECONDS..LONGEST_GAP_SECONDS).contains(gap))
-                {
-                    resampler.push_silence(gap, encoder)?;
-                }
-                resampler.push(Some(&mut frame), *time_base, encoder)?;
-            }
-        }
-        if is_last {
-            resampler.push(None, *time_base, encoder)?;
+        if self.sound.is_none() {
+            return Ok(Vec::from_iter(packet.and_then(|packet| self.recode_subtitle(packet))));
         }
         let mut packets = Vec::new();
-        loop {
-            let frame = resampler.pull(encoder, is_last)?;
+        if packet.as_ref().is_none_or(|packet| packet.size() > 0)
+            && self.decoder.send_packet(packet.as_ref()).is_ok()
+        {
+            while let Ok(Some(mut frame)) = self.decoder.receive_frame() {
+                self.has_clipped |= self.compromise.may_clip && frame.exceeds_full_scale();
+                self.encode(Some(&mut frame), &mut packets)?;
+            }
+        }
+        if packet.is_none() {
+            self.encode(None, &mut packets)?;
+        }
+        Ok(packets)
+    }
+
+    fn recode_subtitle(&mut self, mut packet: Packet) -> Option<Packet> {
+        let mut recoded = self.decoder.recode_subtitle(&mut self.encoder, &mut packet).ok()??;
+        recoded.set_pts(packet.pts());
+        recoded.set_dts(packet.pts());
+        recoded.set_duration(packet.duration());
+        Some(recoded)
+    }
+
+    /// Takes a frame of sound, or `None` at the end.
+    fn encode(&mut self, frame: Option<&mut RawFrame>, packets: &mut Vec<Packet>) -> Result<()> {
+        let Self { encoder, sound: Some((resampler, clock)), .. } = self else { return Ok(()) };
+        let mut silence =
+            frame.as_ref().map_or(0, |frame| clock.gap_before(frame.timestamp(), resampler.queued().into()));
+        let mut flush = |resampler: &mut Resampler, is_last: bool| loop {
+            let frame = resampler.pull(clock.position(), is_last)?;
+            clock.advance(frame.as_ref().map_or(0, RawFrame::samples));
             if frame.is_some() || is_last {
                 encoder.send_frame(frame.as_ref())?;
             }
@@ -81,8 +134,16 @@ impl Recoder {
                 packets.push(packet);
             }
             if frame.is_none() {
-                return Ok(packets);
+                return anyhow::Ok(());
             }
+        };
+        while silence > 0 {
+            resampler.push_silence(silence.min(SILENCE_SAMPLES) as i32)?;
+            silence -= SILENCE_SAMPLES;
+            flush(resampler, false)?;
         }
+        let is_last = frame.is_none();
+        resampler.push(frame)?;
+        flush(resampler, is_last)
     }
 }

@@ -1,85 +1,90 @@
 //! Rotation, HDR levels, captions and the like, which travel beside the samples.
 
-use super::Contents;
-use super::sys::{FrameSideKind, RawFrame, StreamSideKind, Track};
-use crate::media::StreamInfo;
+use super::sys::{FrameSide, RawFrame, SideKind, StreamSide, Track};
+use crate::media::abilities::Feature;
+use crate::media::{Orientation, StreamInfo};
 
 /// What a frame brings that still holds once it is denoised and encoded anew.
-const CARRIED: [FrameSideKind; 7] = [
-    FrameSideKind::AV_FRAME_DATA_A53_CC,
-    FrameSideKind::AV_FRAME_DATA_AFD,
-    FrameSideKind::AV_FRAME_DATA_STEREO3D,
-    FrameSideKind::AV_FRAME_DATA_S12M_TIMECODE,
-    FrameSideKind::AV_FRAME_DATA_ICC_PROFILE,
-    FrameSideKind::AV_FRAME_DATA_MASTERING_DISPLAY_METADATA,
-    FrameSideKind::AV_FRAME_DATA_CONTENT_LIGHT_LEVEL,
+const CARRIED: [SideKind; 6] = [
+    SideKind::Captions,
+    SideKind::ActiveFormat,
+    SideKind::Stereo,
+    SideKind::Timecode,
+    SideKind::MasteringDisplay,
+    SideKind::LightLevels,
 ];
 
-/// Kinds that a bitstream and a container can both state, with the same bytes.
-const SHARED: [(FrameSideKind, StreamSideKind); 4] = [
-    (FrameSideKind::AV_FRAME_DATA_DISPLAYMATRIX, StreamSideKind::AV_PKT_DATA_DISPLAYMATRIX),
-    (FrameSideKind::AV_FRAME_DATA_ICC_PROFILE, StreamSideKind::AV_PKT_DATA_ICC_PROFILE),
-    (
-        FrameSideKind::AV_FRAME_DATA_MASTERING_DISPLAY_METADATA,
-        StreamSideKind::AV_PKT_DATA_MASTERING_DISPLAY_METADATA,
-    ),
-    (FrameSideKind::AV_FRAME_DATA_CONTENT_LIGHT_LEVEL, StreamSideKind::AV_PKT_DATA_CONTENT_LIGHT_LEVEL),
-];
-
-/// Kinds that describe the old bitstream and would be false of the new one.
-const STALE: [StreamSideKind; 3] = [
-    StreamSideKind::AV_PKT_DATA_DOVI_CONF,
-    StreamSideKind::AV_PKT_DATA_CPB_PROPERTIES,
-    StreamSideKind::AV_PKT_DATA_PALETTE,
-];
+/// What describes the old bitstream, and would be false of the new one.
+const STALE: [SideKind; 3] = [SideKind::DolbyVision, SideKind::BufferSizes, SideKind::Palette];
 
 /// One frame's side data.
-pub(crate) struct FrameProperties(pub(super) Vec<(FrameSideKind, Vec<u8>)>);
+pub(crate) struct FrameProperties(pub(super) Vec<FrameSide>);
 
 impl FrameProperties {
     pub(super) fn of(frame: &RawFrame) -> Option<Self> {
-        let carried = frame.side_data().filter(|(kind, _)| CARRIED.contains(kind));
-        let entries: Vec<_> = carried.map(|(kind, bytes)| (kind, bytes.to_vec())).collect();
+        let entries: Vec<_> = frame.side_data().filter(|side| CARRIED.contains(&side.kind())).collect();
         (!entries.is_empty()).then_some(Self(entries))
+    }
+
+    pub(in crate::media) fn has_captions(&self) -> bool {
+        self.0.iter().any(|side| side.kind() == SideKind::Captions)
     }
 }
 
 /// Makes the video track describe the pictures, whichever layer of the file said it.
-pub(super) fn adopt_from_first_frame(contents: &mut Contents, frame: &RawFrame) {
-    let track = &mut contents.tracks[contents.video];
-    let in_frames = frame.side_data().find_map(|(kind, _)| match kind {
-        FrameSideKind::AV_FRAME_DATA_DYNAMIC_HDR_PLUS => Some("HDR10+"),
-        FrameSideKind::AV_FRAME_DATA_DOVI_RPU_BUFFER | FrameSideKind::AV_FRAME_DATA_DOVI_METADATA => {
-            Some("Dolby Vision")
-        }
-        FrameSideKind::AV_FRAME_DATA_DYNAMIC_HDR_VIVID => Some("HDR Vivid"),
-        _ => None,
-    });
-    contents.dynamic_hdr =
-        track.side(StreamSideKind::AV_PKT_DATA_DOVI_CONF).map(|_| "Dolby Vision").or(in_frames);
-    track.side_data.retain(|(kind, _)| !STALE.contains(kind));
-    for (kind, bytes) in frame.side_data() {
-        if let Some(&(_, kind)) = SHARED.iter().find(|(known, _)| *known == kind)
-            && track.side(kind).is_none()
-        {
-            track.side_data.push((kind, bytes.to_vec()));
+pub(super) fn adopt_from_first_frame(track: &mut Track, frame: &RawFrame) {
+    for side in frame.side_data().filter_map(|side| side.for_stream()) {
+        if side.kind().is_some_and(|kind| track.side(kind).is_none()) {
+            track.side_data.push(side);
         }
     }
 }
 
+/// What the video's side data amounts to.
+pub(super) fn features(track: &Track, first: &RawFrame) -> Vec<Feature> {
+    let has = |kind| track.side(kind).is_some() || first.side_data().any(|side| side.kind() == kind);
+    let features = [
+        (Feature::DynamicHdr("Dolby Vision"), has(SideKind::DolbyVision)),
+        (Feature::DynamicHdr("HDR10+"), has(SideKind::Hdr10Plus)),
+        (Feature::DynamicHdr("HDR Vivid"), has(SideKind::HdrVivid)),
+        (Feature::Spherical, has(SideKind::Spherical)),
+        // The first of its arrangements is plain 2D.
+        (Feature::Stereo, integers(track, SideKind::Stereo).is_some_and(|[arrangement]| arrangement != 0)),
+    ];
+    features.into_iter().filter_map(|(feature, has)| has.then_some(feature)).collect()
+}
+
+/// The side data of a new video track. `profile` is the source's, if it suits the new samples.
+pub(super) fn for_output(
+    source: Option<&Track>,
+    info: &StreamInfo,
+    profile: Option<&[u8]>,
+) -> Vec<StreamSide> {
+    // A matrix can say more than an orientation does.
+    let keeps_matrix = source.map_or(Orientation::UPRIGHT, orientation) == info.orientation;
+    let holds = |side: &&StreamSide| match side.kind() {
+        Some(SideKind::Profile) => false,
+        Some(SideKind::DisplayMatrix) => keeps_matrix,
+        kind => kind.is_none_or(|kind| !STALE.contains(&kind)),
+    };
+    let kept = source.iter().flat_map(|track| &track.side_data).filter(holds).cloned();
+    let matrix = (!keeps_matrix).then(|| StreamSide::display_matrix(info.orientation.0));
+    kept.chain(matrix).chain(profile.map(StreamSide::profile)).collect()
+}
+
 /// The first `N` C ints of a track's side data.
-fn integers<const N: usize>(track: &Track, kind: StreamSideKind) -> Option<[i32; N]> {
+fn integers<const N: usize>(track: &Track, kind: SideKind) -> Option<[i32; N]> {
     let words = track.side(kind)?.as_chunks().0.first_chunk::<N>()?;
     Some(words.map(i32::from_ne_bytes))
 }
 
-/// As `StreamInfo::orientation`, to the nearest quarter turn.
-pub(super) fn orientation(track: &Track) -> [i8; 4] {
+/// To the nearest quarter turn.
+pub(super) fn orientation(track: &Track) -> Orientation {
     let sign = |value: i32| if value < 0 { -1 } else { 1 };
-    match integers(track, StreamSideKind::AV_PKT_DATA_DISPLAYMATRIX) {
-        Some([a, b, _, c, _]) if a.unsigned_abs() < b.unsigned_abs() => [0, sign(b), sign(c), 0],
-        Some([a, _, _, _, d]) => [sign(a), 0, 0, sign(d)],
-        None => StreamInfo::UPRIGHT,
+    match integers(track, SideKind::DisplayMatrix) {
+        Some([a, b, _, c, _]) if a.unsigned_abs() < b.unsigned_abs() => Orientation([0, sign(b), sign(c), 0]),
+        Some([a, _, _, _, d]) => Orientation([sign(a), 0, 0, sign(d)]),
+        None => Orientation::UPRIGHT,
     }
 }
 
@@ -87,7 +92,7 @@ pub(super) fn orientation(track: &Track) -> [i8; 4] {
 /// value, given the units that H.265 counts in one.
 pub(super) fn mastering_display(track: &Track, number: impl Fn(f64, f64) -> String) -> Option<String> {
     // `AVMasteringDisplayMetadata`: ten fractions, then whether primaries and luminance are set.
-    let fields = integers::<22>(track, StreamSideKind::AV_PKT_DATA_MASTERING_DISPLAY_METADATA)?;
+    let fields = integers::<22>(track, SideKind::MasteringDisplay)?;
     let value = |index: usize, units| {
         number(f64::from(fields[2 * index]) / f64::from(fields[2 * index + 1].max(1)), units)
     };
@@ -99,6 +104,5 @@ pub(super) fn mastering_display(track: &Track, number: impl Fn(f64, f64) -> Stri
 
 /// MaxCLL and MaxFALL, with a comma between.
 pub(super) fn light_levels(track: &Track) -> Option<String> {
-    integers(track, StreamSideKind::AV_PKT_DATA_CONTENT_LIGHT_LEVEL)
-        .map(|[peak, average]| format!("{peak},{average}"))
+    integers(track, SideKind::LightLevels).map(|[peak, average]| format!("{peak},{average}"))
 }

@@ -4,56 +4,41 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use super::container::{Container, Target};
+use super::Packet;
+use super::container::Container;
 use super::encoder::Encoder;
-use super::images::ImageSink;
-use super::{Contents, Packet, tracks};
-use crate::media::messages::warn;
+use super::images::{GifSink, ImageSink};
+use super::target::Target;
+use crate::media::abilities::Feature;
 use crate::media::output::{Outputs, PendingFile};
-use crate::media::{Picture, Sink, SinkOptions, StreamInfo};
+use crate::media::sequence::Sequence;
+use crate::media::{EncoderChoice, Picture, Sink, SinkOptions, StreamInfo};
 
-pub(crate) fn open_sink(
+pub(in crate::media) fn open_sink(
     path: &Path,
     info: &StreamInfo,
     options: &SinkOptions,
     outputs: &mut Outputs,
 ) -> Result<Box<dyn Sink>> {
-    let target = Target::of(path)?;
-    if target.is_image() {
-        return Ok(Box::new(ImageSink::open(path, target, info, options, outputs)?));
+    let is_one_of_many =
+        options.part.is_some_and(|part| !part.frames.contains(part.frames.start.saturating_add(1)));
+    let is_still = info.frames == Some(1) || is_one_of_many || Sequence::parse(path).is_some();
+    let target = Target::of(path, is_still)?;
+    if target.format.is_image {
+        return Ok(Box::new(ImageSink::open(path, &target, info, options, outputs)?));
     }
     let file = outputs.create(path)?;
     let failure = file.write_failure();
+    if target.format.has_palettes && options.encoder == EncoderChoice::default() {
+        return Ok(Box::new(GifSink::open(file, info).context(failure)?));
+    }
     let encoder = Encoder::open(&target, info, &options.encoder).context(failure.clone())?;
+    if !options.is_residual {
+        encoder.warn_of_format(&target.name, info, &options.encoder);
+    }
     let container =
         Container::open(file, &target, info, encoder.track.clone(), options.video_only, options.part);
-    let container = container.context(failure.clone())?;
-    if !options.video_only {
-        warn_of_picture_losses(&target.name, info, target.holds_rotation());
-    }
-    Ok(Box::new(ContainerSink { encoder, container, failure }))
-}
-
-pub(super) fn warn_of_picture_losses(output: &str, info: &StreamInfo, keeps_rotation: bool) {
-    if !keeps_rotation && info.orientation != StreamInfo::UPRIGHT {
-        warn(format_args!(
-            "{output} cannot hold the rotation, so it shows the picture as stored; .mp4 and .mov can"
-        ));
-    }
-    if let Some(kind) = Contents::of(info).and_then(|contents| contents.dynamic_hdr) {
-        warn(format_args!("the dynamic HDR metadata ({kind}) cannot be carried into {output}"));
-    }
-}
-
-/// Names what is lost in an output that holds nothing but pictures.
-pub(crate) fn warn_of_losses(output: &str, info: &StreamInfo, keeps_rotation: bool) {
-    warn_of_picture_losses(output, info, keeps_rotation);
-    let Some(contents) = Contents::of(info) else { return };
-    for (index, track) in contents.tracks.iter().enumerate() {
-        if index != contents.video && !tracks::is_rebuilt(contents, track) {
-            warn(format_args!("{output} cannot hold {}: it is left out", tracks::title(index, track)));
-        }
-    }
+    Ok(Box::new(ContainerSink { encoder, container: container.context(failure.clone())?, failure }))
 }
 
 struct ContainerSink {
@@ -81,6 +66,14 @@ impl Sink for ContainerSink {
 
     fn pass(&mut self, packet: Packet) -> Result<()> {
         self.container.pass(packet).with_context(|| self.failure.clone())
+    }
+
+    fn has_other_streams(&self) -> bool {
+        true
+    }
+
+    fn holds(&self, feature: Feature) -> bool {
+        self.encoder.holds(feature)
     }
 
     fn file(&self) -> &PendingFile {

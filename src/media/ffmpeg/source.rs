@@ -4,138 +4,83 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::convert::Unpacker;
 use super::decoder::{Decoded, Decoder};
+use super::describe::{coded_colour, describe};
 use super::index::Index;
 use super::input::Location;
+use super::input_bytes::InputBytes;
 use super::sys::{Demuxer, Dictionary, RawFrame};
-use super::{Contents, side_data};
+use super::timeline::{FRAMES_AHEAD, FrameClock};
+use super::{Contents, images, late_streams, playlist, side_data, tracks};
+use crate::media::changes::Changes;
+use crate::media::colour::ColourTags;
 use crate::media::messages::{WrongCall, counted};
-use crate::media::sequence::Sequence;
 use crate::media::{
-    ColourTags, Ending, FieldOrder, FrameRange, Item, Opened, Origin, Picture, Ratio, STATED_RATE, Source,
-    Spares, StreamInfo,
+    Ending, FrameRange, Item, Opened, Picture, Ratio, STATED_RATE, Source, Spares, StreamInfo, Streams,
 };
 
-/// Sound that comes before the first picture has to wait for the output's header.
+/// Sound that comes before a picture has to wait for it.
 const MOST_WAITING_BYTES: usize = 256 << 20;
 /// A seek can land far before its goal, so over a short way it is quicker to decode on.
 const SHORTEST_SEEK_FRAMES: f64 = 30.0;
 /// Seeks that overshoot are tried again from this many key frames, or seconds, further back.
 const RETREATS: [usize; 4] = [0, 1, 4, 16];
 
-/// A master playlist names playlists, which name the video.
-const PLAYLIST_DEPTH: usize = 2;
-
-pub(crate) fn open_source(path: &Path, opened: Opened, rate: Option<Ratio>) -> Result<Box<dyn Source>> {
-    let (mut files, mut first_image) = (vec![path.into()], None);
+pub(in crate::media) fn open_source(
+    path: &Path,
+    opened: Opened,
+    rate: Option<Ratio>,
+    streams: Streams,
+) -> Result<Box<dyn Source>> {
+    let (mut files, mut first_image, mut bytes) = (vec![path.into()], None, InputBytes::File(path.into()));
     let (location, demuxer) = match opened {
         Opened::Pipe(pipe) => {
+            const NO_STREAM: &str =
+                "it is neither Y4M nor a container that can be streamed (raw frames need --size)";
             let options = Dictionary::of([("framerate", &*rate.unwrap_or(Ratio::DEFAULT_RATE).to_string())]);
-            let demuxer = Demuxer::open(c"", Some(Box::new(pipe)), None, &options);
-            (
-                None,
-                demuxer.context(
-                    "it is neither Y4M nor a container that can be streamed (raw frames need --size)",
-                )?,
-            )
+            let recorder;
+            (bytes, recorder) = InputBytes::recording(pipe);
+            (None, Demuxer::open(c"", Some(Box::new(recorder)), None, &options).context(NO_STREAM))
         }
         Opened::File => {
             let location = Location::file(path, rate)?;
-            let demuxer = location.open()?;
-            (Some(location), demuxer)
+            let location =
+                if images::has_further_images(&bytes.head()) { location.into_one_image() } else { location };
+            (Some(location.clone()), location.open())
         }
-        Opened::Missing(error) => {
-            let sequence = Sequence::parse(path).ok_or(error)?;
-            let numbers = sequence.unbroken_numbers()?;
-            let location = Location::sequence(&sequence, numbers.start, rate)?;
-            first_image = Some(numbers.start);
-            files = numbers.map(|number| sequence.path(number)).collect();
-            let demuxer = location.open()?;
-            (Some(location), demuxer)
+        Opened::Sequence { pattern, first, files: numbered } => {
+            let location = Location::sequence(&pattern, first, rate)?;
+            (files, first_image) = (numbered, Some(first));
+            (Some(location.clone()), location.open())
         }
     };
-    let contents = Contents { first_image, ..Contents::read(&demuxer, location)? };
-    if ["hls", "concat", "dash"].contains(&&*contents.format) {
-        files.extend(super::input::playlist_entries(path, PLAYLIST_DEPTH));
+    let opened =
+        demuxer.and_then(|demuxer| Ok((Contents::read(&demuxer, location, bytes.clone())?, demuxer)));
+    images::heif::refuse_unreadable(&bytes.head(), opened.is_ok())?;
+    let (mut contents, demuxer) = opened?;
+    ensure!(
+        rate.is_none() || contents.is_images() || contents.abilities.is_bare,
+        WrongCall(STATED_RATE.into())
+    );
+    if contents.abilities.is_playlist {
+        files.extend(playlist::entries(path));
     }
-    let is_bare_stream = ["h264", "hevc", "m4v", "mjpeg"].contains(&&*contents.format);
-    ensure!(rate.is_none() || contents.is_images() || is_bare_stream, WrongCall(STATED_RATE.into()));
-    Ok(Box::new(ContainerSource::new(demuxer, contents, files)?))
+    if streams == Streams::All {
+        late_streams::find(&mut contents)?;
+    }
+    Ok(Box::new(ContainerSource::new(demuxer, contents, files, first_image, streams)?))
 }
 
-struct ContainerSource {
+/// A decoder, and what it has given before its turn.
+struct Frames {
     decoder: Decoder,
-    contents: Arc<Contents>,
-    info: StreamInfo,
-    unpacker: Unpacker,
-    /// Decoded before its turn.
     ahead: VecDeque<Decoded>,
-    index: Option<Index>,
-    /// False without timestamps, and once seeking has failed.
-    can_seek: bool,
-    next_number: u64,
-    /// The timestamp and the duration of the last frame.
-    last: Option<(i64, i64)>,
-    cut_off: bool,
 }
 
-impl ContainerSource {
-    /// Decodes the first frame, which knows more than the headers do.
-    fn new(demuxer: Demuxer, mut contents: Contents, files: Vec<PathBuf>) -> Result<Self> {
-        let (seconds, stated_frames) =
-            (demuxer.seconds(contents.video), demuxer.stated_frames(contents.video));
-        let mut decoder = Decoder::new(demuxer, &contents)?;
-        let (mut ahead, mut waiting_bytes) = (VecDeque::new(), 0);
-        let first = loop {
-            match decoder.next()? {
-                Some(Decoded::Frame(frame)) => break frame,
-                Some(Decoded::Other(packet)) => {
-                    waiting_bytes += packet.size();
-                    ensure!(
-                        waiting_bytes < MOST_WAITING_BYTES,
-                        "its first {} MB hold no picture",
-                        waiting_bytes >> 20
-                    );
-                    ahead.push_back(Decoded::Other(packet));
-                }
-                None if contents.location.is_none() && contents.format == "mov" => {
-                    bail!(
-                        "an MP4 or MOV file with its index at the end cannot be read from a pipe; name the file"
-                    );
-                }
-                None if decoder.packets.cut_off => bail!("it is cut off before its first whole frame"),
-                None => {
-                    let cause = decoder.last_error.map(|error| format!(": {error}")).unwrap_or_default();
-                    bail!("it has no frame that can be decoded{cause}");
-                }
-            }
-        };
-        side_data::adopt_from_first_frame(&mut contents, &first);
-        let contents = Arc::new(contents);
-        let mut info = describe(&contents, &first)?;
-        let guessed_frames = seconds.map(|seconds| (seconds * info.rate.value()).round() as u64);
-        info.frames = contents.location.as_ref().and(stated_frames.or(guessed_frames));
-        info.files = files;
-        let can_seek = first.timestamp().is_some();
-        ahead.push_back(Decoded::Frame(first));
-        let unpacker = Unpacker::new(&info);
-        Ok(Self {
-            decoder,
-            contents,
-            info,
-            unpacker,
-            ahead,
-            index: None,
-            can_seek,
-            next_number: 0,
-            last: None,
-            cut_off: false,
-        })
-    }
-
+impl Frames {
     fn next(&mut self) -> Result<Option<Decoded>> {
         if self.ahead.is_empty() { self.decoder.next() } else { Ok(self.ahead.pop_front()) }
     }
@@ -149,34 +94,156 @@ impl ContainerSource {
         self.decoder.next_frame()
     }
 
-    /// The frame's number, timestamp and duration. Timestamps always rise.
-    fn place(&mut self, frame: &RawFrame) -> (u64, i64, i64) {
-        let usual = self.info.rate.inverse().convert(1, self.info.time_base).max(1);
-        let timestamp = match (frame.timestamp(), self.last) {
-            (stated, None) => stated.unwrap_or(self.info.start),
-            (Some(stated), Some((last, _))) if stated > last => stated,
-            (Some(stated), Some((last, _))) if stated == last => last.saturating_add(1),
-            (_, Some((last, duration))) => last.saturating_add(duration),
+    /// The next `count` frames, or as many as there are.
+    fn peek(&mut self, count: usize) -> Result<Vec<&RawFrame>> {
+        let mut frames = self.ahead.iter().filter(|decoded| matches!(decoded, Decoded::Frame(_))).count();
+        let mut waiting_bytes = 0;
+        while frames < count
+            && waiting_bytes < MOST_WAITING_BYTES
+            && let Some(decoded) = self.decoder.next()?
+        {
+            match &decoded {
+                Decoded::Frame(_) => frames += 1,
+                Decoded::Other(packet) => waiting_bytes += packet.size(),
+            }
+            self.ahead.push_back(decoded);
+        }
+        let frames = self
+            .ahead
+            .iter()
+            .filter_map(|decoded| if let Decoded::Frame(frame) = decoded { Some(frame) } else { None });
+        Ok(frames.take(count).collect())
+    }
+
+    /// Why there is no first frame.
+    fn failure(&mut self, contents: &Contents) -> anyhow::Error {
+        if contents.location.is_none() && contents.abilities.needs_seeking {
+            anyhow!("an MP4 or MOV file with its index at the end cannot be read from a pipe; name the file")
+        } else if self.decoder.packets.cut_off {
+            anyhow!("it is cut off before its first whole frame")
+        } else {
+            let cause = self.decoder.last_error.take().map(|error| format!(": {error}")).unwrap_or_default();
+            anyhow!("it has no frame that can be decoded{cause}")
+        }
+    }
+}
+
+fn timestamps_of(frames: &[&RawFrame]) -> Vec<i64> {
+    frames.iter().filter_map(|frame| frame.timestamp()).collect()
+}
+
+struct ContainerSource {
+    frames: Frames,
+    contents: Arc<Contents>,
+    info: StreamInfo,
+    streams: Streams,
+    unpacker: Unpacker,
+    clock: FrameClock,
+    index: Option<Index>,
+    /// False without timestamps, and once seeking has failed.
+    can_seek: bool,
+    next_number: u64,
+    first_colour: ColourTags,
+    changes: Changes,
+    /// The files of a sequence that gave no frame.
+    unreadable: Vec<PathBuf>,
+    /// Where a scan without decoding found the input to be cut off.
+    cut_at: Option<i64>,
+}
+
+impl ContainerSource {
+    fn new(
+        demuxer: Demuxer,
+        mut contents: Contents,
+        files: Vec<PathBuf>,
+        first_image: Option<u64>,
+        streams: Streams,
+    ) -> Result<Self> {
+        let (seconds, stated_frames) =
+            (demuxer.seconds(contents.video), demuxer.stated_frames(contents.video));
+        let mut frames = Frames { decoder: Decoder::new(demuxer, &contents)?, ahead: VecDeque::new() };
+        let wanted = if first_image.is_some() { 1 } else { 1 + FRAMES_AHEAD };
+        let found = frames.peek(wanted)?.len();
+        if found == 0 {
+            bail!(frames.failure(&contents));
+        }
+        for (index, track) in
+            contents.tracks.iter_mut().enumerate().filter(|_| contents.abilities.has_broadcast_clock)
+        {
+            // The header repeats the first packet's time, even if that is a stray.
+            let mended = frames.decoder.packets.clock.start_of(index);
+            track.start =
+                mended.map(|seconds| (seconds / track.time_base.value()).round() as i64).or(track.start);
+        }
+        let opening = frames.peek(found)?;
+        let first = opening[0];
+        side_data::adopt_from_first_frame(&mut contents.tracks[contents.video], first);
+        let contents = Arc::new(contents);
+        let mut info = describe(&contents, first, &timestamps_of(&opening[1..]))?;
+        let guessed_frames = seconds.map(|seconds| (seconds * info.rate.value()).round() as u64);
+        let guessed_frames = contents.location.as_ref().and(stated_frames.or(guessed_frames));
+        info.frames = if found < wanted { Some(found as u64) } else { guessed_frames };
+        (info.files, info.first_image) = (files, first_image);
+        images::describe(&mut info, &contents, first.timestamp());
+        Ok(Self {
+            unpacker: Unpacker::new(&info),
+            clock: FrameClock::new(&info),
+            can_seek: first.timestamp().is_some(),
+            first_colour: coded_colour(first),
+            changes: Changes::after(first.aspect(), first.field_order()),
+            frames,
+            contents,
+            info,
+            streams,
+            index: None,
+            next_number: 0,
+            unreadable: Vec::new(),
+            cut_at: None,
+        })
+    }
+
+    /// The frame's number, timestamp and duration.
+    fn place(&mut self, frame: &RawFrame) -> Result<(u64, i64, i64)> {
+        let doubted = self.clock.doubts(frame.timestamp());
+        let later = if doubted { timestamps_of(&self.frames.peek(FRAMES_AHEAD)?) } else { Vec::new() };
+        let (timestamp, duration) = self.clock.place(frame.timestamp(), frame.duration(), &later);
+        let number = if self.info.first_image.is_some() {
+            timestamp.max(0) as u64
+        } else {
+            self.index.as_ref().and_then(|index| index.number_of(timestamp)).unwrap_or(self.next_number)
         };
-        let duration = frame.duration().unwrap_or(usual);
-        let number =
-            self.index.as_ref().and_then(|index| index.number_of(timestamp)).unwrap_or(self.next_number);
-        (self.next_number, self.last) = (number + 1, Some((timestamp, duration)));
-        (number, timestamp, duration)
+        self.note_unreadable_before(number);
+        self.next_number = number + 1;
+        Ok((number, timestamp, duration))
+    }
+
+    fn note_unreadable_before(&mut self, number: u64) {
+        if self.info.first_image.is_some() {
+            let passed = self.info.files.iter().take(number as usize).skip(self.next_number as usize);
+            self.unreadable.extend(passed.cloned());
+            self.next_number = number.min(self.info.files.len() as u64);
+        }
     }
 
     fn picture(&mut self, frame: RawFrame, spares: &Spares) -> Result<Picture> {
-        let goes_back =
-            frame.packet_timestamp().zip(self.last).is_some_and(|(stated, (last, _))| stated < last);
+        let goes_back = frame
+            .packet_timestamp()
+            .zip(self.clock.last_timestamp())
+            .is_some_and(|(stated, last)| stated < last);
         ensure!(
             !goes_back || self.index.is_none(),
             "its timestamps go back near frame {}, so a range of frames cannot be found; denoise it whole",
             self.next_number
         );
-        let (number, timestamp, duration) = self.place(&frame);
+        let (number, timestamp, duration) = self.place(&frame)?;
+        if !self.info.is_image {
+            self.changes.watch(number, frame.aspect(), frame.field_order());
+        }
+        let colour = Some(coded_colour(&frame)).filter(|&colour| colour != self.first_colour);
         let mut picture = self.unpacker.unpack(frame, spares).with_context(|| format!("frame {number}"))?;
         let extras = &mut picture.extras;
-        (extras.number, extras.timestamp, extras.duration) = (number, timestamp, duration);
+        (extras.number, extras.timestamp, extras.duration, extras.colour) =
+            (number, timestamp, duration, colour);
         Ok(picture)
     }
 
@@ -188,22 +255,22 @@ impl ContainerSource {
         for place in places {
             // Even a seek that fails may leave the demuxer anywhere.
             moved = true;
-            self.ahead.clear();
-            if !self.decoder.seek(place) {
-                continue;
-            }
-            let Some(frame) = self.next_frame()? else { continue };
-            if let Some(timestamp) = frame.timestamp().filter(|&timestamp| timestamp <= goal) {
-                self.decoder.forgive();
+            self.frames.ahead.clear();
+            if self.frames.decoder.seek(place)
+                && let Some(&timestamp) =
+                    timestamps_of(&self.frames.peek(1)?).first().filter(|&&found| found <= goal)
+            {
+                self.frames.decoder.forgive();
                 self.next_number = (self.info.seconds(timestamp) * self.info.rate.value()).round() as u64;
-                self.last = None;
-                self.ahead.push_back(Decoded::Frame(frame));
+                self.clock.restart(timestamp);
                 return Ok(());
             }
         }
         if moved {
-            self.decoder = Decoder::new(location.open()?, &self.contents)?;
-            (self.next_number, self.last, self.can_seek) = (0, None, false);
+            self.frames =
+                Frames { decoder: Decoder::new(location.open()?, &self.contents)?, ahead: VecDeque::new() };
+            (self.next_number, self.can_seek) = (0, false);
+            self.clock.restart(self.info.start);
         }
         Ok(())
     }
@@ -215,18 +282,21 @@ impl Source for ContainerSource {
     }
 
     fn read(&mut self, spares: &Spares) -> Result<Option<Item>> {
-        Ok(match self.next()? {
+        Ok(match self.frames.next()? {
             Some(Decoded::Frame(frame)) => Some(Item::Picture(self.picture(frame, spares)?)),
             Some(Decoded::Other(packet)) => Some(Item::Packet(packet)),
-            None => None,
+            None => {
+                self.note_unreadable_before(u64::MAX);
+                None
+            }
         })
     }
 
     fn skip_to(&mut self, wanted: FrameRange) -> Result<()> {
-        self.decoder.packets.video_only();
+        self.frames.decoder.packets.video_only();
         self.index = Index::scan(&self.contents, self.info.start, wanted.end.unwrap_or(u64::MAX))?;
         // The scan had a decoder of its own, whose complaints are not this one's.
-        self.decoder.ignore_log_so_far();
+        self.frames.decoder.ignore_log_so_far();
         let Some(Index { timestamps, key_frames, .. }) = &self.index else { return Ok(()) };
         let goal = timestamps[wanted.start.min(timestamps.len() as u64 - 1) as usize];
         // By the time of display, so that the frames that lead an open GOP start from the GOP before.
@@ -237,8 +307,8 @@ impl Source for ContainerSource {
     }
 
     fn skip_near(&mut self, seconds: f64) -> Result<()> {
-        self.decoder.packets.video_only();
-        let now = self.last.map_or(0.0, |(timestamp, _)| self.info.seconds(timestamp));
+        self.frames.decoder.packets.video_only();
+        let now = self.clock.last_timestamp().map_or(0.0, |timestamp| self.info.seconds(timestamp));
         if (seconds - now) * self.info.rate.value() < SHORTEST_SEEK_FRAMES {
             return Ok(());
         }
@@ -249,65 +319,35 @@ impl Source for ContainerSource {
     }
 
     fn timestamps(&mut self) -> Result<Vec<i64>> {
+        if let Some(Index { timestamps, cut_off, .. }) =
+            Index::scan(&self.contents, self.info.start, u64::MAX)?
+        {
+            (self.next_number, self.cut_at) =
+                (timestamps.len() as u64, timestamps.last().copied().filter(|_| cut_off));
+            return Ok(timestamps);
+        }
         let mut timestamps = Vec::new();
-        if let Some(index) = Index::scan(&self.contents, self.info.start, u64::MAX)? {
-            (timestamps, self.cut_off) = (index.timestamps, index.cut_off);
-            (self.next_number, self.last) =
-                (timestamps.len() as u64, timestamps.last().map(|&last| (last, 0)));
-        } else {
-            while let Some(frame) = self.next_frame()? {
-                timestamps.push(self.place(&frame).1);
-            }
+        while let Some(frame) = self.frames.next_frame()? {
+            timestamps.push(self.place(&frame)?.1);
         }
         Ok(timestamps)
     }
 
     fn ending(&self) -> Ending {
-        let cut_off = (self.cut_off || self.decoder.packets.cut_off).then(|| {
-            let end =
-                self.last.map_or(self.info.start, |(timestamp, duration)| timestamp.saturating_add(duration));
+        let (decoder, packets) = (&self.frames.decoder, &self.frames.decoder.packets);
+        let cut_off = self.cut_at.or(packets.cut_off.then(|| self.clock.due())).map(|end| {
             format!(
                 "ends at {:.2} s, after {}",
                 self.info.seconds(end),
                 counted(self.next_number, "whole frame")
             )
         });
+        let unannounced = packets.unannounced.iter().filter(|_| self.streams == Streams::All);
+        let late = unannounced.filter_map(|(&index, track)| tracks::lateness(&self.contents, index, track));
         // The demuxer and the decoder mostly notice the same packets.
-        Ending { damaged_packets: self.decoder.damaged.max(self.decoder.packets.damaged), cut_off }
+        let damaged_packets =
+            decoder.damaged.max(packets.damaged).saturating_sub(self.unreadable.len() as u64);
+        let notes = self.changes.notes().into_iter().chain(late).collect();
+        Ending { damaged_packets, cut_off, unreadable: self.unreadable.clone(), notes }
     }
-}
-
-fn describe(contents: &Arc<Contents>, first: &RawFrame) -> Result<StreamInfo> {
-    let track = contents.video_track();
-    let layout = super::convert::layout_for(first)?;
-    let field_order = match first.field_order() {
-        FieldOrder::Progressive => track.parameters.field_order(),
-        order => order,
-    };
-    let (width, height) = first.size();
-    let format = layout.frame_format(width, height)?.interlaced(field_order != FieldOrder::Progressive);
-    let rate = match (track.base_rate, track.average_rate) {
-        // The average of a constant rate is often a little off.
-        (Some(base), Some(average)) if (base.value() / average.value() - 1.0).abs() > 0.01 => average,
-        (base, average) => base.or(average).unwrap_or(Ratio::DEFAULT_RATE),
-    };
-    let plain = StreamInfo::plain(format, layout, rate, Origin::Container(contents.clone()));
-    let (coded, stated) = (first.colour(), track.parameters.colour());
-    let colour = ColourTags {
-        full_range: plain.colour.full_range.or(coded.full_range).or(stated.full_range),
-        // Decoders assume a siting where the bitstream gives none.
-        siting: stated.siting.or(coded.siting),
-        matrix: coded.matrix.or(stated.matrix),
-        primaries: coded.primaries.or(stated.primaries),
-        transfer: coded.transfer.or(stated.transfer),
-    };
-    Ok(StreamInfo {
-        time_base: track.time_base,
-        start: first.timestamp().or(track.start).unwrap_or(0),
-        aspect: track.aspect.or(first.aspect()),
-        field_order,
-        colour,
-        orientation: side_data::orientation(track),
-        ..plain
-    })
 }

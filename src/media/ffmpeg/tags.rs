@@ -1,12 +1,15 @@
 //! Which tags go into the output, and how.
 
-use super::container::Target;
-use super::sys::{Demuxer, Dictionary};
+use super::sys::{Demuxer, Dictionary, Track};
+use super::target::Target;
 use crate::media::PartMark;
 use crate::media::messages::warn;
 
 /// What the muxer writes about the file itself.
 const STRUCTURAL: [&str; 5] = ["major_brand", "minor_version", "compatible_brands", "encoder", "duration"];
+
+/// Matroska's sign that a video's packets have alpha beside them.
+const ALPHA_MODE: &str = "alpha_mode";
 
 /// The tags that FFmpeg has an atom for in both MP4 and MOV.
 const QUICKTIME_TAGS: [&str; 11] = [
@@ -22,26 +25,6 @@ const QUICKTIME_TAGS: [&str; 11] = [
     "creation_time",
     "timecode",
 ];
-const MP4_TAGS: [&str; 17] = [
-    "album_artist",
-    "composer",
-    "grouping",
-    "lyrics",
-    "description",
-    "synopsis",
-    "show",
-    "episode_id",
-    "network",
-    "episode_sort",
-    "season_number",
-    "media_type",
-    "hd_video",
-    "gapless_playback",
-    "compilation",
-    "track",
-    "disc",
-];
-const MOV_TAGS: [&str; 2] = ["make", "model"];
 
 /// QuickTime numbers its languages, and FFmpeg finds the number only under one of a language's codes.
 const QUICKTIME_LANGUAGES: [(&str, &str); 17] = [
@@ -67,8 +50,8 @@ const QUICKTIME_LANGUAGES: [(&str, &str); 17] = [
 /// Puts a stream's language under the code that the container knows it by.
 pub(super) fn adapt_language(tags: &mut Dictionary, target: &Target) {
     let language = tags.get("language").unwrap_or_default();
-    let adapted = match (&*target.kind.name(), &*language) {
-        ("mov", _) => QUICKTIME_LANGUAGES.iter().find(|(code, _)| *code == language).map(|&(_, code)| code),
+    let adapted = match (target.format.numbers_languages, &*language) {
+        (true, _) => QUICKTIME_LANGUAGES.iter().find(|(code, _)| *code == language).map(|&(_, code)| code),
         // These two are no ISO 639 codes.
         (_, "sve") => Some("swe"),
         (_, "hr ") => Some("hrv"),
@@ -81,50 +64,65 @@ pub(super) fn adapt_language(tags: &mut Dictionary, target: &Target) {
 
 /// A stream's tags, less the figures that encoding it anew makes false.
 pub(super) fn without_statistics(tags: &Dictionary) -> Dictionary {
-    let stale = ["bps", "duration", "number_of_", "_statistics_", "encoder", "alpha_mode", "vendor_id"];
+    let stale = ["bps", "duration", "number_of_", "_statistics_", "encoder", ALPHA_MODE, "vendor_id"];
     let mut tags = tags.clone();
     tags.retain(|key| !stale.iter().any(|start| key.to_lowercase().starts_with(start)));
     tags
 }
 
-/// The file's tags, and whether MP4 must store them by name instead of in its fixed atoms.
+pub(super) fn has_alpha_beside_video(track: &Track) -> bool {
+    track.tags.get(ALPHA_MODE).is_some_and(|mode| mode == "1")
+}
+
+/// The tags of a video that was encoded anew from `source`.
+pub(super) fn for_video(source: Option<&Track>, new: &Track) -> Dictionary {
+    let mut tags = source.map(|source| without_statistics(&source.tags)).unwrap_or_default();
+    if has_alpha_beside_video(new) {
+        tags.set(ALPHA_MODE, 1);
+    }
+    tags
+}
+
+/// A file's tags. QuickTime has fixed atoms for the usual ones, which is where tag readers look, and
+/// a list by name for the rest. FFmpeg writes only one of the two.
+pub(super) struct FileTags {
+    pub for_muxer: Dictionary,
+    /// The muxer is to write the list by name.
+    pub are_by_name: bool,
+    /// For a list by name that is added to the finished file.
+    pub appended: Vec<(String, String)>,
+}
+
 pub(super) fn for_file(
     source: &Dictionary,
     target: &Target,
     has_cover: bool,
+    is_seekable: bool,
     part: Option<PartMark>,
-) -> (Dictionary, bool) {
+) -> FileTags {
     let mut tags = source.clone();
     tags.retain(|key| !STRUCTURAL.contains(&&*key.to_lowercase()));
     let holds_old_mark = |key: &str| source.get(key).is_some_and(|value| PartMark::parse(&value).is_some());
     tags.retain(|key| !holds_old_mark(key));
-    let container = target.kind.name();
     if let Some(part) = part {
-        let key = match &*container {
-            "mpegts" => "service_name",
-            "matroska" | "webm" | "nut" => "snlm_part",
-            _ => "comment",
-        };
-        tags.set(key, part);
+        tags.set(target.format.mark_tag, part);
     }
-    let own: &[&str] = match &*container {
-        "mp4" => &MP4_TAGS,
-        "mov" => &MOV_TAGS,
-        _ => return (tags, false),
-    };
     // A translation, such as `location-eng`, goes with its original.
-    let has_atom = |key: &str| {
+    let has_atom = |key: &str, own: &[&str]| {
         QUICKTIME_TAGS.iter().chain(own).any(|known| key.to_lowercase().split('-').next() == Some(known))
     };
-    let others: Vec<_> = tags.entries().map(|(key, _)| key).filter(|key| !has_atom(key)).collect();
-    if has_cover && !others.is_empty() {
-        warn(format_args!(
-            "{} cannot hold both cover art and these tags, which are left out: {}",
-            target.name,
-            others.join(", ")
-        ));
+    let lacks_atom =
+        |(key, _): &(String, String)| target.format.quicktime_tags.is_some_and(|own| !has_atom(key, own));
+    let unusual: Vec<_> = tags.entries().filter(lacks_atom).collect();
+    if is_seekable || unusual.is_empty() {
+        return FileTags { for_muxer: tags, are_by_name: false, appended: unusual };
     }
-    (tags, !has_cover && !others.is_empty())
+    let needs_atoms = has_cover || tags.get("title").is_some();
+    if needs_atoms {
+        let names: Vec<_> = unusual.into_iter().map(|(key, _)| key).collect();
+        warn(format_args!("{} is a pipe, so these tags are left out: {}", target.name, names.join(", ")));
+    }
+    FileTags { for_muxer: tags, are_by_name: !needs_atoms, appended: Vec::new() }
 }
 
 pub(super) fn part_mark(demuxer: &Demuxer) -> Option<PartMark> {

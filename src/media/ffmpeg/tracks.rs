@@ -3,42 +3,23 @@
 use anyhow::Result;
 
 use super::Contents;
-use super::container::Target;
 use super::recode::Recoder;
 use super::sys::{Codec, MediaKind, Parameters, Track};
+use super::target::Target;
+use super::timeline::SHORTEST_GAP_SECONDS;
+use crate::media::StreamInfo;
+use crate::media::abilities::Feature;
+use crate::media::losses::warn_of_loss;
 use crate::media::messages::warn;
 
-/// MPEG-TS and AVI take any stream without complaint, but only these can be played from them.
-const TRANSPORT_CODECS: [&str; 15] = [
-    "aac",
-    "aac_latm",
-    "ac3",
-    "eac3",
-    "mp2",
-    "mp3",
-    "dts",
-    "truehd",
-    "opus",
-    "dvb_subtitle",
-    "dvb_teletext",
-    "h264",
-    "hevc",
-    "mpeg2video",
-    "mpeg4",
-];
-const AVI_AUDIO: [&str; 9] =
-    ["aac", "ac3", "mp2", "mp3", "dts", "pcm_u8", "pcm_s16le", "pcm_s24le", "pcm_s32le"];
-
-pub(super) fn is_playable(container: &str, parameters: &Parameters) -> bool {
-    let codec = parameters.codec_name();
-    match (container, parameters.kind()) {
-        ("mpegts", _) => TRANSPORT_CODECS.contains(&&*codec),
-        ("avi", MediaKind::Audio) => AVI_AUDIO.contains(&&*codec),
-        (_, MediaKind::Attachment) => container == "matroska",
-        // GoPro's telemetry is the one data track that FFmpeg writes back as it was.
-        (_, MediaKind::Data) => ["mp4", "mov"].contains(&container) && parameters.tag() == *b"gpmd",
-        _ => true,
-    }
+/// A track of the output.
+pub(super) struct Route {
+    /// The source's stream; `None` for the denoised video.
+    pub stream: Option<usize>,
+    pub track: Track,
+    pub recoder: Option<Recoder>,
+    /// The container times it by counting its packets.
+    pub counts_packets: bool,
 }
 
 /// A stream's name for messages.
@@ -64,75 +45,146 @@ pub(super) fn title(index: usize, track: &Track) -> String {
     )
 }
 
-/// QuickTime's chapter and timecode tracks: FFmpeg reads them as chapters and a tag, and writes
-/// them again from those.
-pub(super) fn is_rebuilt(contents: &Contents, track: &Track) -> bool {
+/// Whether a stream is part of its container's structure, and no content. FFmpeg reads QuickTime's
+/// chapter and timecode tracks as chapters and a tag, and writes them again from those.
+fn is_structure(contents: &Contents, track: &Track) -> bool {
     let parameters = &track.parameters;
-    let has_timecode = contents.video_track().tags.get("timecode").is_some();
     parameters.kind() == MediaKind::Data
         && match &parameters.tag() {
-            b"tmcd" => has_timecode,
+            b"tmcd" => contents.video_track().tags.get("timecode").is_some(),
             b"text" | b"tx3g" => !contents.chapters.is_empty(),
-            _ => false,
+            _ => contents.abilities.navigation_codec == Some(&*parameters.codec_name()),
         }
 }
 
-/// The track to write for stream `index`, and its converter if it needs one. `None` leaves it out.
-pub(super) fn route(
+/// Why a stream that was unknown or undescribed at the start is left out; `None` if it is not missed.
+pub(super) fn lateness(contents: &Contents, index: usize, track: &Track) -> Option<String> {
+    let advice =
+        if contents.location.is_none() { "; name the file instead of a pipe to keep it" } else { "" };
+    let reason =
+        format!("{} does not begin near the start of the input: it is left out{advice}", title(index, track));
+    (!is_structure(contents, track)).then_some(reason)
+}
+
+/// The streams that a user would miss.
+fn content(contents: &Contents) -> impl Iterator<Item = (usize, &Track)> {
+    contents.others().filter(|(_, track)| !is_structure(contents, track))
+}
+
+/// Names the streams that are left out. A phone's many data tracks share a line.
+fn warn_of_left_out<'a>(output: &str, streams: impl IntoIterator<Item = (usize, &'a Track)>) {
+    let mut data = Vec::new();
+    for (index, track) in streams {
+        match track.parameters.kind() {
+            MediaKind::Data => data.push(title(index, track)),
+            _ => warn(format_args!("{output} cannot hold {}: it is left out", title(index, track))),
+        }
+    }
+    if !data.is_empty() {
+        let verb = if data.len() == 1 { "it is" } else { "they are" };
+        warn(format_args!("{output} cannot hold {}: {verb} left out", data.join(", ")));
+    }
+}
+
+/// For an output that holds nothing but pictures.
+pub(in crate::media) fn warn_of_other_streams(output: &str, info: &StreamInfo) {
+    // A still image's other streams are its alpha or its thumbnail, which its description covers.
+    warn_of_left_out(output, Contents::of(info).filter(|_| !info.is_image).into_iter().flat_map(content));
+}
+
+/// The tracks to write beside `video`, in the source's order. `zero` is the output's start, in seconds.
+pub(super) fn routes(contents: &Contents, target: &Target, video: &Track, zero: f64) -> Result<Vec<Route>> {
+    let (mut routes, mut left_out) = (Vec::new(), Vec::new());
+    for (index, track) in content(contents) {
+        if track.parameters.is_complete() || track.cover.is_some() {
+            match route(contents, index, target, video, zero)? {
+                Some(route) => routes.push(route),
+                None => left_out.push((index, track)),
+            }
+        } else if contents.location.is_some() && !contents.abilities.is_playlist {
+            warn(format_args!(
+                "{} is announced, but holds nothing that can be read: it is left out",
+                title(index, track)
+            ));
+        } else {
+            lateness(contents, index, track).into_iter().for_each(warn);
+        }
+    }
+    warn_of_left_out(&target.name, left_out);
+    if !contents.chapters.is_empty() && !target.format.holds(Feature::Chapters) {
+        warn_of_loss(&target.name, Feature::Chapters, false);
+    }
+    Ok(routes)
+}
+
+/// Whether the stream can be played from the target as it is, as far as the tables know.
+fn suits(contents: &Contents, track: &Track, target: &Target) -> bool {
+    let (format, parameters, codec) = (target.format, &track.parameters, track.parameters.codec_name());
+    let is_listed = |only: Option<&[&str]>| only.is_none_or(|only| only.contains(&&*codec));
+    // A container holds what came from its own kind. QuickTime is a family, whose members differ.
+    let is_at_home =
+        contents.format == target.kind.name() && format.quicktime_tags.is_none() && codec != "none";
+    match parameters.kind() {
+        _ if track.cover.is_some() => format.holds(Feature::CoverArt),
+        _ if is_at_home => true,
+        MediaKind::Video => is_listed(format.only_video),
+        MediaKind::Audio | MediaKind::Subtitle => is_listed(format.only_others),
+        MediaKind::Attachment => format.holds(Feature::Attachments),
+        MediaKind::Data => format.holds(Feature::Telemetry) && parameters.tag() == *b"gpmd",
+    }
+}
+
+/// `None` leaves the stream out.
+fn route(
     contents: &Contents,
     index: usize,
     target: &Target,
     video: &Track,
-) -> Result<Option<(Track, Option<Recoder>)>> {
-    let (track, container) = (&contents.tracks[index], target.kind.name());
-    let (title, output) = (title(index, track), &target.name);
-    if is_rebuilt(contents, track) {
-        return Ok(None);
+    zero: f64,
+) -> Result<Option<Route>> {
+    let mut track = contents.tracks[index].clone();
+    let (title, output, stream) = (title(index, &track), &target.name, Some(index));
+    if let Some(picture) = track.cover.as_ref().filter(|_| target.format.holds(Feature::Attachments)) {
+        return Ok(Some(Route {
+            stream,
+            track: cover_attachment(&track, picture)?,
+            recoder: None,
+            counts_packets: false,
+        }));
     }
-    if let Some(picture) = track.cover.as_ref().filter(|_| container == "matroska") {
-        return Ok(Some((cover_attachment(track, picture)?, None)));
-    }
-    let is_at_home =
-        contents.format == container && container != "mov" && track.parameters.codec_name() != "none";
-    let suits = if track.cover.is_some() {
-        container == "mp4"
-    } else {
-        is_at_home || is_playable(&container, &track.parameters)
-    };
-    if suits && target.accepts(&[video, track]) {
+    let runs_from_zero = target.format.counts_frames && track.is_sound();
+    let is_late =
+        runs_from_zero && track.start_seconds().is_some_and(|start| start > zero + SHORTEST_GAP_SECONDS);
+    let counts_packets = runs_from_zero && !track.parameters.is_pcm();
+    let can_be_timed = !is_late && (!counts_packets || track.parameters.count_by_packets());
+    if can_be_timed && suits(contents, &track, target) && target.accepts(&[video, &track]) {
         if track.parameters.kind() == MediaKind::Video && track.cover.is_none() {
             warn(format_args!("{title} is copied as it is; only stream {} is denoised", contents.video));
         }
-        return Ok(Some((track.clone(), None)));
+        return Ok(Some(Route { stream, track, recoder: None, counts_packets }));
     }
-    for codec in substitutes(&container, &track.parameters).iter().filter_map(|name| Codec::encoder(name)) {
-        if let Ok((recoder, recoded)) = Recoder::open(track, codec, target.kind.needs_global_header())
-            && target.accepts(&[video, &recoded])
-        {
-            warn(format_args!(
-                "{output} cannot hold {title}: it is converted to {}",
-                recoded.parameters.codec_name()
-            ));
-            return Ok(Some((recoded, Some(recoder))));
-        }
-    }
-    warn(format_args!("{output} cannot hold {title}: it is left out"));
-    Ok(None)
-}
-
-/// Encoders to try, best first. Lossless sound stays lossless where the container allows.
-fn substitutes(container: &str, parameters: &Parameters) -> &'static [&'static str] {
-    match (parameters.kind(), container) {
-        (MediaKind::Audio, "webm" | "ogg" | "ogv") => &["libopus", "libvorbis"],
-        (MediaKind::Audio, "avi" | "mxf") => &["pcm_s24le"],
-        (MediaKind::Audio, "matroska") => &["flac"],
-        (MediaKind::Audio, "mp4" | "mov") if parameters.is_lossless() => &["alac", "aac"],
-        (MediaKind::Audio, _) => &["aac", "ac3", "mp2"],
-        (MediaKind::Subtitle, "mp4" | "mov") if parameters.is_text() => &["mov_text"],
-        (MediaKind::Subtitle, "webm") if parameters.is_text() => &["webvtt"],
-        (MediaKind::Subtitle, "matroska") if parameters.is_text() => &["subrip"],
+    let encoders = match track.parameters.kind() {
+        MediaKind::Audio => target.format.sound_encoders,
+        MediaKind::Subtitle if track.parameters.is_text() => target.format.text_encoder.as_slice(),
         _ => &[],
-    }
+    };
+    let (source, start) = (&contents.tracks[index], runs_from_zero.then_some(zero));
+    let recoders = encoders.iter().filter_map(|name| Codec::encoder(name));
+    let recoders = recoders
+        .filter_map(|codec| Recoder::open(source, codec, target.kind.needs_global_header(), start).ok());
+    let best = recoders
+        .filter(|(_, track)| target.accepts(&[video, track]))
+        .min_by_key(|(recoder, _)| recoder.compromise);
+    Ok(best.map(|(recoder, track)| {
+        let lacking = if is_late { format!("the late start of {title}") } else { title };
+        let unplaced =
+            if recoder.compromise.loses_speakers { ", whose channels name no speakers" } else { "" };
+        warn(format_args!(
+            "{output} cannot hold {lacking}: it is converted to {}{unplaced}",
+            track.parameters.codec_name()
+        ));
+        Route { stream, track, recoder: Some(recoder), counts_packets: false }
+    }))
 }
 
 /// Matroska keeps cover art as an attached file; as a stream it would become a second video.

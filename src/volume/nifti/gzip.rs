@@ -2,11 +2,10 @@
 
 use std::io::{self, BufRead, ErrorKind, Read, Write};
 
-use flate2::Crc;
 use flate2::bufread::GzDecoder;
+use flate2::write::DeflateEncoder;
+use flate2::{Compression, Crc};
 use rayon::prelude::*;
-
-use super::deflate::deflate;
 
 pub(super) const MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// No deflate stream expands by more than this.
@@ -18,6 +17,8 @@ const HEADER: [u8; 10] = [MAGIC[0], MAGIC[1], 8, 0, 0, 0, 0, 0, 0, 255];
 const END: [u8; 2] = [3, 0];
 /// The bytes that are compressed by themselves. Being fixed, it keeps the file the same on every run.
 const CHUNK: usize = 1 << 18;
+/// The quickest level that fits its codes to the data; level 1 leaves noisy voxels a quarter larger.
+const LEVEL: u32 = 2;
 
 /// Reads member after member, checking each. Zeros after a member are padding, as for gzip itself.
 pub(super) struct Members<R>(Option<GzDecoder<R>>);
@@ -88,9 +89,17 @@ impl Compressor {
     }
 
     fn flush(&mut self, length: usize, sink: &mut impl Write) -> io::Result<()> {
-        let chunks: Vec<_> = self.pending[..length].par_chunks(CHUNK).map(deflate).collect();
+        let chunks = self.pending[..length].par_chunks(CHUNK).map(deflate).collect::<io::Result<Vec<_>>>()?;
         self.crc.update(&self.pending[..length]);
         self.pending.drain(..length);
         chunks.iter().try_for_each(|chunk| sink.write_all(chunk))
     }
+}
+
+/// Blocks that are not the last and end on a whole byte, so that the results can be joined.
+fn deflate(bytes: &[u8]) -> io::Result<Vec<u8>> {
+    let mut encoder = DeflateEncoder::new(Vec::with_capacity(bytes.len()), Compression::new(LEVEL));
+    encoder.write_all(bytes)?;
+    encoder.flush()?;
+    Ok(std::mem::take(encoder.get_mut()))
 }

@@ -3,7 +3,6 @@
 //! The header is kept as the bytes that were read, and only fields that must change are patched.
 
 mod companion;
-mod deflate;
 mod encoding;
 mod geometry;
 mod gzip;

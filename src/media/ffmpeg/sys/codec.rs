@@ -7,21 +7,26 @@ use anyhow::{Context, Result, bail, ensure};
 use ffmpeg_next::packet::{Mut, Ref};
 use ffmpeg_next::{Packet, ffi};
 
+use super::enums::{self, AUDIO, SUBTITLE, VIDEO, number, set_number};
 use super::frame::colour_codes;
-use super::{Dictionary, Parameters, PixelFormat, RawFrame, Track};
+use super::{Dictionary, Parameters, PixelFormat, RawFrame, SampleFormat, Speakers, Track};
 use super::{allocated, check, elements, log, padded_copy, ratio, rational, text};
+use crate::media::Ratio;
+use crate::media::colour::ColourTags;
 use crate::media::messages::WrongCall;
-use crate::media::{ColourTags, Ratio};
 
 /// Far more than the longest line of dialogue.
 const SUBTITLE_BYTES: usize = 1 << 16;
 
+const FIXED_FRAMES: &str =
+    "--encoder-option cannot change the size of the frames, and only pix_fmt changes their format";
+
 #[derive(Clone, Copy)]
 pub struct Codec(&'static ffi::AVCodec);
 
-/// The values that an encoder takes for one of its settings; none if it takes any.
+/// The numbers that an encoder takes for one of its settings; none if it takes any.
 macro_rules! supported {
-    ($codec:expr, $config:ident, $field:ident, $is_end:expr) => {{
+    ($codec:expr, $config:ident, $field:ident, $end:expr) => {{
         #[cfg(ffmpeg_7_1)]
         // SAFETY: the call gives null, or a static list of this setting's type and its length.
         unsafe {
@@ -34,13 +39,13 @@ macro_rules! supported {
                 &mut list,
                 &mut count,
             );
-            elements(list.cast(), count)
+            elements(list.cast::<c_int>(), count)
         }
         #[cfg(not(ffmpeg_7_1))]
         // SAFETY: the list is null, or static and terminated.
         unsafe {
-            let list = $codec.$field;
-            elements(list, (0..).take_while(|&index| !list.is_null() && !$is_end(&*list.add(index))).count())
+            let list = $codec.$field.cast::<c_int>();
+            elements(list, (0..).take_while(|&index| !list.is_null() && *list.add(index) != $end).count())
         }
     }};
 }
@@ -50,15 +55,16 @@ impl Codec {
         let name = CString::new(name).ok()?;
         // SAFETY: the string is terminated, and the calls return static structures or null.
         unsafe {
-            let by_codec =
-                || Self::encoder_for(ffi::avcodec_descriptor_get_by_name(name.as_ptr()).as_ref()?.id);
+            let by_codec = || {
+                Self::encoder_for(number!(ffi::avcodec_descriptor_get_by_name(name.as_ptr()).as_ref()?.id))
+            };
             ffi::avcodec_find_encoder_by_name(name.as_ptr()).as_ref().map(Self).or_else(by_codec)
         }
     }
 
-    pub(super) fn encoder_for(id: ffi::AVCodecID) -> Option<Self> {
+    pub(super) fn encoder_for(id: c_int) -> Option<Self> {
         // SAFETY: the call returns a static structure or null.
-        unsafe { ffi::avcodec_find_encoder(id).as_ref() }.map(Self)
+        unsafe { enums::avcodec_find_encoder(id).as_ref() }.map(Self)
     }
 
     pub fn name(self) -> String {
@@ -66,12 +72,29 @@ impl Codec {
         unsafe { text(self.0.name) }
     }
 
+    fn id(self) -> c_int {
+        // SAFETY: the structure is static.
+        unsafe { number!(self.0.id) }
+    }
+
+    /// The name of what it writes: "h264" for libx264.
+    pub fn codec_name(self) -> String {
+        // SAFETY: the call returns a static string.
+        unsafe { text(enums::avcodec_get_name(self.id())) }
+    }
+
     pub fn is_video(self) -> bool {
-        self.0.type_ == ffi::AVMediaType::AVMEDIA_TYPE_VIDEO
+        // SAFETY: the structure is static.
+        unsafe { number!(self.0.type_) == VIDEO }
+    }
+
+    /// Whether it works in a graphics card or another device.
+    pub fn needs_device(self) -> bool {
+        self.0.capabilities & (ffi::AV_CODEC_CAP_HARDWARE | ffi::AV_CODEC_CAP_HYBRID) as c_int != 0
     }
 
     pub fn writes(self, parameters: &Parameters) -> bool {
-        self.0.id == parameters.fields().codec_id
+        self.id() == parameters.codec_id()
     }
 
     pub fn has_option(self, name: &str) -> bool {
@@ -85,17 +108,17 @@ impl Codec {
 
     /// Empty if the encoder takes any.
     pub fn pixel_formats(self) -> Vec<PixelFormat> {
-        let formats: &[ffi::AVPixelFormat] =
-            supported!(self.0, AV_CODEC_CONFIG_PIX_FORMAT, pix_fmts, |&format| (format as c_int) < 0);
+        let formats = supported!(self.0, AV_CODEC_CONFIG_PIX_FORMAT, pix_fmts, enums::NO_FORMAT);
         formats.iter().copied().map(PixelFormat).collect()
     }
 
-    fn sample_formats(self) -> &'static [ffi::AVSampleFormat] {
-        supported!(self.0, AV_CODEC_CONFIG_SAMPLE_FORMAT, sample_fmts, |&format| (format as c_int) < 0)
+    fn sample_formats(self) -> impl Iterator<Item = SampleFormat> {
+        let formats = supported!(self.0, AV_CODEC_CONFIG_SAMPLE_FORMAT, sample_fmts, enums::NO_FORMAT);
+        formats.iter().copied().map(SampleFormat)
     }
 
     fn sample_rates(self) -> &'static [c_int] {
-        supported!(self.0, AV_CODEC_CONFIG_SAMPLE_RATE, supported_samplerates, |&rate| rate == 0)
+        supported!(self.0, AV_CODEC_CONFIG_SAMPLE_RATE, supported_samplerates, 0)
     }
 }
 
@@ -110,6 +133,8 @@ pub struct VideoSetup {
     pub colour: ColourTags,
     /// As [`Parameters::field_code`].
     pub field_code: i32,
+    /// Whether the two fields are to be coded apart, which not every encoder can do.
+    pub codes_fields: bool,
 }
 
 /// An open decoder or encoder.
@@ -148,7 +173,7 @@ impl Coder {
         // SAFETY: the string is terminated, and the calls return static structures or null.
         let codec = unsafe {
             let named = preferred.and_then(|name| ffi::avcodec_find_decoder_by_name(name.as_ptr()).as_ref());
-            named.or(ffi::avcodec_find_decoder(track.parameters.fields().codec_id).as_ref())
+            named.or(enums::avcodec_find_decoder(track.parameters.codec_id()).as_ref())
         };
         let codec = codec
             .with_context(|| format!("this FFmpeg has no decoder for {}", track.parameters.codec_name()))?;
@@ -169,25 +194,28 @@ impl Coder {
     ) -> Result<Self> {
         let size = (setup.size.0.try_into()?, setup.size.1.try_into()?);
         let [range, siting, matrix, primaries, transfer] = colour_codes(setup.colour);
+        refuse_size_parameters(options)?;
+        // What an earlier encoder left behind.
+        log::take_ignored_parameter();
         let opened = Self::open(codec, options, |context| {
             (context.width, context.height) = size;
-            context.pix_fmt = setup.format.0;
             context.time_base = rational(Some(setup.time_base));
             context.framerate = rational(Some(setup.rate));
             context.sample_aspect_ratio = rational(setup.aspect);
             context.flags |= header_flag(global_header);
-            if setup.field_code > 1 {
+            if setup.codes_fields {
                 context.flags |=
                     (ffi::AV_CODEC_FLAG_INTERLACED_DCT | ffi::AV_CODEC_FLAG_INTERLACED_ME) as c_int;
             }
-            // SAFETY: each field is a C enum, the size of an int.
+            // SAFETY: the fields are the context's.
             unsafe {
-                (&raw mut context.color_range).cast::<c_int>().write(range);
-                (&raw mut context.chroma_sample_location).cast::<c_int>().write(siting);
-                (&raw mut context.colorspace).cast::<c_int>().write(matrix);
-                (&raw mut context.color_primaries).cast::<c_int>().write(primaries);
-                (&raw mut context.color_trc).cast::<c_int>().write(transfer);
-                (&raw mut context.field_order).cast::<c_int>().write(setup.field_code);
+                set_number!(context.pix_fmt, setup.format.0);
+                set_number!(context.color_range, range);
+                set_number!(context.chroma_sample_location, siting);
+                set_number!(context.colorspace, matrix);
+                set_number!(context.color_primaries, primaries);
+                set_number!(context.color_trc, transfer);
+                set_number!(context.field_order, setup.field_code);
             }
             Ok(())
         });
@@ -200,38 +228,31 @@ impl Coder {
             let help = format!("ffmpeg -h encoder={name}");
             bail!(WrongCall(format!("the encoder {name} has no option \"{option}\"; `{help}` lists them")));
         }
-        // The encoder would read past the end of our frames.
-        let fields = coder.fields();
-        ensure!(
-            (fields.width, fields.height) == size && fields.pix_fmt == setup.format.0,
-            WrongCall("--encoder-option cannot change the size of the frames".into())
-        );
+        ensure!(coder.picture_shape() == (setup.format.0, size), WrongCall(FIXED_FRAMES.into()));
         Ok(coder)
     }
 
-    /// An encoder for the sound that `decoder` gives, as near to it as the codec allows.
+    /// An encoder for the sound that `decoder` gives, with the nearest format and rate that the codec has.
     pub fn audio_encoder(
         codec: Codec,
         decoder: &Self,
+        speakers: Speakers,
         global_header: bool,
         options: &Dictionary,
     ) -> Result<Self> {
-        let source = decoder.fields();
-        // SAFETY: the call takes any format.
-        let bytes = |format| unsafe { ffi::av_get_bytes_per_sample(format) };
-        let formats = codec.sample_formats().iter().copied();
-        let format = formats.min_by_key(|&format| (bytes(format) < bytes(source.sample_fmt), bytes(format)));
+        let (source, source_rate) = (decoder.sample_format(), decoder.fields().sample_rate);
+        let format = codec.sample_formats().min_by_key(|format| {
+            (format.is_float() != source.is_float(), format.bytes() < source.bytes(), format.bytes())
+        });
         let rates = codec.sample_rates().iter().copied();
-        let rate = rates.min_by_key(|rate| (*rate < source.sample_rate, rate.abs_diff(source.sample_rate)));
+        let rate = rates.min_by_key(|rate| (*rate < source_rate, rate.abs_diff(source_rate)));
         let opened = Self::open(codec, options, |context| {
-            context.sample_fmt = format.unwrap_or(source.sample_fmt);
-            context.sample_rate = rate.unwrap_or(source.sample_rate);
+            // SAFETY: the field is the context's.
+            unsafe { set_number!(context.sample_fmt, format.unwrap_or(source).0) };
+            context.sample_rate = rate.unwrap_or(source_rate);
             context.time_base = ffi::AVRational { num: 1, den: context.sample_rate };
             context.flags |= header_flag(global_header);
-            // Encoders know only the usual layout for each number of channels.
-            // SAFETY: the layout is empty, so nothing leaks.
-            unsafe { ffi::av_channel_layout_default(&mut context.ch_layout, source.ch_layout.nb_channels) };
-            Ok(())
+            speakers.write(&mut context.ch_layout)
         });
         Ok(opened?.0)
     }
@@ -252,6 +273,26 @@ impl Coder {
     pub(super) fn fields(&self) -> &ffi::AVCodecContext {
         // SAFETY: the pointer is valid while `self` lives.
         unsafe { &*self.0 }
+    }
+
+    fn media_type(&self) -> c_int {
+        // SAFETY: the field is the context's.
+        unsafe { number!(self.fields().codec_type) }
+    }
+
+    fn picture_shape(&self) -> (c_int, (c_int, c_int)) {
+        let fields = self.fields();
+        // SAFETY: the field is the context's.
+        (unsafe { number!(fields.pix_fmt) }, (fields.width, fields.height))
+    }
+
+    pub fn sample_format(&self) -> SampleFormat {
+        // SAFETY: the field is the context's.
+        SampleFormat(unsafe { number!(self.fields().sample_fmt) })
+    }
+
+    pub fn speakers(&self) -> Speakers {
+        Speakers::read(&self.fields().ch_layout)
     }
 
     /// An encoder's stream.
@@ -287,8 +328,27 @@ impl Coder {
         unsafe { ffi::avcodec_flush_buffers(self.0) };
     }
 
-    /// `None` starts the draining. A frame must be of the kind that the encoder was opened for.
+    /// Whether `frame` has the samples that the encoder will read.
+    fn takes(&self, frame: &RawFrame) -> bool {
+        let fields = frame.fields();
+        match self.media_type() {
+            VIDEO => {
+                frame.is_picture() && self.picture_shape() == (fields.format, (fields.width, fields.height))
+            }
+            AUDIO => {
+                let shape = (SampleFormat(fields.format), fields.ch_layout.nb_channels);
+                !fields.buf[0].is_null() && shape == (self.sample_format(), self.speakers().count())
+            }
+            _ => false,
+        }
+    }
+
+    /// `None` starts the draining.
     pub fn send_frame(&mut self, frame: Option<&RawFrame>) -> Result<()> {
+        ensure!(
+            frame.is_none_or(|frame| self.takes(frame)),
+            "a frame is not what the encoder was opened for"
+        );
         // SAFETY: the frame is valid or null.
         check(unsafe { ffi::avcodec_send_frame(self.0, frame.map_or(ptr::null(), |frame| frame.0)) })
             .map(drop)
@@ -302,6 +362,9 @@ impl Coder {
 
     /// Decodes a text subtitle and encodes it again. `None` if it says nothing.
     pub fn recode_subtitle(&mut self, encoder: &mut Self, packet: &mut Packet) -> Result<Option<Packet>> {
+        // SAFETY: an open context has a codec.
+        let encodes = unsafe { ffi::av_codec_is_encoder(encoder.fields().codec) != 0 };
+        ensure!(encodes && encoder.media_type() == SUBTITLE, "the encoder is not for subtitles");
         let (mut bytes, mut decoded) = (vec![0; SUBTITLE_BYTES], 0);
         // SAFETY: zeros are an empty subtitle, and the buffer is as long as the encoder is told.
         let length = unsafe {
@@ -317,6 +380,32 @@ impl Coder {
         };
         Ok((length > 0).then(|| Packet::copy(&bytes[..length])))
     }
+}
+
+/// x265, SVT-AV1 and rav1e take a size or a format among their own parameters, unknown to FFmpeg,
+/// and would then read past the end of our frames.
+fn refuse_size_parameters(options: &Dictionary) -> Result<()> {
+    const KEYS: [&str; 10] = [
+        "inputres",
+        "inputcsp",
+        "inputdepth",
+        "colorformat",
+        "width",
+        "height",
+        "w",
+        "h",
+        "sourcewidth",
+        "sourceheight",
+    ];
+    for (_, parameters) in options.entries().filter(|(key, _)| key.ends_with("-params")) {
+        // Names may be spelt with dashes, underscores, quotes or escapes.
+        let plain = parameters
+            .to_lowercase()
+            .replace(|letter: char| !letter.is_alphanumeric() && !":=".contains(letter), "");
+        let resizes = plain.split(':').any(|pair| pair.split('=').any(|word| KEYS.contains(&word)));
+        ensure!(!resizes, WrongCall(FIXED_FRAMES.into()));
+    }
+    Ok(())
 }
 
 fn header_flag(global_header: bool) -> c_int {

@@ -12,7 +12,8 @@ use ffmpeg_next::{Packet, ffi};
 use super::{Chapter, Dictionary, Track, allocated, check, elements, log, text, timestamp};
 use crate::video::MAX_SIDE;
 
-pub type Pipe = Box<dyn Read + Send>;
+/// Bytes that FFmpeg reads through us, from start to end.
+pub type Input = Box<dyn Read + Send>;
 
 pub enum ReadOutcome {
     Packet(Packet),
@@ -31,7 +32,10 @@ pub struct Demuxer {
     context: *mut ffi::AVFormatContext,
     /// Dropped after the context, which reads through it.
     pipe: Option<StreamIo>,
+    /// The demuxer has said that the input ended too soon.
     ended_early: bool,
+    /// A packet was shorter than announced, at the end of the input.
+    read_short: bool,
 }
 
 // SAFETY: the context is tied to no thread, and the pipe is `Send`.
@@ -46,16 +50,22 @@ impl Drop for Demuxer {
 
 impl Demuxer {
     /// Reads `pipe` if there is one, and `url` otherwise. Only local files are ever opened.
-    pub fn open(url: &CStr, pipe: Option<Pipe>, format: Option<&str>, options: &Dictionary) -> Result<Self> {
+    pub fn open(url: &CStr, pipe: Option<Input>, format: Option<&str>, options: &Dictionary) -> Result<Self> {
         log::listen();
+        // What another input left behind.
+        let _ = (log::take_premature_end(), log::take_corrupt_packet());
         let mut options = options.clone();
         options.set("protocol_whitelist", "file");
         let format = format.map(CString::new).transpose()?;
         let pipe = pipe.map(StreamIo::from_read).transpose()?;
         // SAFETY: the strings are terminated, and the pipe outlives the context.
         let mut demuxer = unsafe {
-            let mut demuxer =
-                Self { context: allocated(ffi::avformat_alloc_context())?, pipe, ended_early: false };
+            let mut demuxer = Self {
+                context: allocated(ffi::avformat_alloc_context())?,
+                pipe,
+                ended_early: false,
+                read_short: false,
+            };
             if let Some(pipe) = &mut demuxer.pipe {
                 (*demuxer.context).pb = pipe.as_mut_ptr();
             }
@@ -68,8 +78,19 @@ impl Demuxer {
         demuxer.check_sizes()?;
         demuxer.probe_streams()?;
         demuxer.check_sizes()?;
-        demuxer.ended_early = log::take_premature_end();
+        demuxer.note_log();
         Ok(demuxer)
+    }
+
+    fn note_log(&mut self) {
+        self.ended_early |= log::take_premature_end();
+        self.read_short |= log::take_corrupt_packet() && self.has_hit_end();
+    }
+
+    /// Whether a read has asked for more bytes than there were.
+    pub fn has_hit_end(&self) -> bool {
+        // SAFETY: `pb` is valid or null.
+        unsafe { self.fields().pb.as_ref() }.is_some_and(|io| io.eof_reached != 0)
     }
 
     fn check_sizes(&self) -> Result<()> {
@@ -155,9 +176,9 @@ impl Demuxer {
         u64::try_from(unsafe { (*self.streams()[stream]).nb_frames }).ok().filter(|&frames| frames > 0)
     }
 
-    /// Lets the demuxer skip the data of every other stream.
-    pub fn read_only(&mut self, wanted: usize) {
-        for (_, &stream) in self.streams().iter().enumerate().filter(|&(index, _)| index != wanted) {
+    /// Lets the demuxer skip the data of the streams that are `unwanted`.
+    pub fn discard(&mut self, unwanted: impl Fn(usize) -> bool) {
+        for (_, &stream) in self.streams().iter().enumerate().filter(|&(index, _)| unwanted(index)) {
             // SAFETY: the stream is valid.
             unsafe { (*stream).discard = ffi::AVDiscard::AVDISCARD_ALL };
         }
@@ -165,33 +186,34 @@ impl Demuxer {
 
     pub fn read(&mut self) -> Result<ReadOutcome> {
         let mut packet = Packet::empty();
-        // SAFETY: the packet is empty, and `pb` is valid or null.
-        let (code, io) =
-            unsafe { (ffi::av_read_frame(self.context, packet.as_mut_ptr()), self.fields().pb.as_ref()) };
-        self.ended_early |= log::take_premature_end();
+        // SAFETY: the packet is empty.
+        let code = unsafe { ffi::av_read_frame(self.context, packet.as_mut_ptr()) };
+        self.note_log();
         if code >= 0 {
             check(code)?;
             return Ok(ReadOutcome::Packet(packet));
         }
         log::take_complaint();
+        // SAFETY: `pb` is valid or null.
+        let failure = unsafe { self.fields().pb.as_ref() }.map_or(0, |io| io.error);
         // A failing disk must not pass for the end of the file.
-        check(io.map_or(0, |io| if io.error == ffi::AVERROR_EOF { 0 } else { io.error }))?;
-        let at_end = io.is_some_and(|io| io.eof_reached != 0);
+        check(if failure == ffi::AVERROR_EOF { 0 } else { failure })?;
         match code {
             ffi::AVERROR_EOF => Ok(ReadOutcome::End),
             _ if code == ffi::AVERROR_INVALIDDATA || code == -libc::EAGAIN => Ok(ReadOutcome::Garbage),
-            _ if at_end => Ok(ReadOutcome::End),
+            _ if self.has_hit_end() => Ok(ReadOutcome::End),
             _ => check(code).map(|_| ReadOutcome::End),
         }
     }
 
     /// Goes to a key frame at or before `timestamp`. False if the format cannot.
     pub fn seek(&mut self, stream: usize, timestamp: i64) -> bool {
-        // SAFETY: the context is valid; a wrong index is refused.
-        check(unsafe {
-            ffi::av_seek_frame(self.context, stream as c_int, timestamp, ffi::AVSEEK_FLAG_BACKWARD)
-        })
-        .is_ok()
+        // SAFETY: the context is valid, and has this stream.
+        stream < self.streams().len()
+            && check(unsafe {
+                ffi::av_seek_frame(self.context, stream as c_int, timestamp, ffi::AVSEEK_FLAG_BACKWARD)
+            })
+            .is_ok()
     }
 
     /// The input's size, or the bytes read so far from a pipe.
@@ -201,8 +223,13 @@ impl Demuxer {
         (!io.is_null()).then(|| unsafe { if self.pipe.is_some() { (*io).pos } else { ffi::avio_size(io) } })
     }
 
-    /// Whether the container promised more than the file holds. Ask at the end.
+    /// Whether the demuxer has found the input to end inside a packet or a header. Ask at the end.
     pub fn ended_early(&self) -> bool {
+        self.ended_early || self.read_short
+    }
+
+    /// Whether an index entry lies beyond the input's end.
+    pub fn index_overshoots(&self) -> bool {
         let beyond_the_end = |&stream: &*mut ffi::AVStream| {
             // SAFETY: the stream is valid, and a wrong index gives null.
             let last = unsafe {
@@ -212,33 +239,7 @@ impl Demuxer {
             last.zip(self.bytes())
                 .is_some_and(|(entry, bytes)| entry.pos.saturating_add(entry.size().into()) > bytes)
         };
-        self.ended_early
-            || match &*self.format_name() {
-                // Only this index is sure to list every packet with its true size.
-                "mov" => self.streams().iter().any(beyond_the_end),
-                "avi" if self.pipe.is_none() => self.has_short_riff_chunk(),
-                _ => false,
-            }
-    }
-
-    /// An AVI file is a row of RIFF chunks, each of which starts with its size.
-    fn has_short_riff_chunk(&self) -> bool {
-        let (io, Some(bytes), mut start) = (self.fields().pb, self.bytes(), 0) else { return false };
-        // SAFETY: `bytes` has shown that `io` is there.
-        unsafe {
-            while start < bytes
-                && ffi::avio_seek(io, start, libc::SEEK_SET) == start
-                && ffi::avio_rl32(io).to_le_bytes() == *b"RIFF"
-            {
-                let size = ffi::avio_rl32(io);
-                // A writer that could not seek back leaves the largest size.
-                if size != u32::MAX && start + 8 + i64::from(size) > bytes {
-                    return true;
-                }
-                start += 8 + i64::from(size) + i64::from(size % 2);
-            }
-        }
-        false
+        self.streams().iter().any(beyond_the_end)
     }
 
     /// The size of a transport stream's packets: 188 bytes, or a few more.

@@ -1,14 +1,15 @@
-//! Decoded pictures and sound, and pixel formats.
+//! Decoded pictures and sound.
 
-use std::ffi::{CString, c_int};
+use std::ffi::c_int;
 use std::slice;
 
 use anyhow::{Result, ensure};
 use ffmpeg_next::ffi;
-pub use ffmpeg_next::ffi::AVFrameSideDataType as FrameSideKind;
 
-use super::{allocated, check, elements, ratio, rational, text, timestamp};
-use crate::media::{ChromaSiting, ColourTags, FieldOrder, Ratio};
+use super::enums::{self, number, set_number};
+use super::{FrameSide, PixelFormat, allocated, check, elements, ratio, rational, timestamp};
+use crate::media::colour::{ChromaSiting, ColourTags};
+use crate::media::{FieldOrder, Ratio};
 
 /// In the order of FFmpeg's numbers, from 1.
 const SITINGS: [ChromaSiting; 6] = {
@@ -18,11 +19,7 @@ const SITINGS: [ChromaSiting; 6] = {
 /// H.273's code point for a matrix, primaries or a transfer that is not stated.
 const UNSPECIFIED: c_int = 2;
 
-/// Since FFmpeg 6, higher flags count a needlessly fine format as a loss too.
-const TRUE_LOSSES: c_int = 0x3f;
-
-/// Range, chroma location, matrix, primaries and transfer. They come from files and can be any
-/// number, so they are never read as the Rust enums that the bindings declare.
+/// Range, chroma location, matrix, primaries and transfer, as FFmpeg numbers them.
 pub(super) type ColourCodes = [c_int; 5];
 
 pub(super) fn colour_tags([range, siting, matrix, primaries, transfer]: ColourCodes) -> ColourTags {
@@ -44,60 +41,6 @@ pub(super) fn colour_codes(tags: ColourTags) -> ColourCodes {
         tags.primaries.unwrap_or(UNSPECIFIED),
         tags.transfer.unwrap_or(UNSPECIFIED),
     ]
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct PixelFormat(pub(super) ffi::AVPixelFormat);
-
-impl PixelFormat {
-    pub fn named(name: &str) -> Option<Self> {
-        let name = CString::new(name).ok()?;
-        // SAFETY: the string is terminated.
-        let format = unsafe { ffi::av_get_pix_fmt(name.as_ptr()) };
-        (format != ffi::AVPixelFormat::AV_PIX_FMT_NONE).then_some(Self(format))
-    }
-
-    pub fn name(self) -> String {
-        // SAFETY: the call returns a static string or null.
-        unsafe { text(ffi::av_get_pix_fmt_name(self.0)) }
-    }
-
-    fn descriptor(self) -> Option<&'static ffi::AVPixFmtDescriptor> {
-        // SAFETY: the call returns a static structure or null.
-        unsafe { ffi::av_pix_fmt_desc_get(self.0).as_ref() }
-    }
-
-    fn has_flag(self, flags: c_int) -> bool {
-        self.descriptor().is_some_and(|descriptor| descriptor.flags & flags as u64 != 0)
-    }
-
-    pub fn is_rgb(self) -> bool {
-        self.has_flag(ffi::AV_PIX_FMT_FLAG_RGB | ffi::AV_PIX_FMT_FLAG_PAL)
-    }
-
-    /// Whether planar integers of up to 16 bits can stand for its samples.
-    pub fn is_filterable(self) -> bool {
-        let foreign = ffi::AV_PIX_FMT_FLAG_FLOAT | ffi::AV_PIX_FMT_FLAG_BAYER | ffi::AV_PIX_FMT_FLAG_HWACCEL;
-        !self.has_flag(foreign) && self.descriptor().is_some_and(|descriptor| descriptor.comp[0].depth <= 16)
-    }
-
-    /// The member of `choices` that loses least of this format, and whether it loses anything.
-    pub fn nearest(self, choices: &[Self], alpha: bool) -> Option<(Self, bool)> {
-        let none = ffi::AVPixelFormat::AV_PIX_FMT_NONE;
-        let list: Vec<_> = choices.iter().map(|format| format.0).chain([none]).collect();
-        // SAFETY: the list is terminated.
-        unsafe {
-            let best = ffi::avcodec_find_best_pix_fmt_of_list(
-                list.as_ptr(),
-                self.0,
-                alpha.into(),
-                std::ptr::null_mut(),
-            );
-            (best != none).then(|| {
-                (Self(best), ffi::av_get_pix_fmt_loss(best, self.0, alpha.into()) & TRUE_LOSSES != 0)
-            })
-        }
-    }
 }
 
 /// An `AVFrame`.
@@ -123,8 +66,7 @@ impl RawFrame {
     pub fn picture(format: PixelFormat, (width, height): (usize, usize)) -> Result<Self> {
         let mut frame = Self::empty()?;
         let fields = frame.fields_mut();
-        (fields.format, fields.width, fields.height) =
-            (format.0 as c_int, width.try_into()?, height.try_into()?);
+        (fields.format, fields.width, fields.height) = (format.0, width.try_into()?, height.try_into()?);
         // SAFETY: the frame has a format and a size, and each buffer is as long as it says.
         unsafe {
             check(ffi::av_frame_get_buffer(frame.0, 0))?;
@@ -145,14 +87,38 @@ impl RawFrame {
         unsafe { &mut *self.0 }
     }
 
-    /// Only for pictures.
+    /// Means nothing for sound.
     pub fn format(&self) -> PixelFormat {
-        // SAFETY: the number was set by a decoder or from this very enum.
-        PixelFormat(unsafe { std::mem::transmute::<c_int, ffi::AVPixelFormat>(self.fields().format) })
+        PixelFormat(self.fields().format)
+    }
+
+    pub(super) fn is_picture(&self) -> bool {
+        self.fields().width > 0 && self.fields().height > 0 && !self.fields().buf[0].is_null()
     }
 
     pub fn size(&self) -> (usize, usize) {
         (self.fields().width as usize, self.fields().height as usize)
+    }
+
+    pub fn samples(&self) -> i64 {
+        self.fields().nb_samples.into()
+    }
+
+    /// Whether sound in 32-bit floating point has a sample that integers cannot hold.
+    pub fn exceeds_full_scale(&self) -> bool {
+        use ffi::AVSampleFormat::{AV_SAMPLE_FMT_FLT, AV_SAMPLE_FMT_FLTP};
+        let fields = self.fields();
+        let (channels, samples) = (fields.ch_layout.nb_channels, self.samples());
+        let (planes, length) = match fields.format {
+            format if format == AV_SAMPLE_FMT_FLT as c_int => (1, samples * i64::from(channels)),
+            format if format == AV_SAMPLE_FMT_FLTP as c_int => (channels, samples),
+            _ => return false,
+        };
+        // SAFETY: a frame with samples of this format has as many planes of this length; a picture has none.
+        unsafe {
+            let mut planes = elements(fields.extended_data, planes).iter();
+            planes.any(|plane| elements(plane.cast::<f32>(), length).iter().any(|sample| sample.abs() > 1.0))
+        }
     }
 
     /// The decoder's best guess.
@@ -216,60 +182,61 @@ impl RawFrame {
         }
     }
 
-    fn colour_fields(&self) -> [*mut c_int; 5] {
-        // SAFETY: only addresses within the frame are taken.
-        unsafe {
-            [
-                (&raw mut (*self.0).color_range).cast(),
-                (&raw mut (*self.0).chroma_location).cast(),
-                (&raw mut (*self.0).colorspace).cast(),
-                (&raw mut (*self.0).color_primaries).cast(),
-                (&raw mut (*self.0).color_trc).cast(),
-            ]
-        }
-    }
-
     pub fn colour(&self) -> ColourTags {
-        // SAFETY: each field is a C enum, the size of an int.
-        colour_tags(self.colour_fields().map(|field| unsafe { field.read() }))
+        let fields = self.fields();
+        // SAFETY: the fields are the frame's.
+        colour_tags(unsafe {
+            [
+                number!(fields.color_range),
+                number!(fields.chroma_location),
+                number!(fields.colorspace),
+                number!(fields.color_primaries),
+                number!(fields.color_trc),
+            ]
+        })
     }
 
     pub fn set_colour(&mut self, tags: ColourTags) {
-        for (field, code) in self.colour_fields().into_iter().zip(colour_codes(tags)) {
-            // SAFETY: each field is a C enum, the size of an int.
-            unsafe { field.write(code) };
+        let (fields, [range, siting, matrix, primaries, transfer]) = (self.fields_mut(), colour_codes(tags));
+        // SAFETY: the fields are the frame's.
+        unsafe {
+            set_number!(fields.color_range, range);
+            set_number!(fields.chroma_location, siting);
+            set_number!(fields.colorspace, matrix);
+            set_number!(fields.color_primaries, primaries);
+            set_number!(fields.color_trc, transfer);
         }
     }
 
-    pub fn side_data(&self) -> impl Iterator<Item = (FrameSideKind, &[u8])> {
+    fn raw_side_data(&self) -> impl Iterator<Item = (c_int, &[u8])> {
         // SAFETY: the frame owns as many valid entries as it says, each with as many bytes.
         unsafe {
             let entries = elements(self.fields().side_data, self.fields().nb_side_data);
-            entries.iter().map(|&entry| ((*entry).type_, elements((*entry).data, (*entry).size)))
+            entries.iter().map(|&entry| (number!((*entry).type_), elements((*entry).data, (*entry).size)))
         }
     }
 
-    /// The entries must come from [`Self::side_data`], and hold no pointers.
-    pub fn set_side_data<'a>(
-        &mut self,
-        entries: impl IntoIterator<Item = &'a (FrameSideKind, Vec<u8>)>,
-    ) -> Result<()> {
-        let stale: Vec<_> = self.side_data().map(|(kind, _)| kind).collect();
-        // SAFETY: each new entry has room for the bytes that are copied into it.
+    pub fn side_data(&self) -> impl Iterator<Item = FrameSide> {
+        self.raw_side_data().filter_map(|(code, bytes)| FrameSide::new(code, bytes))
+    }
+
+    pub fn set_side_data<'a>(&mut self, entries: impl IntoIterator<Item = &'a FrameSide>) -> Result<()> {
+        let stale: Vec<_> = self.raw_side_data().map(|(code, _)| code).collect();
+        // SAFETY: each new entry has room for its bytes, which FFmpeg made for an entry of that kind.
         unsafe {
-            stale.into_iter().for_each(|kind| ffi::av_frame_remove_side_data(self.0, kind));
-            for (kind, bytes) in entries {
-                let entry = allocated(ffi::av_frame_new_side_data(self.0, *kind, bytes.len()))?;
+            stale.into_iter().for_each(|code| enums::av_frame_remove_side_data(self.0, code));
+            for FrameSide { code, bytes, .. } in entries {
+                let entry = allocated(enums::av_frame_new_side_data(self.0, *code, bytes.len()))?;
                 (*entry).data.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
             }
         }
         Ok(())
     }
 
-    /// Whether a palette picture uses a colour that is not opaque.
+    /// Whether the format has alpha, or a palette picture uses a colour that is not opaque.
     pub fn has_transparency(&self) -> bool {
-        if self.format().0 != ffi::AVPixelFormat::AV_PIX_FMT_PAL8 {
-            return self.format().has_flag(ffi::AV_PIX_FMT_FLAG_ALPHA);
+        if !self.format().has_palette() || !self.is_picture() {
+            return self.format().has_alpha();
         }
         let (fields, (width, height)) = (self.fields(), self.size());
         // SAFETY: this format has 256 ARGB words in its second plane, and a byte for each pixel in its first.
@@ -298,26 +265,27 @@ impl RawFrame {
     }
 
     /// Start, length and stride of each plane, checked against the buffers that hold them.
-    fn extents(&self, shapes: &[(usize, usize)]) -> Result<Vec<(*mut u8, usize, usize)>> {
-        let extent = |(plane, &(row_bytes, rows)): (usize, &(usize, usize))| {
+    fn extents(&self) -> Result<Vec<(*mut u8, usize, usize)>> {
+        ensure!(self.is_picture(), "a frame has no picture");
+        let extent = |(plane, (row_bytes, rows)): (usize, (usize, usize))| {
             let (start, stride) =
                 (self.fields().data[plane], usize::try_from(self.fields().linesize[plane])?);
             let length = stride * (rows - 1) + row_bytes;
-            // SAFETY: the call returns null or one of the frame's buffers.
+            // SAFETY: the call returns null, or the frame's buffer in which the plane starts.
             let buffer = unsafe { ffi::av_frame_get_plane_buffer(self.0, plane as c_int).as_ref() };
             let fits = buffer.is_some_and(|buffer| start.addr() + length <= buffer.data.addr() + buffer.size);
             ensure!(fits && stride >= row_bytes, "a frame is smaller than its format says");
             Ok((start, length, stride))
         };
-        shapes.iter().enumerate().map(extent).collect()
+        self.format().plane_shapes(self.size())?.into_iter().enumerate().map(extent).collect()
     }
 
-    /// The planes and their strides, given each one's bytes in a row and rows.
-    pub fn planes(&self, shapes: &[(usize, usize)]) -> Result<Vec<(&[u8], usize)>> {
+    /// The planes and their strides.
+    pub fn planes(&self) -> Result<Vec<(&[u8], usize)>> {
         // SAFETY: `extents` has checked that the bytes lie in a buffer that the frame keeps alive.
         let plane =
             |(start, length, stride)| (unsafe { slice::from_raw_parts(start as *const u8, length) }, stride);
-        Ok(self.extents(shapes)?.into_iter().map(plane).collect())
+        Ok(self.extents()?.into_iter().map(plane).collect())
     }
 
     pub(super) fn make_writable(&mut self) -> Result<()> {
@@ -325,10 +293,35 @@ impl RawFrame {
         check(unsafe { ffi::av_frame_make_writable(self.0) }).map(drop)
     }
 
-    pub fn planes_mut(&mut self, shapes: &[(usize, usize)]) -> Result<Vec<(&mut [u8], usize)>> {
+    pub fn planes_mut(&mut self) -> Result<Vec<(&mut [u8], usize)>> {
         self.make_writable()?;
-        // SAFETY: as in `planes`; the buffers are not shared now, and planes do not overlap.
+        let extents = self.extents()?;
+        let mut spans: Vec<_> = extents.iter().map(|&(start, length, _)| (start.addr(), length)).collect();
+        spans.sort_unstable();
+        ensure!(spans.is_sorted_by(|first, next| first.0 + first.1 <= next.0), "a frame's planes overlap");
+        // SAFETY: as in `planes`; the buffers are not shared now, and the planes do not overlap.
         let plane = |(start, length, stride)| (unsafe { slice::from_raw_parts_mut(start, length) }, stride);
-        Ok(self.extents(shapes)?.into_iter().map(plane).collect())
+        Ok(extents.into_iter().map(plane).collect())
+    }
+
+    /// Fills this frame's rows `first`, `first + step`, ... in each plane from the rows of `source`
+    /// that `source_row` names. It is given the count so far, and the rows in the source's plane.
+    pub fn copy_rows(
+        &mut self,
+        (first, step): (usize, usize),
+        source: &Self,
+        source_row: impl Fn(usize, usize) -> usize,
+    ) -> Result<()> {
+        ensure!((self.format(), self.size().0) == (source.format(), source.size().0), "the frames differ");
+        let shapes = source.format().plane_shapes(source.size())?;
+        for (((target, stride), (from, from_stride)), (row_bytes, rows)) in
+            self.planes_mut()?.into_iter().zip(source.planes()?).zip(shapes)
+        {
+            for (index, row) in target.chunks_mut(stride).skip(first).step_by(step).enumerate() {
+                let start = source_row(index, rows).min(rows - 1) * from_stride;
+                row[..row_bytes].copy_from_slice(&from[start..][..row_bytes]);
+            }
+        }
+        Ok(())
     }
 }

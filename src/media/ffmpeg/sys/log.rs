@@ -6,22 +6,35 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use ffmpeg_next::ffi::{self, AVClassCategory};
 
+use super::enums::number;
+
 #[cfg(all(target_arch = "x86_64", not(windows)))]
 type Arguments = *mut ffi::__va_list_tag;
 #[cfg(not(all(target_arch = "x86_64", not(windows))))]
 type Arguments = ffi::va_list;
+
+type Categoriser<T> = unsafe extern "C" fn(*mut c_void) -> T;
 
 /// How x264, x265 and SVT-AV1 mention a parameter that they are about to ignore.
 const IGNORED_PARAMETER: [&str; 3] = ["Error parsing option", "Unknown option", "Invalid value for"];
 /// Logged as an error at the start of every open GOP that is decoded without the one before it.
 const HARMLESS: &str = "mmco: unref short failure";
 const PREMATURE_END: &str = "File ended prematurely";
+/// Follows every short read, whose own flag a parser drops.
+const CORRUPT_PACKET: &str = "Packet corrupt";
+/// Only a warning to FFmpeg, although seconds of a playlist are lost.
+const MISSING_SEGMENT: &str = "Failed to open segment";
+const READERS: [c_int; 2] = [
+    AVClassCategory::AV_CLASS_CATEGORY_DECODER as c_int,
+    AVClassCategory::AV_CLASS_CATEGORY_DEMUXER as c_int,
+];
 
 static READING_ERRORS: AtomicU64 = AtomicU64::new(0);
 
 thread_local! {
     static COMPLAINT: Cell<Option<String>> = const { Cell::new(None) };
     static IGNORED: Cell<Option<String>> = const { Cell::new(None) };
+    static CORRUPT: Cell<bool> = const { Cell::new(false) };
     static ENDED_EARLY: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -48,6 +61,10 @@ pub(super) fn take_premature_end() -> bool {
     ENDED_EARLY.take()
 }
 
+pub(super) fn take_corrupt_packet() -> bool {
+    CORRUPT.take()
+}
+
 unsafe extern "C" fn record(context: *mut c_void, level: c_int, format: *const c_char, arguments: Arguments) {
     if level > ffi::AV_LOG_WARNING {
         return;
@@ -65,17 +82,26 @@ unsafe extern "C" fn record(context: *mut c_void, level: c_int, format: *const c
             &mut 0,
         );
         let class = context.cast::<*const ffi::AVClass>().as_ref().and_then(|class| class.as_ref());
-        let category = class.map(|class| class.get_category.map_or(class.category, |get| get(context)));
+        let category = class.map(|class| match class.get_category {
+            Some(get) => {
+                std::mem::transmute::<Categoriser<AVClassCategory>, Categoriser<c_int>>(get)(context)
+            }
+            None => number!(class.category),
+        });
         (super::text(line.as_ptr()).trim().trim_end_matches('.').to_owned(), category)
     };
-    if IGNORED_PARAMETER.iter().any(|start| line.starts_with(start)) {
-        // Decoders' threads may log while their own storage is being destroyed.
+    let is_reading = category.is_some_and(|category| READERS.contains(&category));
+    if !is_reading && IGNORED_PARAMETER.iter().any(|start| line.starts_with(start)) {
+        // Codecs' threads may log while their own storage is being destroyed.
         let _ = IGNORED.try_with(|ignored| ignored.set(Some(line)));
     } else if line.starts_with(PREMATURE_END) {
         ENDED_EARLY.set(true);
-    } else if level <= ffi::AV_LOG_ERROR && !line.is_empty() && line != HARMLESS {
-        use AVClassCategory::{AV_CLASS_CATEGORY_DECODER, AV_CLASS_CATEGORY_DEMUXER};
-        if matches!(category, Some(AV_CLASS_CATEGORY_DECODER | AV_CLASS_CATEGORY_DEMUXER)) {
+    } else if line.starts_with(CORRUPT_PACKET) {
+        CORRUPT.set(true);
+    } else if line.starts_with(MISSING_SEGMENT)
+        || (level <= ffi::AV_LOG_ERROR && !line.is_empty() && line != HARMLESS)
+    {
+        if is_reading {
             READING_ERRORS.fetch_add(1, Ordering::Relaxed);
         }
         let _ = COMPLAINT.try_with(|complaint| complaint.set(complaint.take().or(Some(line))));

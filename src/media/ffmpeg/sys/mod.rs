@@ -1,16 +1,25 @@
-//! Safe handles on the parts of FFmpeg's C interface that `ffmpeg-next` lacks or gets wrong for
-//! our purposes. Every unsafe call into FFmpeg, and every difference between its versions, is here.
+//! Safe handles on FFmpeg's C interface. Every unsafe call into FFmpeg, and every difference between
+//! its versions, is here.
 //!
-//! Each handle owns one non-null pointer from its construction to its drop.
+//! `ffmpeg-next` serves for packets and for reading and writing through Rust streams. The rest is
+//! called directly, because its wrappers panic on names that are not UTF-8, read C enums as Rust
+//! enums (see [`enums`]), and do not reach side data, colour matrices or the log.
+//!
+//! Each handle owns one non-null pointer from its construction to its drop, and each safe function
+//! checks what FFmpeg would take on trust.
 #![allow(unsafe_code)]
 
 mod codec;
 mod demuxer;
+mod enums;
 mod frame;
 pub(super) mod log;
 mod muxer;
+mod pixel_format;
 mod resampler;
 mod scaler;
+mod side_data;
+mod sound;
 mod stream;
 
 use std::ffi::{CStr, CString, c_char, c_int};
@@ -21,14 +30,15 @@ use ffmpeg_next::ffi;
 
 use crate::media::Ratio;
 pub(super) use codec::{Codec, Coder, VideoSetup};
-pub(super) use demuxer::{Demuxer, ReadOutcome, is_hidden};
-pub(super) use frame::{FrameSideKind, PixelFormat, RawFrame};
+pub(super) use demuxer::{Demuxer, Input, ReadOutcome, is_hidden};
+pub(super) use frame::RawFrame;
 pub(super) use muxer::{Muxer, MuxerKind};
+pub(super) use pixel_format::PixelFormat;
 pub(super) use resampler::Resampler;
 pub(super) use scaler::Scaler;
-pub(super) use stream::{Chapter, MediaKind, Parameters, StreamSideKind, Track};
-
-pub(super) const MATROSKA_HOLDS_ROTATION: bool = cfg!(ffmpeg_6_1);
+pub(super) use side_data::{FrameSide, SideKind, StreamSide};
+pub(super) use sound::{SampleFormat, Speakers};
+pub(super) use stream::{Chapter, MediaKind, Parameters, Track};
 
 pub(crate) fn version() -> String {
     // SAFETY: both calls return static strings.

@@ -1,21 +1,26 @@
 //! Conversion between sizes and pixel formats.
 
-use std::ffi::c_int;
+use std::ffi::{CStr, c_int};
 use std::ptr;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use ffmpeg_next::ffi;
 use ffmpeg_next::software::scaling::Flags;
 
-use super::{PixelFormat, RawFrame, check};
+use super::{PixelFormat, RawFrame, allocated, check};
 
 /// All that decides a conversion, of either side: format, size, YUV matrix and full range.
 type Side = (PixelFormat, (usize, usize), Option<i32>, Option<bool>);
+
+/// Where the first 4:2:0 chroma row of the top and of the bottom field lies, in 256ths of the field's rows.
+const FIELD_CHROMA_POSITIONS: [i64; 2] = [64, 192];
 
 pub struct Scaler {
     /// Null until the first frame.
     context: *mut ffi::SwsContext,
     sides: Option<[Side; 2]>,
+    /// The parity, if the frames are single fields.
+    field: Option<usize>,
 }
 
 // SAFETY: the context is tied to no thread.
@@ -23,7 +28,7 @@ unsafe impl Send for Scaler {}
 
 impl Default for Scaler {
     fn default() -> Self {
-        Self { context: ptr::null_mut(), sides: None }
+        Self { context: ptr::null_mut(), sides: None, field: None }
     }
 }
 
@@ -35,14 +40,21 @@ impl Drop for Scaler {
 }
 
 impl Scaler {
+    /// For frames that hold the top field (0) or the bottom field (1) of interlaced ones.
+    pub fn for_field(parity: usize) -> Self {
+        Self { context: ptr::null_mut(), sides: None, field: Some(parity) }
+    }
+
     /// Fills `target`, going by both frames' colour tags.
     pub fn convert(&mut self, source: &RawFrame, target: &mut RawFrame) -> Result<()> {
+        ensure!(source.is_picture() && target.is_picture(), "a frame has no picture");
         let side = |frame: &RawFrame| {
             (frame.format(), frame.size(), frame.colour().matrix, frame.colour().full_range)
         };
         let sides = [side(source), side(target)];
         if self.sides != Some(sides) {
-            *self = Self::new(sides)?;
+            *self = Self::new(sides, self.field)
+                .with_context(|| format!("cannot convert {} to {}", sides[0].0.name(), sides[1].0.name()))?;
         }
         target.make_writable()?;
         let (from, to) = (source.fields(), target.fields());
@@ -62,37 +74,44 @@ impl Scaler {
         check(rows).map(drop)
     }
 
-    fn new(sides: [Side; 2]) -> Result<Self> {
-        let flags = Flags::BICUBIC | Flags::ACCURATE_RND | Flags::FULL_CHR_H_INT | Flags::FULL_CHR_H_INP;
-        let [from, to] =
-            sides.map(|(format, (width, height), ..)| (width as c_int, height as c_int, format.0));
-        let (no_filter, no_parameters) = (ptr::null_mut(), ptr::null());
-        // SAFETY: filters and parameters may be null.
-        let context = unsafe {
-            ffi::sws_getContext(
-                from.0,
-                from.1,
-                from.2,
-                to.0,
-                to.1,
-                to.2,
-                flags.bits(),
-                no_filter,
-                no_filter,
-                no_parameters,
-            )
+    fn new(sides: [Side; 2], field: Option<usize>) -> Result<Self> {
+        // SAFETY: takes no arguments.
+        let scaler =
+            Self { context: allocated(unsafe { ffi::sws_alloc_context() })?, sides: Some(sides), field };
+        let set = |name: &CStr, value: i64| {
+            // SAFETY: the context has a class, and the name is terminated.
+            check(unsafe { ffi::av_opt_set_int(scaler.context.cast(), name.as_ptr(), value, 0) })
         };
-        ensure!(!context.is_null(), "cannot convert {} to {}", sides[0].0.name(), sides[1].0.name());
-        // SAFETY: the context is valid, and the tables are static; an unknown matrix gives BT.601's.
+        let flags = Flags::BICUBIC | Flags::ACCURATE_RND | Flags::FULL_CHR_H_INT | Flags::FULL_CHR_H_INP;
+        set(c"sws_flags", flags.bits().into())?;
+        let names = [
+            [c"src_format", c"srcw", c"srch", c"src_range", c"src_v_chr_pos"],
+            [c"dst_format", c"dstw", c"dsth", c"dst_range", c"dst_v_chr_pos"],
+        ];
+        for ((format, size, _, full_range), [format_key, width, height, range, chroma]) in
+            sides.into_iter().zip(names)
+        {
+            set(format_key, format.0.into())?;
+            set(width, size.0 as i64)?;
+            set(height, size.1 as i64)?;
+            // The ranges must be known before the start, or a plain copy is chosen that ignores them.
+            set(range, (full_range == Some(true) && !format.is_rgb()).into())?;
+            if let Some(parity) = field.filter(|_| format.chroma_shift_down() == 1) {
+                set(chroma, FIELD_CHROMA_POSITIONS[parity % 2])?;
+            }
+        }
+        // SAFETY: the context is valid, filters may be null, and the tables are static.
         unsafe {
+            check(ffi::sws_init_context(scaler.context, ptr::null_mut(), ptr::null_mut()))?;
+            // An unknown matrix gives BT.601's.
             let [from, to] = sides.map(|(format, _, matrix, full_range)| {
                 (
                     ffi::sws_getCoefficients(matrix.unwrap_or(0)),
-                    c_int::from(full_range.unwrap_or(format.is_rgb())),
+                    c_int::from(full_range.unwrap_or(format.is_rgb() || format.is_grey())),
                 )
             });
-            ffi::sws_setColorspaceDetails(context, from.0, from.1, to.0, to.1, 0, 1 << 16, 1 << 16);
+            ffi::sws_setColorspaceDetails(scaler.context, from.0, from.1, to.0, to.1, 0, 1 << 16, 1 << 16);
         }
-        Ok(Self { context, sides: Some(sides) })
+        Ok(scaler)
     }
 }

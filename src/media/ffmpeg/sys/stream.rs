@@ -4,11 +4,13 @@ use std::ffi::c_int;
 
 use anyhow::Result;
 use ffmpeg_next::ffi;
-pub use ffmpeg_next::ffi::AVPacketSideDataType as StreamSideKind;
 
+use super::enums::{self, number, set_number};
 use super::frame::colour_tags;
-use super::{Dictionary, allocated, check, elements, padded_copy, ratio, rational, text, timestamp};
-use crate::media::{ColourTags, FieldOrder, Ratio};
+use super::{Dictionary, PixelFormat, SideKind, StreamSide};
+use super::{allocated, check, elements, padded_copy, ratio, rational, text, timestamp};
+use crate::media::colour::ColourTags;
+use crate::media::{FieldOrder, Ratio};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MediaKind {
@@ -64,7 +66,7 @@ impl Parameters {
         // SAFETY: the new structure takes over the copy.
         unsafe {
             Self::filled(|fields| {
-                (*fields).codec_type = ffi::AVMediaType::AVMEDIA_TYPE_ATTACHMENT;
+                set_number!((*fields).codec_type, enums::ATTACHMENT);
                 ((*fields).extradata, (*fields).extradata_size) = (data, size);
                 0
             })
@@ -77,23 +79,29 @@ impl Parameters {
     }
 
     pub fn kind(&self) -> MediaKind {
-        match self.fields().codec_type {
-            ffi::AVMediaType::AVMEDIA_TYPE_VIDEO => MediaKind::Video,
-            ffi::AVMediaType::AVMEDIA_TYPE_AUDIO => MediaKind::Audio,
-            ffi::AVMediaType::AVMEDIA_TYPE_SUBTITLE => MediaKind::Subtitle,
-            ffi::AVMediaType::AVMEDIA_TYPE_ATTACHMENT => MediaKind::Attachment,
+        // SAFETY: the field is the structure's.
+        match unsafe { number!(self.fields().codec_type) } {
+            enums::VIDEO => MediaKind::Video,
+            enums::AUDIO => MediaKind::Audio,
+            enums::SUBTITLE => MediaKind::Subtitle,
+            enums::ATTACHMENT => MediaKind::Attachment,
             _ => MediaKind::Data,
         }
     }
 
+    pub(super) fn codec_id(&self) -> c_int {
+        // SAFETY: the field is the structure's.
+        unsafe { number!(self.fields().codec_id) }
+    }
+
     pub fn codec_name(&self) -> String {
         // SAFETY: the call returns a static string.
-        unsafe { text(ffi::avcodec_get_name(self.fields().codec_id)) }
+        unsafe { text(enums::avcodec_get_name(self.codec_id())) }
     }
 
     fn codec_properties(&self) -> c_int {
         // SAFETY: the call returns a static structure or null.
-        unsafe { ffi::avcodec_descriptor_get(self.fields().codec_id).as_ref() }.map_or(0, |codec| codec.props)
+        unsafe { enums::avcodec_descriptor_get(self.codec_id()).as_ref() }.map_or(0, |codec| codec.props)
     }
 
     pub fn is_text(&self) -> bool {
@@ -103,6 +111,10 @@ impl Parameters {
     pub fn is_lossless(&self) -> bool {
         self.codec_properties() & (ffi::AV_CODEC_PROP_LOSSLESS | ffi::AV_CODEC_PROP_LOSSY)
             == ffi::AV_CODEC_PROP_LOSSLESS
+    }
+
+    pub fn can_be_lossless(&self) -> bool {
+        self.codec_properties() & ffi::AV_CODEC_PROP_LOSSLESS != 0
     }
 
     pub fn is_intra_only(&self) -> bool {
@@ -123,25 +135,52 @@ impl Parameters {
         (self.fields().width.max(0) as usize, self.fields().height.max(0) as usize)
     }
 
-    pub fn channels(&self) -> i32 {
-        self.fields().ch_layout.nb_channels
+    /// Means nothing for sound.
+    pub fn pixel_format(&self) -> PixelFormat {
+        PixelFormat(self.fields().format)
     }
 
-    /// Whether one decoder, set up once, can read the packets of both.
-    pub fn decodes_like(&self, other: &Self) -> bool {
-        let essence = |parameters: &Self| {
-            let fields = parameters.fields();
-            // SAFETY: the structure owns as many bytes as it says.
-            let extradata = unsafe { elements(fields.extradata, fields.extradata_size) }.to_vec();
-            (fields.codec_id, fields.format, parameters.size(), extradata)
-        };
+    /// Whether each sample of sound takes the same number of bits.
+    pub fn is_pcm(&self) -> bool {
+        enums::av_get_exact_bits_per_sample(self.codec_id()) > 0
+    }
+
+    /// Whether enough of the stream has been seen to describe it in a header.
+    pub fn is_complete(&self) -> bool {
+        let fields = self.fields();
+        match self.kind() {
+            MediaKind::Audio => fields.sample_rate > 0 && fields.ch_layout.nb_channels > 0,
+            MediaKind::Video => fields.width > 0 && fields.height > 0,
+            _ => true,
+        }
+    }
+
+    /// Has AVI time this sound by its packets, not by its bytes. False if the packets' length is unknown.
+    pub fn count_by_packets(&mut self) -> bool {
+        // SAFETY: the pointer is valid, and only `self` has it.
+        unsafe {
+            (*self.0).block_align = 0;
+            ffi::av_get_audio_frame_duration2(self.0, 0) > 0 || (*self.0).frame_size > 0
+        }
+    }
+
+    /// The headers that a decoder needs before the first packet.
+    pub fn extradata(&self) -> &[u8] {
+        // SAFETY: the structure owns as many bytes as it says.
+        unsafe { elements(self.fields().extradata, self.fields().extradata_size) }
+    }
+
+    /// Whether both have one codec, pixel format and size.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let essence =
+            |parameters: &Self| (parameters.codec_id(), parameters.fields().format, parameters.size());
         essence(self) == essence(other)
     }
 
     /// FFmpeg's number for the field order, which also says how fields are stored.
     pub fn field_code(&self) -> i32 {
-        // SAFETY: the field is a C enum, the size of an int.
-        unsafe { (&raw const (*self.0).field_order).cast::<c_int>().read() }
+        // SAFETY: the field is the structure's.
+        unsafe { number!(self.fields().field_order) }
     }
 
     pub fn field_order(&self) -> FieldOrder {
@@ -153,14 +192,14 @@ impl Parameters {
     }
 
     pub fn colour(&self) -> ColourTags {
-        // SAFETY: each field is a C enum, the size of an int.
+        // SAFETY: the fields are the structure's.
         colour_tags(unsafe {
             [
-                (&raw const (*self.0).color_range).cast::<c_int>().read(),
-                (&raw const (*self.0).chroma_location).cast::<c_int>().read(),
-                (&raw const (*self.0).color_space).cast::<c_int>().read(),
-                (&raw const (*self.0).color_primaries).cast::<c_int>().read(),
-                (&raw const (*self.0).color_trc).cast::<c_int>().read(),
+                number!(self.fields().color_range),
+                number!(self.fields().chroma_location),
+                number!(self.fields().color_space),
+                number!(self.fields().color_primaries),
+                number!(self.fields().color_trc),
             ]
         })
     }
@@ -170,6 +209,8 @@ impl Parameters {
 #[derive(Clone)]
 pub struct Track {
     pub parameters: Parameters,
+    /// Its number in the container, such as a transport stream's PID.
+    pub id: i32,
     pub time_base: Ratio,
     pub start: Option<i64>,
     pub aspect: Option<Ratio>,
@@ -178,7 +219,7 @@ pub struct Track {
     pub base_rate: Option<Ratio>,
     pub disposition: i32,
     pub tags: Dictionary,
-    pub side_data: Vec<(StreamSideKind, Vec<u8>)>,
+    pub side_data: Vec<StreamSide>,
     /// The picture, if the stream is cover art.
     pub cover: Option<Vec<u8>>,
 }
@@ -189,6 +230,7 @@ impl Track {
             Default::default();
         Self {
             parameters,
+            id: 0,
             time_base,
             start,
             aspect,
@@ -205,8 +247,16 @@ impl Track {
         self.disposition & ffi::AV_DISPOSITION_DEFAULT != 0
     }
 
-    pub fn side(&self, kind: StreamSideKind) -> Option<&[u8]> {
-        self.side_data.iter().find(|(known, _)| *known == kind).map(|(_, bytes)| &bytes[..])
+    pub fn side(&self, kind: SideKind) -> Option<&[u8]> {
+        self.side_data.iter().find(|side| side.kind() == Some(kind)).map(StreamSide::bytes)
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.parameters.kind() == MediaKind::Audio
+    }
+
+    pub fn start_seconds(&self) -> Option<f64> {
+        self.start.map(|start| start as f64 * self.time_base.value())
     }
 
     /// # Safety
@@ -225,6 +275,7 @@ impl Track {
             let cover = elements(fields.attached_pic.data, fields.attached_pic.size);
             Ok(Self {
                 parameters: Parameters::filled(|copy| ffi::avcodec_parameters_copy(copy, codec))?,
+                id: fields.id,
                 time_base: ratio(fields.time_base).unwrap_or(Ratio { num: 1, den: 90_000 }),
                 start: timestamp(fields.start_time),
                 aspect: ratio(fields.sample_aspect_ratio).or(ratio(codec.sample_aspect_ratio)),
@@ -234,7 +285,10 @@ impl Track {
                 tags: Dictionary::read(fields.metadata),
                 side_data: side_data
                     .iter()
-                    .map(|side| (side.type_, elements(side.data, side.size).to_vec()))
+                    .map(|side| StreamSide {
+                        code: number!(side.type_),
+                        bytes: elements(side.data, side.size).into(),
+                    })
                     .collect(),
                 cover: (fields.disposition & ffi::AV_DISPOSITION_ATTACHED_PIC != 0).then(|| cover.to_vec()),
             })
@@ -254,15 +308,15 @@ impl Track {
             (*stream).avg_frame_rate = rational(self.average_rate);
             (*stream).disposition = self.disposition;
             (*stream).metadata = self.tags.to_raw();
-            for (kind, bytes) in &self.side_data {
+            for StreamSide { code, bytes } in &self.side_data {
                 #[cfg(ffmpeg_6_1)]
                 let room = {
                     let (list, count) =
                         (&raw mut (*codec).coded_side_data, &raw mut (*codec).nb_coded_side_data);
-                    (*allocated(ffi::av_packet_side_data_new(list, count, *kind, bytes.len(), 0))?).data
+                    (*allocated(enums::av_packet_side_data_new(list, count, *code, bytes.len(), 0))?).data
                 };
                 #[cfg(not(ffmpeg_6_1))]
-                let room = allocated(ffi::av_stream_new_side_data(stream, *kind, bytes.len()))?;
+                let room = allocated(enums::av_stream_new_side_data(stream, *code, bytes.len()))?;
                 room.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
             }
         }
@@ -276,4 +330,13 @@ pub struct Chapter {
     pub(super) time_base: ffi::AVRational,
     pub(super) span: (i64, i64),
     pub(super) tags: Dictionary,
+}
+
+impl Chapter {
+    /// The chapter on a clock that starts `seconds` later.
+    pub fn after(&self, seconds: f64) -> Self {
+        let ticks = ratio(self.time_base).map_or(0, |tick| (seconds / tick.value()).round() as i64);
+        let shifted = |time: i64| time.saturating_sub(ticks).max(0);
+        Self { span: (shifted(self.span.0), shifted(self.span.1)), ..self.clone() }
+    }
 }

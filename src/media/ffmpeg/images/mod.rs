@@ -1,0 +1,36 @@
+//! Still images, numbered images and GIFs, with all that decides how they look.
+
+mod gif;
+pub(super) mod heif;
+mod jpeg;
+mod png;
+mod sink;
+mod tags;
+
+pub(super) use gif::GifSink;
+pub(super) use jpeg::has_further_images;
+pub(super) use sink::ImageSink;
+pub(in crate::media) use tags::ImageTags;
+
+use super::Contents;
+use crate::media::StreamInfo;
+use crate::media::colour::{Model, profile_suits};
+
+/// Adds what FFmpeg does not report of an image. `first` is the timestamp of the first frame.
+pub(super) fn describe(info: &mut StreamInfo, contents: &Contents, first: Option<i64>) {
+    heif::describe(info, &contents.bytes.head());
+    let mut is_cmyk = false;
+    if let Some(tags) = ImageTags::of_frame(info, first.unwrap_or(0).max(0) as u64) {
+        tags.describe(info);
+        is_cmyk = tags.is_cmyk();
+    }
+    // No output has the inks that such a profile describes.
+    let foreign = info
+        .profile
+        .take_if(|profile| ![Model::Grey, Model::Rgb].iter().any(|&model| profile_suits(profile, model)));
+    if is_cmyk || foreign.is_some_and(|profile| profile.get(16..20) == Some(b"CMYK")) {
+        info.unread.push(
+            "the CMYK inks and any profile for them: it is RGB, so its colours may look different".into(),
+        );
+    }
+}

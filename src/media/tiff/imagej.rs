@@ -1,0 +1,52 @@
+//! What ImageJ adds to a TIFF: a description in lines of `key=value`, and a tag of binary metadata.
+
+/// Holds the length of each piece in [`METADATA`].
+pub(super) const METADATA_LENGTHS: u16 = 50838;
+/// Labels, display ranges, colour tables and regions.
+pub(super) const METADATA: u16 = 50839;
+
+/// The keys that count or arrange a stack's pages.
+const SHAPE_KEYS: [&str; 6] = ["images", "channels", "slices", "frames", "hyperstack", "mode"];
+
+pub(super) fn is_description(text: &[u8]) -> bool {
+    text.starts_with(b"ImageJ=")
+}
+
+pub(super) fn count(description: &[u8], key: &str) -> Option<u64> {
+    let text = String::from_utf8_lossy(description);
+    let mut values = text.split(['\n', '\0']).filter_map(|line| line.strip_prefix(key)?.strip_prefix('='));
+    values.next().filter(|_| is_description(description))?.trim().parse().ok()
+}
+
+/// The description for a file that holds only some of the stack's pages.
+pub(super) fn without_shape(description: &[u8]) -> Vec<u8> {
+    let is_shape = |line: &[u8]| SHAPE_KEYS.iter().any(|key| line.starts_with(format!("{key}=").as_bytes()));
+    description
+        .split_inclusive(|&byte| byte == b'\n')
+        .filter(|line| !is_shape(line))
+        .flatten()
+        .copied()
+        .collect()
+}
+
+/// Turns the metadata to the other byte order. To TIFF it is plain bytes, but ImageJ reads it in the file's order.
+pub(super) fn swap_metadata(metadata: &mut [u8], lengths: &[u32], was_big_endian: bool) {
+    let mut rest = metadata;
+    let mut pieces = lengths.iter().map_while(|&length| rest.split_off_mut(..length as usize));
+    let Some(header) = pieces.next() else { return };
+    // A magic number, then the kind and the count of each run of pieces.
+    let read =
+        |word: &[u8; 4]| if was_big_endian { u32::from_be_bytes(*word) } else { u32::from_le_bytes(*word) };
+    let words: Vec<_> = header.as_chunks().0.iter().skip(1).map(read).collect();
+    header.chunks_exact_mut(4).for_each(<[u8]>::reverse);
+    for &[kind, count] in words.as_chunks().0 {
+        let word_bytes = match &kind.to_be_bytes() {
+            b"info" | b"labl" | b"prop" => 2,
+            b"rang" => 8,
+            _ => 1,
+        };
+        for piece in pieces.by_ref().take(count as usize) {
+            piece.chunks_exact_mut(word_bytes).for_each(<[u8]>::reverse);
+        }
+    }
+}
