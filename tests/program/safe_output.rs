@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::ExitStatusExt;
 
 use crate::support::{Folder, noisy_frames, wait_until, y4m};
 
@@ -74,7 +75,10 @@ fn a_signal_leaves_the_old_output_and_no_temporary_file() {
         folder.shell(&format!("kill -{signal} {}", child.id())).succeeds();
         // Ctrl-C ends the program upstream too.
         drop(stdin);
-        assert_eq!(child.wait().unwrap().code(), Some(130));
+        // A shell leaves its loop only if the program dies of Ctrl-C.
+        let status = child.wait().unwrap();
+        let expected = if signal == "INT" { (None, Some(2)) } else { (Some(130), None) };
+        assert_eq!((status.code(), status.signal()), expected);
         assert_eq!(folder.names(), ["in.y4m", &old]);
         assert_eq!(folder.read(&old), b"old");
     }
@@ -101,4 +105,23 @@ fn paths_that_cannot_be_used_are_named() {
     folder.run("in.y4m folder.y4m -y").fails(1, &["folder.y4m", "directory"]);
     folder.run("in.y4m absent/out.y4m").fails(1, &["absent/out.y4m", "No such file"]);
     assert_eq!(folder.names(), ["empty.mp4", "folder.y4m", "in.y4m"]);
+}
+
+#[test]
+fn status_0_means_that_the_output_exists_even_if_the_report_is_not_read() {
+    let (folder, stream) = folder_with_input();
+    let mut child = folder.start("- out.y4m --sigma 0 --report -");
+    drop(child.stdout.take());
+    child.stdin.take().unwrap().write_all(&stream).unwrap();
+    assert_eq!(child.wait().unwrap().code(), Some(0));
+    assert!(folder.read("out.y4m") == stream);
+}
+
+#[test]
+fn a_report_to_stdout_by_name_is_appended_like_any_other_output() {
+    let (folder, _) = folder_with_input();
+    folder.shell("echo earlier > log; snlm-video in.y4m out.y4m --report /dev/stdout >> log").succeeds();
+    let log = folder.read("log");
+    let report: serde_json::Value = serde_json::from_slice(log.strip_prefix(b"earlier\n").unwrap()).unwrap();
+    assert_eq!(report["frames"], 12);
 }

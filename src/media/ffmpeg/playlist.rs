@@ -13,8 +13,7 @@ const DEPTH: usize = 2;
 const END_TAG: &[u8] = b"#EXT-X-ENDLIST";
 
 /// For a list without an end that a master playlist names: read it all, and look for more only once.
-pub(super) const OPTIONS: [(&str, &str); 3] =
-    [("live_start_index", "0"), ("max_reload", "2"), ("m3u8_hold_counters", "1")];
+pub(super) const OPTIONS: [(&str, &str); 2] = [("live_start_index", "0"), ("m3u8_hold_counters", "2")];
 
 /// Empty for a file that is too long to be a playlist.
 fn text_of(path: &Path) -> Vec<u8> {

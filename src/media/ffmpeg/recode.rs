@@ -21,7 +21,6 @@ pub(super) struct Compromise {
     may_clip: bool,
     /// Lossless sound becomes lossy, or lossy sound needlessly large.
     changes_kind: bool,
-    renames_surround: bool,
 }
 
 pub(super) struct Recoder {
@@ -75,7 +74,6 @@ impl Recoder {
                 loses_speakers: is_placed(&decoder) && !is_placed(&encoder),
                 may_clip: decoder.sample_format().is_float() && !encoder.sample_format().is_float(),
                 changes_kind: source.parameters.is_lossless() != track.parameters.can_be_lossless(),
-                renames_surround: is_placed(&decoder) && decoder.speakers() != encoder.speakers(),
             };
         }
         Ok((Self { decoder, encoder, sound, compromise, has_clipped: false }, track))

@@ -32,17 +32,16 @@ pub(super) fn title(index: usize, track: &Track) -> String {
         MediaKind::Attachment => "attachment",
         MediaKind::Data => "data",
     };
-    let codec = match track.parameters.codec_name() {
-        codec if codec == "none" => track.parameters.tag().escape_ascii().to_string(),
-        codec => codec,
+    let codec = match (track.parameters.codec_name(), track.parameters.tag()) {
+        (codec, _) if codec != "none" => Some(codec),
+        (_, [0, 0, 0, 0]) => None,
+        (_, tag) => Some(tag.escape_ascii().to_string()),
     };
     let handler = track.tags.get("handler_name").filter(|_| kind == "data");
     let name = ["filename", "title", "language"].iter().find_map(|key| track.tags.get(key));
-    let name = handler.or(name).filter(|name| name != "und");
-    format!(
-        "stream {index} ({kind}, {codec}{})",
-        name.map(|name| format!(", \"{}\"", name.trim())).unwrap_or_default()
-    )
+    let name = handler.or(name).filter(|name| name != "und").map(|name| format!("\"{}\"", name.trim()));
+    let details: Vec<_> = [Some(kind.into()), codec, name].into_iter().flatten().collect();
+    format!("stream {index} ({})", details.join(", "))
 }
 
 /// Whether a stream is part of its container's structure, and no content. FFmpeg reads QuickTime's

@@ -1,6 +1,6 @@
 //! Pictures as the pages of one TIFF, or as numbered TIFFs.
 
-use std::io::Cursor;
+use std::io::{self, Cursor};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -216,15 +216,15 @@ impl TiffSink {
 fn compress(samples: Vec<u8>, row_bytes: usize, method: CompressionMethod) -> Result<Vec<u8>> {
     let mut strip = Vec::new();
     match method {
-        CompressionMethod::LZW => drop(Lzw.write_to(&mut strip, &samples)?),
+        CompressionMethod::LZW => Lzw.write_to(&mut strip, &samples)?,
         CompressionMethod::Deflate => {
-            drop(Deflate::with_level(DeflateLevel::Balanced).write_to(&mut strip, &samples)?)
+            Deflate::with_level(DeflateLevel::Balanced).write_to(&mut strip, &samples)?
         }
         CompressionMethod::PackBits => {
-            samples.chunks(row_bytes).try_for_each(|row| Packbits.write_to(&mut strip, row).map(drop))?
+            samples.chunks(row_bytes).map(|row| Packbits.write_to(&mut strip, row)).sum::<io::Result<_>>()?
         }
         _ => return Ok(samples),
-    }
+    };
     Ok(strip)
 }
 

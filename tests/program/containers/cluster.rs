@@ -46,6 +46,20 @@ fn after_a_killed_job_only_the_missing_part_is_redone() {
 
 #[test]
 #[ignore = "needs Snakemake, which tests/run installs"]
+fn raw_frames_are_described_to_every_step() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} -pix_fmt gray -f rawvideo in.raw", pictures("48x32", 10)));
+    let options = "--size 48x32 --pix-fmt=gray --fps 10 --codec ffv1";
+    folder
+        .shell(&format!("{SNAKEMAKE} --config input=in.raw output=out.mkv segments=2 options='{options}'"))
+        .succeeds();
+    folder.run(&format!("in.raw whole.mkv {options}")).succeeds();
+    assert!(folder.samples("out.mkv", "") == folder.samples("whole.mkv", ""));
+    assert_eq!(folder.times("out.mkv", "v"), folder.times("whole.mkv", "v"));
+}
+
+#[test]
+#[ignore = "needs Snakemake, which tests/run installs"]
 fn a_bids_folder_gets_its_derivatives() {
     let folder = Folder::new();
     let sample = concat!(env!("CARGO_MANIFEST_DIR"), "/samples/noisy.nii.gz");

@@ -1,21 +1,7 @@
 //! Inputs that are damaged, cut off, or no video at all.
 
-use serde_json::Value;
-
 use super::{CLIP, TONE, pictures};
 use crate::support::{Folder, random_bytes};
-
-/// Where each video packet starts, and its size.
-fn packet_places(folder: &Folder, name: &str) -> Vec<(usize, usize)> {
-    let found = folder.probe(&format!("-select_streams v -show_entries packet=pos,size {name}"));
-    let number = |value: &Value| value.as_str().unwrap().parse().unwrap();
-    found["packets"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|packet| (number(&packet["pos"]), number(&packet["size"])))
-        .collect()
-}
 
 #[test]
 fn a_cut_off_file_gives_its_whole_frames_and_status_1() {
@@ -28,7 +14,7 @@ fn a_cut_off_file_gives_its_whole_frames_and_status_1() {
             pictures("96x64", 12)
         ));
         let (whole, file, (start, size)) =
-            (folder.samples(name, ""), folder.read(name), packet_places(&folder, name)[8]);
+            (folder.samples(name, ""), folder.read(name), folder.packet_places(name, "v")[8]);
         let between_frames = ["in.mp4", "in.mkv", "in.avi"]
             .contains(&name)
             .then_some(start - if name == "in.avi" { 8 } else { 0 });
@@ -44,12 +30,67 @@ fn a_cut_off_file_gives_its_whole_frames_and_status_1() {
 }
 
 #[test]
+fn every_format_tells_a_cut_from_its_end() {
+    let folder = Folder::new();
+    let mut wrong = Vec::new();
+    for ending in ["mp4", "mkv", "avi", "ts", "m2ts", "flv", "mpg", "vob", "nut", "wmv", "ogv", "gif"] {
+        for sound in ["", TONE].into_iter().take(if ending == "gif" { 1 } else { 2 }) {
+            let (name, rate) = (format!("in.{ending}"), if ending == "flv" { 44100 } else { 48000 });
+            folder.ffmpeg(&format!(
+                "{} {sound} -ar {rate} -q:v 3 -movflags faststart {name}",
+                pictures("96x64", 24)
+            ));
+            let (file, whole) = (folder.read(&name), folder.samples(&name, ""));
+            let padded = [&file[..], &[0; 3000]].concat();
+            // An odd length, since a cut between two packets may leave no trace.
+            let cut = &file[..(file.len() * 2 / 3) | 1];
+            for (state, bytes) in [("intact", &file[..]), ("padded", &padded), ("cut", cut)] {
+                folder.write(&name, bytes);
+                for input in [&*name, "-"] {
+                    let outcome = folder.pipe(&format!("{input} out.yuv -y -q --sigma 0"), bytes);
+                    let frames = std::fs::read(folder.path("out.yuv")).unwrap_or_default();
+                    let is_right = if state == "cut" {
+                        outcome.status == Some(1)
+                            && outcome.stderr.contains("cut off")
+                            && frames.len() > whole.len() / 4
+                    } else {
+                        outcome.status == Some(0) && frames.len() == whole.len()
+                    };
+                    if !is_right || !whole.starts_with(&frames) {
+                        wrong.push(format!(
+                            "{state} {name} as {input} {sound}: {} of {} bytes, {}",
+                            frames.len(),
+                            whole.len(),
+                            outcome.stderr
+                        ));
+                    }
+                }
+            }
+        }
+    }
+    assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+#[test]
+fn a_playlist_without_an_end_tag_is_read_whole() {
+    let folder = Folder::new();
+    folder.ffmpeg("-f lavfi -i testsrc2=s=32x32:d=2 -g 5 -hls_time 0.2 -hls_list_size 0 -hls_flags omit_endlist in.m3u8");
+    folder.write("master.m3u8", "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1000\nin.m3u8\n");
+    for name in ["in.m3u8", "master.m3u8"] {
+        assert_eq!(folder.warnings(&format!("{name} out.mkv --sigma 0")), "");
+        assert_eq!(folder.times("out.mkv", "v").len(), 50);
+    }
+    std::fs::remove_file(folder.path("in4.ts")).unwrap();
+    assert!(folder.run("in.m3u8 out.mkv --sigma 0 -y -q").stderr.contains("in4.ts"));
+}
+
+#[test]
 fn damaged_packets_are_passed_with_a_count() {
     let folder = Folder::new();
     for name in ["in.mp4", "in.mkv", "in.ts"] {
         folder.ffmpeg(&format!("{} -pix_fmt yuv420p -g 6 -crf 10 {name}", pictures("96x64", 24)));
         let (whole, mut file, places) =
-            (folder.samples(name, ""), folder.read(name), packet_places(&folder, name));
+            (folder.samples(name, ""), folder.read(name), folder.packet_places(name, "v"));
         for (start, size) in [places[7], places[13]] {
             // Spares the container's own header of the packet, where there is one.
             let spared = if name == "in.ts" { 188 } else { 4 };
@@ -58,8 +99,7 @@ fn damaged_packets_are_passed_with_a_count() {
         folder.write(name, file);
         let warnings = folder.run(&format!("{name} out.yuv -y --sigma 0")).succeeds().stderr;
         assert!(
-            warnings.contains(&format!("warning: {name}: carried on past"))
-                && warnings.contains("damaged packet"),
+            warnings.contains(&format!("warning: {name}: carried on past 2 damaged packets")),
             "{warnings}"
         );
         assert!(folder.read("out.yuv").ends_with(&whole[18 * 96 * 96..]), "{name}");
@@ -85,11 +125,13 @@ fn files_without_video_get_a_clear_message() {
 fn frames_past_the_limit_are_refused() {
     let folder = Folder::new();
     folder.ffmpeg("-f lavfi -i color=s=16386x2:d=0.04 -c:v ffv1 wide.mkv -frames:v 1 wide.png");
-    folder.write("huge.pgm", "P5\n16000 16500\n255\n");
+    folder.write("huge.pgm", [&b"P5\n2 16500\n255\n"[..], &[128; 2 * 16500]].concat());
+    folder.write("tall.pgm", [&b"P5\n2 16384\n255\n"[..], &[128; 2 * 16384]].concat());
     for name in ["wide.mkv", "wide.png"] {
         folder.run(&format!("{name} out.y4m")).fails(1, &[name, "16386x2", "16384"]);
     }
-    folder.run("huge.pgm out.y4m").fails(1, &["huge.pgm"]);
+    folder.run("huge.pgm out.y4m").fails(1, &["huge.pgm", "2x16500", "16384"]);
+    folder.run("tall.pgm out.y4m --sigma 0").succeeds();
 }
 
 #[test]

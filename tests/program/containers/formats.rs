@@ -188,8 +188,10 @@ fn awkward_names_are_only_names() {
 fn only_local_files_are_opened() {
     let folder = Folder::new();
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    listener.set_nonblocking(true).unwrap();
     let url = format!("http://{}/in.ts", listener.local_addr().unwrap());
+    let (calls, called) = std::sync::mpsc::channel();
+    // Hangs up at once, so that a program that does call fails the test and does not stall it.
+    std::thread::spawn(move || listener.incoming().try_for_each(|_| calls.send(())));
     let playlist = |entry| format!("#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{entry}\n#EXT-X-ENDLIST\n");
     folder.ffmpeg(&format!("{CLIP} in.ts"));
     folder.write("local.m3u8", playlist("in.ts"));
@@ -197,6 +199,12 @@ fn only_local_files_are_opened() {
     folder.run("local.m3u8 out.mp4").succeeds();
     folder.run("remote.m3u8 out.mkv").fails(1, &["remote.m3u8"]);
     folder.run(&format!("{url} out.mkv")).fails(1, &["No such file"]);
-    assert_eq!(listener.accept().unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
+    // FFmpeg keeps a file's entries local by itself, but not those of a list that comes through a pipe.
+    let manifest = format!(
+        "<MPD profiles=\"urn:mpeg:dash:profile:isoff-on-demand:2011\" type=\"static\"><Period><AdaptationSet \
+         contentType=\"video\"><Representation><BaseURL>{url}</BaseURL></Representation></AdaptationSet></Period></MPD>"
+    );
+    folder.pipe("- out.mkv", manifest.as_bytes()).fails(1, &["stdin"]);
+    assert!(called.try_recv().is_err());
     folder.run("local.m3u8 in.ts -y").fails(1, &["same file"]);
 }

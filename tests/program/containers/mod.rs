@@ -1,10 +1,16 @@
 //! Files made with ffmpeg, and read back with ffprobe.
 
+mod advice;
+mod clocks;
 mod cluster;
+mod colours;
 mod damage;
 mod formats;
+mod images;
 mod pictures;
 mod segments;
+mod sound;
+mod stacks;
 mod streams;
 mod timing;
 
@@ -58,6 +64,21 @@ impl Folder {
     #[track_caller]
     fn samples(&self, name: &str, options: &str) -> Vec<u8> {
         self.ffmpeg(&format!("-i {name} -map 0:v:0 -fps_mode passthrough {options} -f rawvideo -"))
+    }
+
+    /// Where each packet of a stream starts in the file, and its size.
+    #[track_caller]
+    fn packet_places(&self, name: &str, stream: &str) -> Vec<(usize, usize)> {
+        let found = self.probe(&format!("-select_streams {stream} -show_entries packet=pos,size {name}"));
+        let number = |value: &Value| value.as_str().unwrap().parse().unwrap();
+        let packets = found["packets"].as_array().unwrap().iter();
+        packets.map(|packet| (number(&packet["pos"]), number(&packet["size"]))).collect()
+    }
+
+    /// Runs the program quietly, and gives its warnings.
+    #[track_caller]
+    fn warnings(&self, arguments: &str) -> String {
+        self.run(&format!("{arguments} -y -q")).succeeds().stderr
     }
 
     /// A checksum of all the packets of a stream.

@@ -98,7 +98,10 @@ fn the_default_encoder_keeps_depth_subsampling_and_odd_sizes() {
     ];
     for (format, size, output) in cases {
         folder.ffmpeg(&format!("{} -pix_fmt {format} -c:v rawvideo in.nut", pictures(size, 2)));
-        assert_eq!(folder.run(&format!("in.nut {output} -y -q")).succeeds().stderr, "");
+        let warnings = folder.run(&format!("in.nut {output} -y -q")).succeeds().stderr;
+        let plays_nowhere = output == "out.mp4" && !format.starts_with("yuv420p");
+        assert_eq!(warnings.lines().count(), usize::from(plays_nowhere), "{warnings}");
+        assert_eq!(warnings.contains("--encoder-option pix_fmt=yuv420p"), plays_nowhere, "{warnings}");
         let video = &folder.streams(output)[0];
         assert_eq!(
             (format!("{}x{}", video["width"], video["height"]), &video["pix_fmt"]),

@@ -135,3 +135,90 @@ fn joined_parts_have_the_sources_times_sound_and_metadata_and_the_parts_packets(
     join("in.mkv no.webm from0.mp4 from1.mp4 from2.mp4").fails(2, &["cannot hold"]);
     assert!(folder.names().iter().all(|name| !name.starts_with("no.") && !name.starts_with('.')));
 }
+
+#[test]
+fn parts_join_across_machines_but_not_across_settings() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} -pix_fmt yuv420p in.mkv", pictures("64x64", 8)));
+    // x265 writes its CPU's features and its threads into the headers.
+    let elsewhere = "--encoder-option x265-params=asm=0:pools=1";
+    folder.run("in.mkv a.mkv --frames :4 --codec x265 --threads 1").succeeds();
+    folder.run(&format!("in.mkv b.mkv --frames 4: --codec x265 {elsewhere}")).succeeds();
+    assert_ne!(
+        folder.streams("-show_data a.mkv")[0]["extradata"],
+        folder.streams("-show_data b.mkv")[0]["extradata"]
+    );
+    folder.run("join in.mkv out.mp4 a.mkv b.mkv").succeeds();
+    assert!(
+        folder.samples("out.mp4", "") == [folder.samples("a.mkv", ""), folder.samples("b.mkv", "")].concat()
+    );
+
+    for (ending, setting) in [("mkv", "--sigma 9"), ("y4m", "--preset fast"), ("mp4", "--strength 0.5")] {
+        folder.run(&format!("in.mkv a.{ending} -y --frames :4")).succeeds();
+        folder.run(&format!("in.mkv b.{ending} -y --frames 4: {setting}")).succeeds();
+        folder
+            .run(&format!("join in.mkv no.{ending} a.{ending} b.{ending}"))
+            .fails(1, &[&format!("b.{ending}"), "settings"]);
+    }
+}
+
+#[test]
+fn a_y4m_part_has_a_header_that_ffmpeg_reads() {
+    let folder = Folder::new();
+    let tags = "-vf setsar=128/117,setfield=tff -color_range tv -pix_fmt yuv420p10le -strict -1";
+    folder.ffmpeg(&format!("-f lavfi -i color=gray:s=1920x1080:r=30000/1001 -frames:v 2 {tags} in.y4m"));
+    let script =
+        "snlm-video in.y4m a.y4m --sigma 0 --frames 0:1; snlm-video in.y4m b.y4m --sigma 0 --frames 1:2
+        snlm-video join in.y4m out.y4m a.y4m b.y4m";
+    folder.shell(script).succeeds();
+    let whole = folder.samples("in.y4m", "");
+    assert!(
+        folder.samples("b.y4m", "") == whole[whole.len() / 2..] && folder.samples("out.y4m", "") == whole
+    );
+}
+
+#[test]
+fn parts_of_version_1_still_join() {
+    let folder = Folder::new();
+    let frames = crate::support::noisy_frames(32, 32, 4, |_| 5.0);
+    let source = crate::support::y4m("W32 H32 F25:1 Ip A1:1 C420jpeg", &frames);
+    folder.write("in.y4m", &source);
+    for (name, range) in [("a", 0..2), ("b", 2..4)] {
+        let mark = format!("snlm-part,frames={}:{},source-bytes={}", range.start, range.end, source.len());
+        let part = crate::support::y4m(&format!("W32 H32 F25:1 Ip A1:1 C420jpeg X{mark}"), &frames[range]);
+        folder.write(format!("{name}.y4m"), part);
+        folder.ffmpeg(&format!(
+            "-i {name}.y4m -c:v ffv1 -metadata snlm_part={mark} {name}.mkv -qp 0 -metadata comment={mark} {name}.mp4 \
+             -c:v libx264 -qp 0 -metadata service_name={mark} {name}.ts"
+        ));
+    }
+    folder.run("in.y4m new.y4m --frames 2:4 --sigma 0").succeeds();
+    for rest in [
+        "out.y4m a.y4m b.y4m",
+        "out.y4m a.y4m new.y4m",
+        "out.mkv a.mkv b.mkv",
+        "out.mp4 a.mp4 b.mp4",
+        "out.mkv a.ts b.ts",
+    ] {
+        folder.run(&format!("join in.y4m {rest} -y")).succeeds();
+        assert!(folder.samples(&rest[..7], "") == frames.concat(), "{rest}");
+    }
+}
+
+#[test]
+fn joining_keeps_alpha_or_names_its_loss() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!(
+        "{} -vf 'split[a][b];[a][b]alphamerge' -pix_fmt yuva420p -c:v ffv1 in.mkv",
+        pictures("64x48", 4)
+    ));
+    folder
+        .shell(
+            "snlm-video in.mkv a.webm --frames :2 --sigma 0; snlm-video in.mkv b.webm --frames 2: --sigma 0",
+        )
+        .succeeds();
+    assert_eq!(folder.warnings("join in.mkv out.webm a.webm b.webm"), "");
+    let alpha = folder.ffmpeg("-c:v libvpx-vp9 -i out.webm -vf alphaextract -f rawvideo -");
+    assert!(super::psnr(&alpha, &folder.samples("in.mkv", "-vf alphaextract")) > 30.0);
+    assert!(folder.warnings("join in.mkv out.mp4 a.webm b.webm").contains("without alpha"));
+}

@@ -57,7 +57,8 @@ fn matroska_comes_back_with_everything() {
     assert_eq!(folder.read("kept.ttf"), folder.read("font.ttf"));
 
     let warnings = folder.run("in.mkv out.mp4").succeeds().stderr;
-    assert!(warnings.contains("font.ttf") && warnings.contains("MINE"), "{warnings}");
+    assert!(warnings.contains("font.ttf"), "{warnings}");
+    assert_eq!(folder.probe("-show_format out.mp4")["format"]["tags"]["MINE"], "yes");
     assert_eq!(codecs(&folder, "out.mp4"), "ac3 h264 flac mov_text bin_data png");
     assert_eq!(folder.packets("out.mp4", "v:1"), folder.packets("in.mkv", "v:1"));
 }
@@ -148,4 +149,84 @@ fn memory_stays_flat_over_an_hour_with_sound_and_a_sparse_subtitle_track() {
     let (short, long) = (peak_kilobytes(360), peak_kilobytes(3600));
     // Matroska's index of key frames is all that grows; the samples come to 160 MB.
     assert!(long < short + 10_000.0, "{short} kB, then {long} kB");
+}
+
+#[test]
+fn one_unusual_tag_leaves_the_title_where_tag_readers_look() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{CLIP} -metadata title=Holiday -metadata camera_id=7 in.mkv"));
+    for output in ["out.mp4", "out.mov"] {
+        assert_eq!(folder.warnings(&format!("in.mkv {output}")), "");
+        let (file, tags) =
+            (folder.read(output), &folder.probe(&format!("-show_format {output}"))["format"]["tags"]);
+        let atom = file.windows(4).position(|name| name == b"\xa9nam").unwrap();
+        assert!(file[atom..atom + 30].windows(7).any(|text| text == b"Holiday"));
+        assert_eq!((&tags["title"], &tags["CAMERA_ID"]), (&"Holiday".into(), &"7".into()));
+        assert_eq!(folder.times(output, "v").len(), 12);
+    }
+}
+
+#[test]
+fn closed_captions_are_kept_or_their_loss_is_named() {
+    let folder = Folder::new();
+    // A/53 user data with one pair of characters, before each picture's first slice.
+    let caption = b"\0\0\x01\xb2GA94\x03\x41\xff\xfc\xc8\xe9\xff";
+    let mut stream = folder.ffmpeg(&format!("{CLIP} -f mpeg2video -"));
+    let slices: Vec<_> = (0..stream.len()).filter(|&at| stream[at..].starts_with(&[0, 0, 1, 1])).collect();
+    slices.into_iter().rev().for_each(|at| drop(stream.splice(at..at, *caption)));
+    folder.write("in.m2v", stream);
+    for codec in ["x264", "mpeg2video", "x265", "av1", "vp9", "ffv1"] {
+        let warnings = folder.warnings(&format!("in.m2v out.mkv --codec {codec}"));
+        let is_kept = folder.probe("-show_frames out.mkv").to_string().contains("Closed Captions");
+        assert!(
+            is_kept != warnings.contains("closed captions") && (is_kept || codec != "x264"),
+            "{codec}: {warnings}"
+        );
+    }
+}
+
+#[test]
+fn marks_for_3d_and_360_are_kept_or_their_loss_is_named() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{CLIP} -metadata:s:v stereo_mode=left_right stereo.mkv in.mp4"));
+    // Google's first form of the mark: XML in a box at the end of the track, which is the last to grow.
+    let xml = "<GSpherical:Spherical>true</GSpherical:Spherical><GSpherical:Stitched>true</GSpherical:Stitched>\
+        <GSpherical:StitchingSoftware>none</GSpherical:StitchingSoftware>\
+        <GSpherical:ProjectionType>equirectangular</GSpherical:ProjectionType>";
+    let (mut file, size) = (folder.read("in.mp4"), 24 + xml.len() as u32);
+    let mut end = 0;
+    for name in [b"moov", b"trak"] {
+        let start = file.windows(4).rposition(|found| found == name).unwrap() - 4;
+        let old = u32::from_be_bytes(*file[start..].first_chunk().unwrap());
+        file[start..start + 4].copy_from_slice(&(old + size).to_be_bytes());
+        end = start + old as usize;
+    }
+    let id = 0xffcc8263_f855_4a93_8814_587a02521fdd_u128.to_be_bytes();
+    file.splice(end..end, [&size.to_be_bytes()[..], b"uuid", &id, xml.as_bytes()].concat());
+    folder.write("sphere.mp4", file);
+    for (input, mark, word) in
+        [("stereo.mkv", "Stereo 3D", "(3D)"), ("sphere.mp4", "Spherical Mapping", "360")]
+    {
+        for output in ["out.mp4", "out.mkv", "out.mov", "out.avi"] {
+            let warnings = folder.warnings(&format!("{input} {output}"));
+            let is_kept = folder.streams(output)[0].to_string().contains(mark);
+            assert_eq!(
+                (is_kept, warnings.contains(word)),
+                (["out.mp4", "out.mkv"].contains(&output), !is_kept),
+                "{input} into {output}: {warnings}"
+            );
+        }
+    }
+}
+
+#[test]
+fn navigation_packets_are_not_missed_and_data_tracks_share_one_warning() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{CLIP} {TONE} -c:v mpeg2video -c:a ac3 -f dvd in.vob"));
+    assert!(codecs(&folder, "in.vob").contains("dvd_nav_packet"));
+    assert_eq!(folder.warnings("in.vob out.mkv"), "");
+    folder.write("sensor.bin", [7; 100]);
+    folder.ffmpeg(&format!("{CLIP} -f data -i sensor.bin -map 0 -map 1 -map 1 -map 1 -c:d copy in.ts"));
+    let warnings = folder.warnings("in.ts out.mp4");
+    assert!(warnings.lines().count() == 1 && warnings.matches("(data").count() == 3, "{warnings}");
 }
