@@ -172,7 +172,8 @@ impl StreamInfo {
 pub(crate) enum Origin {
     Raw,
     Y4m(super::y4m::Header),
-    Tiff,
+    /// With the tags of its first page.
+    Tiff(Arc<super::tiff::PageTags>),
     #[cfg(feature = "ffmpeg")]
     Container(Arc<super::ffmpeg::Contents>),
 }

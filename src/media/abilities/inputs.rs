@@ -16,6 +16,8 @@ pub(crate) enum EndSign {
     GifTrailer,
     /// Every frame's size is a multiple of so many bytes.
     Blocks(u64),
+    /// The file only names others.
+    None,
 }
 
 pub(crate) struct InputAbilities {
@@ -70,8 +72,8 @@ static ALL: [InputAbilities; 14] = [
     },
     InputAbilities { names: &["flv", "live_flv"], has_late_streams: true, ..BROADCAST },
     InputAbilities { names: &["wtv", "dhav"], ..BROADCAST },
-    InputAbilities { names: &["hls", "dash"], is_playlist: true, ..BROADCAST },
-    InputAbilities { names: &["concat"], is_playlist: true, ..INPUT },
+    InputAbilities { names: &["hls", "dash"], is_playlist: true, end_sign: EndSign::None, ..BROADCAST },
+    InputAbilities { names: &["concat"], is_playlist: true, end_sign: EndSign::None, ..INPUT },
     InputAbilities { names: &["h264", "hevc", "m4v", "mjpeg"], is_bare: true, ..INPUT },
     InputAbilities { names: &["nut"], end_sign: EndSign::NutStartCodes, ..INPUT },
     InputAbilities { names: &["asf"], end_sign: EndSign::AsfDataObject, ..INPUT },

@@ -23,6 +23,7 @@ pub(super) struct LastPacket {
 pub(super) fn is_cut_off(sign: EndSign, demuxer: &Demuxer, bytes: &InputBytes, last: LastPacket) -> bool {
     let ends_in_packet = demuxer.ended_early() || (last.is_corrupt && demuxer.has_hit_end());
     match sign {
+        EndSign::None => false,
         EndSign::ShortPacket => ends_in_packet,
         EndSign::Index => ends_in_packet || demuxer.index_overshoots(),
         EndSign::RiffChunks => ends_in_packet || riff_overshoots(bytes),

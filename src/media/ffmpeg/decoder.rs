@@ -10,6 +10,8 @@ use crate::video::MAX_SIDE;
 
 /// A decoder that fails this often without asking for another packet is stuck.
 const MOST_FAILURES: u32 = 1000;
+/// An error that is logged within so many packets of the last may only follow from that one.
+const BURST_GAP_PACKETS: u32 = 12;
 
 pub(super) enum Decoded {
     Frame(RawFrame),
@@ -23,10 +25,17 @@ pub(super) struct Decoder {
     draining: bool,
     /// After a seek, which may land between key frames.
     awaits_key_frame: bool,
-    /// Something went wrong since the last video packet went in.
+    /// The decoder has failed, or marked a frame as damaged, since the last video packet went in.
     stumbled: bool,
+    /// The packets at which it has.
+    failed_packets: u64,
     logged_errors: u64,
-    pub damaged: u64,
+    /// The packets since an error was last logged.
+    quiet_packets: u32,
+    /// The runs of logged errors. Some decoders report damage in no other way.
+    bursts: u64,
+    /// Both counts, as they were before the latest packet went in.
+    before_last_packet: (u64, u64),
     pub last_error: Option<anyhow::Error>,
 }
 
@@ -45,8 +54,11 @@ impl Decoder {
             draining: false,
             awaits_key_frame: false,
             stumbled: false,
-            logged_errors: log::reading_errors(),
-            damaged: 0,
+            logged_errors: log::decoding_errors(),
+            failed_packets: 0,
+            quiet_packets: BURST_GAP_PACKETS,
+            bursts: 0,
+            before_last_packet: (0, 0),
             last_error: None,
         })
     }
@@ -60,6 +72,8 @@ impl Decoder {
                         && self.packets.doubtful_frame == Some(frame.packet_timestamp()) =>
                 {
                     self.packets.cut_off = true;
+                    // A cut is no damage of its own.
+                    ((self.failed_packets, self.bursts), self.stumbled) = (self.before_last_packet, false);
                     self.ignore_log_so_far();
                 }
                 Ok(Some(frame)) => {
@@ -101,6 +115,9 @@ impl Decoder {
 
     fn send(&mut self, packet: Option<&Packet>) {
         self.tally();
+        if packet.is_some() {
+            self.before_last_packet = (self.failed_packets, self.bursts);
+        }
         (self.awaits_key_frame, self.draining) = (false, packet.is_none());
         if let Err(error) = self.coder.send_packet(packet) {
             self.stumble(error);
@@ -112,18 +129,26 @@ impl Decoder {
     }
 
     fn tally(&mut self) {
-        let logged = std::mem::replace(&mut self.logged_errors, log::reading_errors()) != self.logged_errors;
-        self.damaged += u64::from(std::mem::take(&mut self.stumbled) || logged);
+        let logged = std::mem::replace(&mut self.logged_errors, log::decoding_errors()) != self.logged_errors;
+        self.failed_packets += u64::from(std::mem::take(&mut self.stumbled));
+        self.bursts += u64::from(logged && self.quiet_packets >= BURST_GAP_PACKETS);
+        self.quiet_packets = if logged { 0 } else { self.quiet_packets.saturating_add(1) };
+    }
+
+    /// The least number of damaged packets that explains what was seen.
+    pub fn damaged(&self) -> u64 {
+        self.failed_packets.max(self.bursts)
     }
 
     pub fn ignore_log_so_far(&mut self) {
-        self.logged_errors = log::reading_errors();
+        self.logged_errors = log::decoding_errors();
     }
 
     /// Forgets the errors of starting in mid-stream, which cost no frame that is wanted.
     pub fn forgive(&mut self) {
         self.tally();
-        (self.damaged, self.packets.damaged) = (0, 0);
+        (self.failed_packets, self.bursts) = (0, 0);
+        self.packets.forget_damage();
     }
 
     pub fn seek(&mut self, timestamp: i64) -> bool {

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::cut_off::{LastPacket, is_cut_off};
 use super::input_bytes::InputBytes;
-use super::sys::{Demuxer, ReadOutcome, Track};
+use super::sys::{Demuxer, ReadOutcome, Track, log};
 use super::timeline::PacketClock;
 use super::{Contents, Packet};
 use crate::media::abilities::EndSign;
@@ -29,7 +29,9 @@ pub(super) struct PacketReader {
     /// Bytes have been passed over since the last packet.
     is_in_garbage: bool,
     ended: bool,
-    pub damaged: u64,
+    damaged: u64,
+    /// Found once the demuxer had met the end, so that a cut may explain it.
+    damaged_at_end: u64,
     pub cut_off: bool,
     /// Streams that turned up after the start, by number.
     pub unannounced: BTreeMap<usize, Track>,
@@ -52,10 +54,29 @@ impl PacketReader {
             is_in_garbage: false,
             ended: false,
             damaged: 0,
+            damaged_at_end: 0,
             cut_off: false,
             unannounced: BTreeMap::new(),
             doubtful_frame: None,
         }
+    }
+
+    /// The packets that the demuxer found damaged. Where clips were put end to end, it takes each
+    /// stream's last packet for one.
+    pub fn damaged(&self) -> u64 {
+        self.damaged.saturating_sub(self.clock.restarts)
+    }
+
+    pub fn forget_damage(&mut self) {
+        (self.damaged, self.damaged_at_end, self.clock.restarts) = (0, 0, 0);
+    }
+
+    /// A warning, if a playlist has lost segments.
+    pub fn missing_segments(&self) -> Option<String> {
+        let missing = &self.demuxer.missing_segments;
+        let more = missing.len().checked_sub(1).filter(|&more| more > 0);
+        let more = more.map(|more| format!(", like {more} more")).unwrap_or_default();
+        Some(format!("segment {} of the playlist cannot be opened and is left out{more}", missing.first()?))
     }
 
     pub fn video_only(&mut self) {
@@ -80,7 +101,10 @@ impl PacketReader {
                 return Ok(packet);
             }
             let had_hit_end = self.demuxer.has_hit_end();
-            match self.demuxer.read()? {
+            log::take_demuxing_error();
+            let outcome = self.demuxer.read()?;
+            self.is_in_garbage |= log::take_demuxing_error();
+            match outcome {
                 ReadOutcome::Packet(packet) => self.accept(packet, had_hit_end)?,
                 ReadOutcome::Garbage if garbage < MOST_GARBAGE => {
                     self.is_in_garbage = true;
@@ -94,7 +118,8 @@ impl PacketReader {
     fn accept(&mut self, packet: Packet, had_hit_end: bool) -> Result<()> {
         /// A video that has ended must not hold the sound back for ever.
         const MOST_FOLLOWING: usize = 256;
-        self.damaged += u64::from(std::mem::take(&mut self.is_in_garbage) || packet.is_corrupt());
+        let count = if self.demuxer.has_hit_end() { &mut self.damaged_at_end } else { &mut self.damaged };
+        *count += u64::from(std::mem::take(&mut self.is_in_garbage) || packet.is_corrupt());
         self.last = LastPacket {
             is_corrupt: packet.is_corrupt(),
             met_the_end: self.demuxer.has_hit_end() && !had_hit_end,
@@ -130,9 +155,9 @@ impl PacketReader {
 
     fn end(&mut self) {
         self.cut_off = is_cut_off(self.end_sign, &self.demuxer, &self.bytes, self.last);
+        // A cut spoils the packet that it went through, and one more where a parser holds that back.
+        self.damaged += std::mem::take(&mut self.damaged_at_end).saturating_sub(2 * u64::from(self.cut_off));
         if self.cut_off {
-            // The packet that the cut went through is no damage of its own.
-            self.damaged -= u64::from(self.last.is_corrupt).min(self.damaged);
             let is_fragment = |packet: &mut Packet| match self.end_sign {
                 EndSign::TransportPackets | EndSign::ProgramPackets => true,
                 EndSign::NutStartCodes | EndSign::Blocks(_) => {
@@ -142,8 +167,9 @@ impl PacketReader {
                 _ => packet.is_corrupt(),
             };
             self.last_video.take_if(is_fragment);
-        } else if matches!(self.end_sign, EndSign::TransportPackets | EndSign::ProgramPackets) {
-            // These do not say how long a frame is, and may be cut between two of their packets.
+        }
+        // MPEG's streams do not say how long a frame is, and may be cut between two of their packets.
+        if self.cut_off || matches!(self.end_sign, EndSign::TransportPackets | EndSign::ProgramPackets) {
             self.doubtful_frame = self.last_video.as_ref().map(Packet::pts);
         }
         self.release();

@@ -35,7 +35,7 @@ pub(super) struct Recoder {
 /// An encoder with one channel for each of the decoder's, and their speakers if it can name them.
 fn sound_encoder(codec: Codec, decoder: &Coder, global_header: bool) -> Result<Coder> {
     let own = decoder.speakers();
-    let placed = if let Speakers::Placed(_) = own { own } else { own.usual() };
+    let placed = own.placed();
     let bit_rate = BITS_A_SECOND_AND_CHANNEL.saturating_mul(own.count()).to_string();
     let open = |speakers| {
         let unplaced = matches!(speakers, Speakers::Unplaced(_)).then_some(UNPLACED_OPTION);
@@ -69,9 +69,12 @@ impl Recoder {
         if source.is_sound() {
             sound =
                 Some((Resampler::new(&encoder)?, SampleClock::new(source.time_base, track.time_base, start)));
-            let is_placed = |coder: &Coder| matches!(coder.speakers(), Speakers::Placed(_));
+            // Some encoders take any layout, and store the one that their format fixes.
+            let heard = Coder::decoder(&track, None, &Dictionary::default()).map(|reader| reader.speakers());
+            let [own, heard] = [decoder.speakers(), heard.unwrap_or(encoder.speakers())]
+                .map(Speakers::with_surround_at_back);
             compromise = Compromise {
-                loses_speakers: is_placed(&decoder) && !is_placed(&encoder),
+                loses_speakers: matches!(own, Speakers::Placed(_)) && heard != own,
                 may_clip: decoder.sample_format().is_float() && !encoder.sample_format().is_float(),
                 changes_kind: source.parameters.is_lossless() != track.parameters.can_be_lossless(),
             };

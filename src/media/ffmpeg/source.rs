@@ -346,8 +346,8 @@ impl Source for ContainerSource {
         let late = unannounced.filter_map(|(&index, track)| tracks::lateness(&self.contents, index, track));
         // The demuxer and the decoder mostly notice the same packets.
         let damaged_packets =
-            decoder.damaged.max(packets.damaged).saturating_sub(self.unreadable.len() as u64);
-        let notes = self.changes.notes().into_iter().chain(late).collect();
+            decoder.damaged().max(packets.damaged()).saturating_sub(self.unreadable.len() as u64);
+        let notes = self.changes.notes().into_iter().chain(late).chain(packets.missing_segments()).collect();
         Ending { damaged_packets, cut_off, unreadable: self.unreadable.clone(), notes }
     }
 }

@@ -177,7 +177,7 @@ fn route(
     Ok(best.map(|(recoder, track)| {
         let lacking = if is_late { format!("the late start of {title}") } else { title };
         let unplaced =
-            if recoder.compromise.loses_speakers { ", whose channels name no speakers" } else { "" };
+            if recoder.compromise.loses_speakers { ", without the layout of its speakers" } else { "" };
         warn(format_args!(
             "{output} cannot hold {lacking}: it is converted to {}{unplaced}",
             track.parameters.codec_name()

@@ -17,7 +17,7 @@ use crate::media::conversion::Conversion;
 use crate::media::image_files::ImageFiles;
 use crate::media::messages::WrongCall;
 use crate::media::output::{Handle, Outputs, PendingFile};
-use crate::media::{EncoderChoice, Picture, PixelLayout, Ratio, Sink, SinkOptions, StreamInfo};
+use crate::media::{EncoderChoice, Origin, Picture, PixelLayout, Ratio, Sink, SinkOptions, StreamInfo};
 
 const RGB: u16 = 2;
 
@@ -79,6 +79,8 @@ struct TiffSink {
     conversion: Conversion,
     /// For pictures that bring none.
     usual_tags: PageTags,
+    /// A stack's description stands on its first page, which may not be among those that are written.
+    description: Option<Entry>,
     /// The source's pages that have not come yet, if they lie in one file.
     pages_left: Option<u64>,
 }
@@ -106,12 +108,19 @@ pub(in crate::media) fn open_sink(
         None => Stack::new(Cursor::default()).map(Destination::Pipe),
     };
     let profile = info.profile.as_deref().filter(|profile| profile_suits(profile, colour.into()));
+    let description = match &info.origin {
+        Origin::Tiff(first) if info.first_image.is_none() => {
+            first.entries.iter().find(|entry| entry.tag == Tag::ImageDescription).cloned()
+        }
+        _ => None,
+    };
     Ok(Box::new(TiffSink {
         destination: destination.with_context(|| files.file.write_failure())?,
         files,
         choices,
         conversion: Conversion::new(info, layout, tags)?,
         usual_tags: PageTags::describing(info, profile),
+        description,
         pages_left: if info.first_image.is_some() { None } else { info.frames },
     }))
 }
@@ -125,6 +134,7 @@ impl TiffSink {
     fn page(&mut self, picture: &Picture) -> Result<(PageTags, Vec<u8>)> {
         let own = picture.extras.page.as_ref();
         let mut tags = own.unwrap_or(&self.usual_tags).clone();
+        tags.entries.extend(self.description.take().filter(|_| tags.description().is_empty()));
         // Pages of a TIFF keep their own sizes and kinds.
         let stays =
             own.is_some() && self.choices.layout.is_none() && picture.frame.format.colour != Colour::Yuv444;

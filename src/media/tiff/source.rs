@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use tiff::tags::Tag;
@@ -101,9 +102,9 @@ fn colour_of(picture: &Picture) -> ColourTags {
 }
 
 fn describe(first: &Picture, layout: PixelLayout, rate: Option<Ratio>) -> StreamInfo {
-    let plain =
-        StreamInfo::plain(first.frame.format, layout, rate.unwrap_or(Ratio::DEFAULT_RATE), Origin::Tiff);
-    let tags = first.extras.page.clone().unwrap_or_default();
+    let tags = Arc::new(first.extras.page.clone().unwrap_or_default());
+    let (rate, origin) = (rate.unwrap_or(Ratio::DEFAULT_RATE), Origin::Tiff(tags.clone()));
+    let plain = StreamInfo::plain(first.frame.format, layout, rate, origin);
     StreamInfo {
         colour: colour_of(first),
         aspect: tags.aspect(),

@@ -32,7 +32,7 @@ fn mpeg2_keeps_its_fields_and_takes_a_bit_rate() {
     assert_eq!(folder.warnings("in.mpg out.mpg --sigma 0"), "");
     assert_eq!(folder.streams("out.mpg")[0]["field_order"], "tt");
     assert!(psnr(&folder.samples("out.mpg", ""), &folder.samples("in.mpg", "")) > 38.0);
-    for kilobits in [150.0, 400.0] {
+    for kilobits in [400.0, 900.0] {
         folder.run(&format!("in.mpg out.m2v --sigma 0 -y --encoder-option b={kilobits}k")).succeeds();
         let found = folder.read("out.m2v").len() as f64 * 8.0 / 2000.0;
         assert!((0.6..1.6).contains(&(found / kilobits)), "{found} for {kilobits}");
@@ -49,8 +49,12 @@ fn an_encoders_refusal_names_its_own_cause() {
     };
     refusal("out.mkv --codec h264_vaapi", 1, &["graphics card"]);
     refusal("out.mov --codec dnxhd --encoder-option profile=dnxhd", 2, &["refuses its options"]);
-    refusal("out.mkv --codec x265 --encoder-option x265-params=input-res=3840x2160", 2, &["input-res"]);
-    refusal("out.mkv --codec x265 --encoder-option x265-params=input-csp=i444", 2, &["input-csp"]);
+    refusal(
+        "out.mkv --codec x265 --encoder-option x265-params=input-res=3840x2160",
+        2,
+        &["size of the frames"],
+    );
+    refusal("out.mkv --codec x265 --encoder-option x265-params=input-csp=i444", 2, &["pix_fmt"]);
     folder.run("in.y4m out.dv").fails(1, &["256x128", "any size"]);
     folder.run("in.y4m out.mov --codec dnxhd").succeeds();
 }

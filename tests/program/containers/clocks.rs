@@ -124,7 +124,7 @@ fn a_change_of_aspect_or_interlacing_is_named() {
         |options| folder.ffmpeg(&format!("-f lavfi -i testsrc2=s=64x48:d=0.4 {options} -f mpeg2video -"));
     let plain = clip("-aspect 4:3");
     for (options, words) in [
-        ("-aspect 16:9", "pixel aspect changes from 1:1 to 4:3"),
+        ("-aspect 16:9", "pixel aspect changes from 1/1 to 4/3"),
         ("-flags +ildct -top 1", "to top field first"),
     ] {
         folder.write("in.m2v", [plain.clone(), clip(options)].concat());

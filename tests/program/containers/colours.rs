@@ -91,7 +91,7 @@ const TAGGED_OUTPUTS: [&str; 8] = [
     "out.mkv --codec ffv1",
     "out.mov --codec prores",
     "out.mkv --codec prores",
-    "out.ts --codec mpeg2video",
+    "out.m2v",
 ];
 const UNTAGGED_OUTPUTS: [&str; 8] = [
     "out.avi --codec ffv1",
@@ -154,8 +154,9 @@ fn the_fields_of_interlaced_420_keep_their_own_chroma() {
     let folder = Folder::new();
     // The rows of chroma alternate between the fields, like those of luma.
     let fields = "geq=lum=128:cb='if(mod(Y,2),200,60)':cr=128";
-    folder
-        .ffmpeg(&format!("-f lavfi -i \"color=s=64x64:d=0.04,format=yuv420p,{fields},setfield=tff\" in.y4m"));
+    folder.ffmpeg(&format!(
+        "-f lavfi -i \"color=s=64x64:d=0.04,format=yuv420p,{fields}\" -field_order tt in.y4m"
+    ));
     folder.run("in.y4m out.mov --codec prores --sigma 0").succeeds();
     let planes = folder.samples("out.mov", "-pix_fmt yuv422p");
     for (row, blue) in planes[64 * 64..][..32 * 64].chunks(32).enumerate() {

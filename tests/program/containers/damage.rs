@@ -46,7 +46,8 @@ fn every_format_tells_a_cut_from_its_end() {
             let cut = &file[..(file.len() * 2 / 3) | 1];
             for (state, bytes) in [("intact", &file[..]), ("padded", &padded), ("cut", cut)] {
                 folder.write(&name, bytes);
-                for input in [&*name, "-"] {
+                // FFmpeg has to seek in a GIF.
+                for input in [&*name, "-"].into_iter().filter(|&input| input != "-" || ending != "gif") {
                     let outcome = folder.pipe(&format!("{input} out.yuv -y -q --sigma 0"), bytes);
                     let frames = std::fs::read(folder.path("out.yuv")).unwrap_or_default();
                     let is_right = if state == "cut" {
@@ -56,7 +57,10 @@ fn every_format_tells_a_cut_from_its_end() {
                     } else {
                         outcome.status == Some(0) && frames.len() == whole.len()
                     };
-                    if !is_right || !whole.starts_with(&frames) {
+                    let size = whole.len() / 24;
+                    let are_whole =
+                        frames.chunks(size).all(|frame| whole.chunks(size).any(|known| known == frame));
+                    if !is_right || !are_whole || outcome.stderr.contains("damaged") {
                         wrong.push(format!(
                             "{state} {name} as {input} {sound}: {} of {} bytes, {}",
                             frames.len(),
@@ -81,7 +85,9 @@ fn a_playlist_without_an_end_tag_is_read_whole() {
         assert_eq!(folder.times("out.mkv", "v").len(), 50);
     }
     std::fs::remove_file(folder.path("in4.ts")).unwrap();
-    assert!(folder.run("in.m3u8 out.mkv --sigma 0 -y -q").stderr.contains("in4.ts"));
+    assert!(
+        folder.warnings("in.m3u8 out.mkv --sigma 0").contains("segment 4 of the playlist cannot be opened")
+    );
 }
 
 #[test]

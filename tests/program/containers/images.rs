@@ -82,7 +82,7 @@ fn profile_and_orientation_pass_between_all_formats_that_hold_them() {
 }
 
 #[test]
-fn an_avifs_profile_and_orientation_are_read_and_the_loss_of_its_alpha_is_named() {
+fn an_avifs_orientation_is_read_and_the_loss_of_its_alpha_is_named() {
     let folder = Folder::new();
     let planes = "-filter_complex '[0]split[a][b];[b]format=gray[alpha]' -map '[a]' -map '[alpha]'";
     folder.ffmpeg(&format!(
@@ -92,7 +92,7 @@ fn an_avifs_profile_and_orientation_are_read_and_the_loss_of_its_alpha_is_named(
     let warnings = folder.warnings("alpha.avif out.png");
     assert!(warnings.contains("alpha") && warnings.lines().count() == 1, "{warnings}");
 
-    // Two properties that a decoder can do without give way to others of their sizes.
+    // A property that a decoder can do without gives way to the turn.
     folder.ffmpeg(&format!("{} -cpu-used 8 -still-picture 1 in.avif", pictures("64x64", 1)));
     let mut file = folder.read("in.avif");
     let place = file.windows(4).position(|name| name == b"pixi").unwrap();
@@ -179,13 +179,13 @@ fn a_gif_keeps_its_colours_transparency_and_times() {
 #[test]
 fn a_bad_file_neither_shortens_nor_shifts_a_sequence() {
     for ending in ["png", "jpg", "tif"] {
-        for (bad, is_empty) in [(1, false), (3, false), (3, true), (5, false)] {
+        for bad in [1, 3, 5] {
             let folder = Folder::new();
             folder.ffmpeg(&format!(
                 "-f lavfi -i 'color=s=32x32:d=0.2,format=gray,geq=lum=40*N+40' in%d.{ending}"
             ));
             let name = format!("in{bad}.{ending}");
-            folder.write(&name, &folder.read(&name)[..if is_empty { 0 } else { 20 }]);
+            folder.write(&name, &folder.read(&name)[..20]);
             folder.run(&format!("in%d.{ending} out%d.pgm --sigma 0")).fails(1, &[&name]);
             for number in 1..=5 {
                 let level = std::fs::read(folder.path(format!("out{number}.pgm")))
@@ -193,6 +193,8 @@ fn a_bad_file_neither_shortens_nor_shifts_a_sequence() {
                     .map(|file| file[20].abs_diff(40 * number) <= 2);
                 assert_eq!(level, (number != bad).then_some(true), "{name}, frame {number}");
             }
+            folder.write(&name, "");
+            folder.run(&format!("in%d.{ending} out.mkv")).fails(1, &[&name, "empty"]);
         }
     }
 }

@@ -47,7 +47,7 @@ fn converted_sound_keeps_each_channel_apart_and_unclipped() {
         assert_eq!(stream["channels"], count, "{case}");
         let found = stream["channel_layout"].as_str().unwrap_or("").trim_end_matches("(side)");
         assert!(
-            found == layout.trim_end_matches("(side)") || warnings.contains("name no speakers"),
+            found == layout.trim_end_matches("(side)") || warnings.contains("layout of its speakers"),
             "{found}: {case}"
         );
 

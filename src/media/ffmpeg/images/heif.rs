@@ -106,11 +106,11 @@ pub(super) fn describe(info: &mut StreamInfo, start: &[u8]) {
                 info.profile = Some(profile.into())
             }
             // Quarter turns anticlockwise, and a flip from top to bottom or from left to right; as Exif's codes.
-            (b"irot", [turns]) => {
+            (b"irot", [turns, ..]) => {
                 info.orientation =
                     info.orientation.then(Orientation::from_exif([1, 8, 3, 6][usize::from(turns & 3)]))
             }
-            (b"imir", [axis]) => {
+            (b"imir", [axis, ..]) => {
                 info.orientation =
                     info.orientation.then(Orientation::from_exif([4, 2][usize::from(axis & 1)]))
             }

@@ -1,5 +1,6 @@
 //! An open input.
 
+use std::collections::BTreeSet;
 use std::ffi::{CStr, CString, c_int};
 use std::io::Read;
 use std::ptr;
@@ -36,6 +37,8 @@ pub struct Demuxer {
     ended_early: bool,
     /// A packet was shorter than announced, at the end of the input.
     read_short: bool,
+    /// Of a playlist, by number.
+    pub missing_segments: BTreeSet<u64>,
 }
 
 // SAFETY: the context is tied to no thread, and the pipe is `Send`.
@@ -53,7 +56,7 @@ impl Demuxer {
     pub fn open(url: &CStr, pipe: Option<Input>, format: Option<&str>, options: &Dictionary) -> Result<Self> {
         log::listen();
         // What another input left behind.
-        let _ = (log::take_premature_end(), log::take_corrupt_packet());
+        let _ = (log::take_premature_end(), log::take_corrupt_packet(), log::take_missing_segments());
         let mut options = options.clone();
         options.set("protocol_whitelist", "file");
         let format = format.map(CString::new).transpose()?;
@@ -65,6 +68,7 @@ impl Demuxer {
                 pipe,
                 ended_early: false,
                 read_short: false,
+                missing_segments: BTreeSet::new(),
             };
             if let Some(pipe) = &mut demuxer.pipe {
                 (*demuxer.context).pb = pipe.as_mut_ptr();
@@ -83,6 +87,7 @@ impl Demuxer {
     }
 
     fn note_log(&mut self) {
+        self.missing_segments.extend(log::take_missing_segments());
         self.ended_early |= log::take_premature_end();
         self.read_short |= log::take_corrupt_packet() && self.has_hit_end();
     }

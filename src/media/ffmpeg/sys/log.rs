@@ -1,6 +1,6 @@
 //! FFmpeg's log is not shown, but listened to: some faults are reported nowhere else.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ffi::{c_char, c_int, c_void};
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -23,19 +23,19 @@ const PREMATURE_END: &str = "File ended prematurely";
 /// Follows every short read, whose own flag a parser drops.
 const CORRUPT_PACKET: &str = "Packet corrupt";
 /// Only a warning to FFmpeg, although seconds of a playlist are lost.
-const MISSING_SEGMENT: &str = "Failed to open segment";
-const READERS: [c_int; 2] = [
-    AVClassCategory::AV_CLASS_CATEGORY_DECODER as c_int,
-    AVClassCategory::AV_CLASS_CATEGORY_DEMUXER as c_int,
-];
+const MISSING_SEGMENT: &str = "Failed to open segment ";
+const DECODER: c_int = AVClassCategory::AV_CLASS_CATEGORY_DECODER as c_int;
+const DEMUXER: c_int = AVClassCategory::AV_CLASS_CATEGORY_DEMUXER as c_int;
 
-static READING_ERRORS: AtomicU64 = AtomicU64::new(0);
+static DECODING_ERRORS: AtomicU64 = AtomicU64::new(0);
 
 thread_local! {
     static COMPLAINT: Cell<Option<String>> = const { Cell::new(None) };
     static IGNORED: Cell<Option<String>> = const { Cell::new(None) };
     static CORRUPT: Cell<bool> = const { Cell::new(false) };
+    static DEMUXING_ERROR: Cell<bool> = const { Cell::new(false) };
     static ENDED_EARLY: Cell<bool> = const { Cell::new(false) };
+    static MISSING: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
 }
 
 pub fn listen() {
@@ -43,9 +43,14 @@ pub fn listen() {
     unsafe { ffi::av_log_set_callback(Some(record)) };
 }
 
-/// The errors that demuxers and decoders have logged so far, on any thread.
-pub fn reading_errors() -> u64 {
-    READING_ERRORS.load(Ordering::Relaxed)
+/// The errors that decoders have logged so far, on any thread.
+pub fn decoding_errors() -> u64 {
+    DECODING_ERRORS.load(Ordering::Relaxed)
+}
+
+/// Whether a demuxer has logged an error on this thread since the last call.
+pub fn take_demuxing_error() -> bool {
+    DEMUXING_ERROR.take()
 }
 
 /// The first error logged on this thread since the last call.
@@ -63,6 +68,11 @@ pub(super) fn take_premature_end() -> bool {
 
 pub(super) fn take_corrupt_packet() -> bool {
     CORRUPT.take()
+}
+
+/// The numbers of the playlist's segments that could not be opened.
+pub(super) fn take_missing_segments() -> Vec<u64> {
+    MISSING.take()
 }
 
 unsafe extern "C" fn record(context: *mut c_void, level: c_int, format: *const c_char, arguments: Arguments) {
@@ -90,7 +100,7 @@ unsafe extern "C" fn record(context: *mut c_void, level: c_int, format: *const c
         });
         (super::text(line.as_ptr()).trim().trim_end_matches('.').to_owned(), category)
     };
-    let is_reading = category.is_some_and(|category| READERS.contains(&category));
+    let is_reading = matches!(category, Some(DECODER | DEMUXER));
     if !is_reading && IGNORED_PARAMETER.iter().any(|start| line.starts_with(start)) {
         // Codecs' threads may log while their own storage is being destroyed.
         let _ = IGNORED.try_with(|ignored| ignored.set(Some(line)));
@@ -98,11 +108,14 @@ unsafe extern "C" fn record(context: *mut c_void, level: c_int, format: *const c
         ENDED_EARLY.set(true);
     } else if line.starts_with(CORRUPT_PACKET) {
         CORRUPT.set(true);
-    } else if line.starts_with(MISSING_SEGMENT)
-        || (level <= ffi::AV_LOG_ERROR && !line.is_empty() && line != HARMLESS)
-    {
-        if is_reading {
-            READING_ERRORS.fetch_add(1, Ordering::Relaxed);
+    } else if let Some(rest) = line.strip_prefix(MISSING_SEGMENT) {
+        let number = rest.split(' ').next().and_then(|number| number.parse::<u64>().ok());
+        MISSING.with_borrow_mut(|missing| missing.extend(number));
+    } else if level <= ffi::AV_LOG_ERROR && !line.is_empty() && line != HARMLESS {
+        match category {
+            Some(DECODER) => _ = DECODING_ERRORS.fetch_add(1, Ordering::Relaxed),
+            Some(DEMUXER) => DEMUXING_ERROR.set(true),
+            _ => {}
         }
         let _ = COMPLAINT.try_with(|complaint| complaint.set(complaint.take().or(Some(line))));
     }

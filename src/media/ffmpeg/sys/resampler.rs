@@ -70,9 +70,8 @@ impl Resampler {
             ensure!(fields.nb_samples > 0 && !fields.buf[0].is_null(), "a frame has no sound");
             // Under the encoder's own names, as many channels pass one to one.
             let speakers = match Speakers::read(&fields.ch_layout) {
-                stated if stated.count() == self.speakers.count() => self.speakers,
-                Speakers::Placed(mask) => Speakers::Placed(mask),
-                unplaced => unplaced.usual(),
+                stated if stated.count() == self.speakers.count() => self.speakers.placed(),
+                stated => stated.placed(),
             };
             speakers.write(&mut fields.ch_layout)?;
             self.has_mixed |= speakers.count() > self.speakers.count();
@@ -85,7 +84,9 @@ impl Resampler {
         } else if self.input.is_none() {
             return Ok(());
         }
-        let converted = self.frame(0)?;
+        let mut converted = self.frame(0)?;
+        // The conversion works only between named speakers.
+        self.speakers.placed().write(&mut converted.fields_mut().ch_layout)?;
         // SAFETY: the call allocates the samples, in the queue's format.
         check(unsafe { ffi::swr_convert_frame(self.context, converted.0, source) })?;
         self.enqueue(&converted)

@@ -69,14 +69,16 @@ impl Speakers {
         }
     }
 
-    /// The most usual layout of as many channels.
-    pub fn usual(self) -> Self {
+    /// Names the speakers, if they have no names: as is usual for so many, or else in WAV's order.
+    pub fn placed(self) -> Self {
+        let Self::Unplaced(count @ 1..64) = self else { return self };
         // SAFETY: zeros are an empty layout, and a default one owns no memory.
-        unsafe {
+        let usual = unsafe {
             let mut layout = std::mem::zeroed();
-            ffi::av_channel_layout_default(&mut layout, self.count());
+            ffi::av_channel_layout_default(&mut layout, count);
             Self::read(&layout)
-        }
+        };
+        if usual == self { Self::Placed((1 << count) - 1) } else { usual }
     }
 
     /// A lone surround pair is called "side" by some formats and "back" by others, and is played alike.

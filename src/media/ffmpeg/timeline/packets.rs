@@ -62,6 +62,8 @@ pub(in crate::media::ffmpeg) struct PacketClock {
     /// The offset since the last restart.
     newest_offset: f64,
     pub has_mended: bool,
+    /// How often a stream has started anew.
+    pub restarts: u64,
 }
 
 impl PacketClock {
@@ -85,6 +87,7 @@ impl PacketClock {
             held: VecDeque::new(),
             newest_offset: 0.0,
             has_mended: false,
+            restarts: 0,
         }
     }
 
@@ -114,6 +117,7 @@ impl PacketClock {
             Some(stated) if stream.is_watched => {
                 let time = self.true_time(index, stated, end)?;
                 let offset = self.offset_for(index, time);
+                self.restarts += u64::from(stream.end.is_some() && offset != stream.offset);
                 self.streams[index] = Stream { end: Some(time + stated.duration), offset, ..stream };
                 shift = offset + (time - stated.time);
             }
