@@ -210,6 +210,7 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
     if RAW_ENDINGS.contains(&&*ending_of(path)) {
         bail!(WrongCall("raw frames need --size, and --pix-fmt unless they are yuv420p".into()));
     }
+    let mut tiff_refusal = None;
     if tiff::has_signature(&start) {
         // A TIFF's directories can lie anywhere, so a pipe is read whole.
         let bytes = if metadata.is_file() {
@@ -218,8 +219,9 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
             file.read_to_end(&mut start)?;
             tiff::Bytes::Memory(start.as_slice().into())
         };
-        if let Some(source) = tiff::open_source(path, bytes, raw.rate)? {
-            return Ok(source);
+        match tiff::open_source(path, bytes, raw.rate)? {
+            Ok(source) => return Ok(source),
+            Err(refusal) => tiff_refusal = Some(refusal.context("this kind of TIFF cannot be decoded")),
         }
     }
     // Opened anew, a file on stdin can be sought in, as most MP4 files need.
@@ -228,7 +230,7 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
     }
     let is_named_file = metadata.is_file() && !is_standard_stream(path);
     let opened = if is_named_file { Opened::File } else { Opened::Pipe(io::Cursor::new(start).chain(file)) };
-    ffmpeg::open_source(path, opened, raw.rate, streams)
+    ffmpeg::open_source(path, opened, raw.rate, streams).map_err(|error| tiff_refusal.unwrap_or(error))
 }
 
 const STATED_RATE: &str = "--fps is for raw frames and images; this input states its own rate";

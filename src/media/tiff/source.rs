@@ -29,20 +29,23 @@ struct TiffSource {
     ending: Ending,
 }
 
-/// `None` for a single page of a kind that only FFmpeg decodes.
+/// The inner error is for a single page of a kind that we do not decode, although FFmpeg may.
 pub(in crate::media) fn open_source(
     path: &Path,
     bytes: Bytes,
     rate: Option<Ratio>,
-) -> Result<Option<Box<dyn Source>>> {
-    let Some((pages, first, layout)) = first_page(bytes)? else { return Ok(None) };
+) -> Result<Result<Box<dyn Source>>> {
+    let (pages, first, layout) = match first_page(bytes)? {
+        Ok(found) => found,
+        Err(unsupported) => return Ok(Err(unsupported)),
+    };
     let mut info = describe(&first, layout, rate);
     (info.frames, info.files) = (Some(pages.count), vec![path.into()]);
     let description = first.extras.page.as_ref().map_or(&[][..], |tags| tags.description());
     let channels = imagej::count(description, "channels").filter(|count| (1..=MOST_CHANNELS).contains(count));
     info.channels = channels.filter(|_| info.layout.colour == Colour::Grey).unwrap_or(1) as usize;
     let is_imagej = imagej::is_description(description);
-    Ok(Some(Box::new(TiffSource { pages: Some(pages), info, is_imagej, next: 0, ending: Ending::default() })))
+    Ok(Ok(Box::new(TiffSource { pages: Some(pages), info, is_imagej, next: 0, ending: Ending::default() })))
 }
 
 /// `None` unless the files are TIFFs of a kind that we decode.
@@ -60,7 +63,7 @@ pub(in crate::media) fn open_sequence(
         }
         // A damaged file is named when its turn comes.
         let Ok(found) = first_page(Bytes::File(file)) else { continue };
-        let Some((_, picture, layout)) = found else { break };
+        let Ok((_, picture, layout)) = found else { break };
         let mut info = describe(&picture, layout, rate);
         (info.frames, info.files, info.first_image) = (Some(files.len() as u64), files.into(), Some(first));
         return Ok(Some(Box::new(TiffSource {
@@ -74,17 +77,17 @@ pub(in crate::media) fn open_sequence(
     Ok(None)
 }
 
-fn first_page(bytes: Bytes) -> Result<Option<(Pages, Picture, PixelLayout)>> {
+fn first_page(bytes: Bytes) -> Result<Result<(Pages, Picture, PixelLayout)>> {
     let mut pages = match Pages::open(bytes) {
-        Err(error) if error.is::<Unsupported>() => return Ok(None),
+        Err(error) if error.is::<Unsupported>() => return Ok(Err(error)),
         pages => pages.map_err(name_cut)?,
     };
     match pages.read(0, false, &Spares::default()) {
-        Err(error) if error.is::<Unsupported>() && pages.count == 1 => Ok(None),
+        Err(error) if error.is::<Unsupported>() && pages.count == 1 => Ok(Err(error)),
         Err(error) if error.is::<Unsupported>() => {
             Err(error.context("a stack must have grey, RGB or palette pages of 8 or 16 bits"))
         }
-        read => read.map(|(picture, layout)| Some((pages, picture, layout))).map_err(name_cut),
+        read => read.map(|(picture, layout)| Ok((pages, picture, layout))).map_err(name_cut),
     }
 }
 

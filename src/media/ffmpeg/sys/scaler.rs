@@ -76,8 +76,8 @@ impl Scaler {
 
     fn new(sides: [Side; 2], field: Option<usize>) -> Result<Self> {
         // SAFETY: takes no arguments.
-        let scaler =
-            Self { context: allocated(unsafe { ffi::sws_alloc_context() })?, sides: Some(sides), field };
+        let context = allocated(unsafe { ffi::sws_alloc_context() })?;
+        let scaler = Self { context, sides: Some(sides), field };
         let set = |name: &CStr, value: i64| {
             // SAFETY: the context has a class, and the name is terminated.
             check(unsafe { ffi::av_opt_set_int(scaler.context.cast(), name.as_ptr(), value, 0) })
