@@ -136,7 +136,9 @@ impl ColourTags {
         });
         match to {
             Model::Rgb => Self { full_range: Some(true), matrix: Some(RGB), siting: None, ..self },
-            _ if from == to && source == (Meaning { full_range, matrix }) => self,
+            _ if from == to && source == (Meaning { full_range, matrix }) => {
+                Self { matrix: self.matrix.filter(|&stated| stated != RGB), ..self }
+            }
             _ => Self { full_range: Some(full_range), matrix, ..self },
         }
     }

@@ -151,6 +151,9 @@ fn route(
             counts_packets: false,
         }));
     }
+    if !target.format.holds(Feature::EditList) {
+        track.parameters.forget_trimmed_start();
+    }
     let runs_from_zero = target.format.counts_frames && track.is_sound();
     let is_late =
         runs_from_zero && track.start_seconds().is_some_and(|start| start > zero + SHORTEST_GAP_SECONDS);

@@ -155,6 +155,18 @@ impl Parameters {
         }
     }
 
+    /// Newer FFmpegs count sound that an edit list cuts away as the codec's delay. Where those packets
+    /// are dropped, a player would skip as much again.
+    pub fn forget_trimmed_start(&mut self) {
+        /// No codec's own delay is a larger part of a second.
+        const LONGEST_DELAY_DIVISOR: c_int = 10;
+        // SAFETY: the pointer is valid, and `self` is borrowed mutably.
+        let fields = unsafe { &mut *self.0 };
+        if fields.initial_padding > fields.sample_rate / LONGEST_DELAY_DIVISOR {
+            fields.initial_padding = 0;
+        }
+    }
+
     /// Has AVI time this sound by its packets, not by its bytes. False if the packets' length is unknown.
     pub fn count_by_packets(&mut self) -> bool {
         // SAFETY: the pointer is valid, and only `self` has it.
