@@ -3,29 +3,24 @@
 //! Push frames into a [`VideoDenoiser`] and pull them out clean, or hand a [`Volume`], or a
 //! series of them, to a [`VolumeDenoiser`]. Both take [`Settings`], whose default estimates the noise.
 
-mod cli;
-mod cpu;
+#[cfg(feature = "bench")]
+mod bench;
+mod dsp;
 mod error;
 mod filter;
-mod lanes;
-mod media;
+mod formats;
 mod motion;
 mod noise;
-mod pipeline;
-mod plane;
+mod program;
 mod settings;
-mod strided;
 mod video;
 mod volume;
 
-pub use cli::run_command_line;
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub use bench::{KernelTiming, time_float_kernels, time_video_kernels};
 pub use error::Error;
-#[cfg(feature = "bench")]
-#[doc(hidden)]
-pub use filter::float::timing::{KernelTiming, time_float_kernels};
+pub use program::run_command_line;
 pub use settings::{Kernel, Preset, Settings};
-#[cfg(feature = "bench")]
-#[doc(hidden)]
-pub use video::timing::time_video_kernels;
 pub use video::{Colour, Frame, FrameFormat, VideoDenoiser};
 pub use volume::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};

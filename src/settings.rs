@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use crate::Error;
+use crate::error::Error;
 
 /// A balance of speed and quality.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -2,15 +2,16 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::{dispatch, i16x16, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, i16x16};
 
-use super::field::FRACTION_BITS;
+use super::field::{FRACTION_BITS, MotionField, MotionVector};
 use super::layout::{BLOCK, WINDOW, stagger};
-use super::{Field, Vector};
-use crate::cpu::Cpu;
-use crate::lanes::{blend, load, mul_q15, q15, store};
-use crate::plane::{Plane, Rect, View};
-use crate::strided::{Strided, prefetch};
+use crate::dsp::cpu::Cpu;
+use crate::dsp::lanes::{blend, load, mul_q15, q15, store};
+use crate::dsp::plane::{Plane, Rect, View};
+use crate::dsp::prefetch::prefetch;
+use crate::dsp::strided::Strided;
 
 /// An aligned tile has this many samples more on each side, for the patches at its edge.
 pub(crate) const HALO: usize = BLOCK / 2;
@@ -29,7 +30,7 @@ pub(crate) enum Interpolation {
     Cubic,
 }
 
-/// The length of the buffer that [`Source::align`] fills for a tile.
+/// The length of the buffer that [`Compensation::align`] fills for a tile.
 pub(crate) fn aligned_length(tile: Rect) -> usize {
     (tile.height.next_multiple_of(2) + 2 * HALO + 1) * STRIDE
 }
@@ -52,16 +53,16 @@ static TAPS: LazyLock<[[i16; 3]; PHASES]> = LazyLock::new(|| {
 });
 
 /// A plane of another frame, and the motion that leads to it.
-pub(crate) struct Source<'a> {
+pub(crate) struct Compensation<'a> {
     pub plane: &'a Plane<i16>,
-    pub field: &'a Field,
+    pub field: &'a MotionField,
     /// How many frames away it is.
     pub steps: usize,
     /// How often the plane is halved against luma, across and down.
     pub subsampling: (usize, usize),
 }
 
-impl Source<'_> {
+impl Compensation<'_> {
     /// Fills `aligned` for `tile`, whose corner lies on a multiple of 16.
     pub fn align(&self, cpu: Cpu, interpolation: Interpolation, tile: Rect, aligned: &mut [i16]) {
         let lines = &mut aligned.as_chunks_mut().0[..tile.height.next_multiple_of(2) + 2 * HALO];
@@ -123,8 +124,8 @@ impl Source<'_> {
         simd: S,
         taps: &[[i16; 3]; PHASES],
         (x, y): (isize, isize),
-        vector: Vector,
-    ) -> Window<'_, S, CUBIC> {
+        vector: MotionVector,
+    ) -> Predictor<'_, S, CUBIC> {
         let (across, down) = self.subsampling;
         let (dx, dy) = (vector.x as isize >> across, vector.y as isize >> down);
         let border = self.plane.border as isize;
@@ -143,7 +144,7 @@ impl Source<'_> {
                 prefetch(corner.data, first + row * corner.stride);
             }
         }
-        Window {
+        Predictor {
             samples: Strided::new(corner),
             across: Interpolator::new(simd, taps, dx as usize % PHASES),
             down: Interpolator::new(simd, taps, dy as usize % PHASES),
@@ -152,13 +153,13 @@ impl Source<'_> {
 }
 
 /// A window of the source, with one sample more before it and two after it each way.
-struct Window<'a, S: Simd, const CUBIC: bool> {
+struct Predictor<'a, S: Simd, const CUBIC: bool> {
     samples: Strided<'a, { WINDOW + 3 }, { WINDOW + 3 }>,
     across: Interpolator<S, CUBIC>,
     down: Interpolator<S, CUBIC>,
 }
 
-impl<S: Simd, const CUBIC: bool> Window<'_, S, CUBIC> {
+impl<S: Simd, const CUBIC: bool> Predictor<'_, S, CUBIC> {
     #[inline(always)]
     fn row(&self, simd: S, y: usize) -> i16x16<S> {
         let row = self.samples.row(y);

@@ -1,19 +1,19 @@
 //! Grids of motion vectors.
 
 use super::layout::{BLOCK, WINDOW};
-use crate::plane::Plane;
+use crate::dsp::plane::Plane;
 
 /// Vectors count in this fraction of a luma sample.
 pub(super) const FRACTION_BITS: usize = 4;
 
 /// Where a block's content lies in another frame, in sixteenths of a luma sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Vector {
+pub(crate) struct MotionVector {
     pub x: i16,
     pub y: i16,
 }
 
-impl Vector {
+impl MotionVector {
     /// In whole samples of a plane that is halved so often across and down.
     #[inline(always)]
     pub fn rounded(self, (across, down): (usize, usize)) -> (isize, isize) {
@@ -24,25 +24,25 @@ impl Vector {
 
 /// One vector for each square block of a frame.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Field {
+pub(crate) struct MotionField {
     /// A block's side is two to this power, in luma samples.
     pub(super) block_bits: usize,
     pub(super) columns: usize,
     pub(super) rows: usize,
-    pub(super) vectors: Vec<Vector>,
+    pub(super) vectors: Vec<MotionVector>,
     /// The four blocks of a window may have different vectors.
     pub(super) is_split: bool,
 }
 
-impl Field {
+impl MotionField {
     /// No motion anywhere.
     pub fn still() -> Self {
-        Self { block_bits: 0, columns: 1, rows: 1, vectors: vec![Vector::default()], is_split: false }
+        Self { block_bits: 0, columns: 1, rows: 1, vectors: vec![MotionVector::default()], is_split: false }
     }
 
     /// The vector of the block that holds, or is nearest to, a luma sample.
     #[inline(always)]
-    pub fn at(&self, x: isize, y: isize) -> Vector {
+    pub fn at(&self, x: isize, y: isize) -> MotionVector {
         let column = ((x.max(0) >> self.block_bits) as usize).min(self.columns - 1);
         let row = ((y.max(0) >> self.block_bits) as usize).min(self.rows - 1);
         self.vectors[row * self.columns + column]
@@ -65,7 +65,7 @@ impl Field {
     }
 
     /// Replaces each vector by `change(vector, x, y)`, given its block's centre.
-    fn map(&self, change: impl Fn(Vector, isize, isize) -> Vector) -> Self {
+    fn map(&self, change: impl Fn(MotionVector, isize, isize) -> MotionVector) -> Self {
         let centre = |index: usize| (((2 * index + 1) << self.block_bits) / 2) as isize;
         let mut vectors = self.vectors.clone();
         for (row, vectors) in vectors.chunks_exact_mut(self.columns).enumerate() {
@@ -81,7 +81,7 @@ impl Field {
         self.map(|first, x, y| {
             let (across, down) = first.rounded((0, 0));
             let second = onward.at(x + across, y + down);
-            Vector { x: first.x.saturating_add(second.x), y: first.y.saturating_add(second.y) }
+            MotionVector { x: first.x.saturating_add(second.x), y: first.y.saturating_add(second.y) }
         })
     }
 
@@ -90,7 +90,7 @@ impl Field {
         self.map(|guess, x, y| {
             let (across, down) = guess.rounded((0, 0));
             let arriving = self.at(x - across, y - down);
-            Vector { x: arriving.x.saturating_neg(), y: arriving.y.saturating_neg() }
+            MotionVector { x: arriving.x.saturating_neg(), y: arriving.y.saturating_neg() }
         })
     }
 }

@@ -11,8 +11,8 @@ mod split;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use compensate::{HALO, Interpolation, Source, aligned_length, aligned_view};
-pub(crate) use field::{Field, Vector};
+pub(crate) use compensate::{Compensation, HALO, Interpolation, aligned_length, aligned_view};
+pub(crate) use field::MotionField;
 pub(crate) use lighting::Lighting;
 pub(crate) use pyramid::{Pyramid, shrink};
-pub(crate) use search::Search;
+pub(crate) use search::MotionSearch;

@@ -1,14 +1,15 @@
 //! The smoothed and shrunken copies of luma that the search compares.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
 
-use crate::cpu::Cpu;
-use crate::lanes::{load, store};
-use crate::plane::{self, Plane, View};
+use crate::dsp::cpu::Cpu;
+use crate::dsp::lanes::{load, store};
+use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
 
 /// Levels keep 11 of the samples' 14 bits, so that a block's squared differences fit an `i32`.
 const DROPPED_BITS: usize = 3;
-pub(super) const UNITS_PER_LEVEL: f32 = plane::UNITS_PER_LEVEL / (1 << DROPPED_BITS) as f32;
+pub(super) const SEARCH_UNITS_PER_LEVEL: f32 = UNITS_PER_LEVEL / (1 << DROPPED_BITS) as f32;
 const BORDER: usize = 32;
 /// Halving stops once the longer side is this short.
 const COARSEST_SIDE: usize = 96;

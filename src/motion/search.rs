@@ -1,39 +1,43 @@
 //! Block matching, from the coarsest level of a pyramid to the finest.
 
-use fearless_simd::{dispatch, i16x16, i32x8, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, i16x16, i32x8};
 use rayon::prelude::*;
 
-use super::field::FRACTION_BITS;
+use super::field::{FRACTION_BITS, MotionField, MotionVector};
 use super::layout::{BLOCK, BLOCK_BITS, WINDOW, stagger};
-use super::pyramid::UNITS_PER_LEVEL;
+use super::lighting::Lighting;
+use super::pyramid::{Pyramid, SEARCH_UNITS_PER_LEVEL};
 use super::smooth::{Match, smooth};
-use super::{Field, Lighting, Pyramid, Vector};
-use crate::cpu::Cpu;
-use crate::lanes::{load, nearest};
-use crate::plane::{Plane, View};
-use crate::strided::{Strided, prefetch};
+use crate::dsp::cpu::Cpu;
+use crate::dsp::lanes::{load, nearest};
+use crate::dsp::plane::{Plane, View};
+use crate::dsp::prefetch::prefetch;
+use crate::dsp::strided::Strided;
 
 /// Rows of blocks in one task. A window takes hints from those before it in its own task only.
 const BAND: usize = 8;
-/// How far the coarsest level is searched in full.
-const SWEEP: isize = 5;
+/// The radius of the full search at the coarsest level, in its samples.
+const FULL_SEARCH_RADIUS: isize = 5;
 
-// Left to the lowest cost, vectors fit the noise, which then survives the averaging. So costs are
-// compared with handicaps. These are ratios: the search needs no noise level.
+// The vector of least cost fits the noise too, and that noise then survives the averaging. So a new
+// candidate's cost is multiplied by a penalty. Being ratios, the penalties need no noise level.
 
-/// For a place that the sweep found, among so many.
-const SWEPT: f32 = 1.3;
-/// For taking up a neighbour's vector.
-const SWITCH: f32 = 1.03;
-/// For a step away from the best place so far.
-const STEP: f32 = 1.12;
-/// The curvature, as a share of the cost, at which half of a fractional step is believed.
-const DOUBT: f32 = 0.3;
-/// The axes interact at most this share of what a straight edge would make them.
-const SLANT: f32 = 0.9;
+/// For a candidate of the full search. It is the largest, since the best of many wins by chance most often.
+const FULL_SEARCH_PENALTY: f32 = 1.3;
+/// For a neighbouring window's vector.
+const NEIGHBOUR_PENALTY: f32 = 1.03;
+/// For a step of one sample from the best vector so far.
+const STEP_PENALTY: f32 = 1.12;
+/// The ridge, as a share of the cost, that draws the sub-sample fit towards the predicted vector.
+const SUBPIXEL_RIDGE: f32 = 0.3;
+/// The limit on |xy| / √(xx yy) in the fitted quadratic, which keeps it positive definite.
+const MOST_CROSS_TERM: f32 = 0.9;
+/// In the pyramid's units. It keeps a window's summed squares within 32 bits.
+pub(super) const MOST_LIGHTING_CHANGE: i32 = 1000;
 
 /// A search from one frame into another.
-pub(crate) struct Search<'a> {
+pub(crate) struct MotionSearch<'a> {
     pub cpu: Cpu,
     /// How many frames apart the two are.
     pub steps: usize,
@@ -43,25 +47,26 @@ pub(crate) struct Search<'a> {
     pub to: &'a Pyramid,
 }
 
-impl Search<'_> {
-    /// Finds the motion with nothing to go on.
-    pub fn afresh(&self) -> Field {
+impl MotionSearch<'_> {
+    /// Searches every level of the pyramid, without a prediction.
+    pub fn full(&self) -> MotionField {
         let coarsest = self.from.levels.len() - 1;
-        (0..=coarsest).rev().fold(Field::still(), |guess, index| {
-            self.level(index, &guess, if index == coarsest { SWEEP } else { 0 })
+        (0..=coarsest).rev().fold(MotionField::still(), |prediction, index| {
+            self.level(index, &prediction, if index == coarsest { FULL_SEARCH_RADIUS } else { 0 })
         })
     }
 
-    /// Improves a guess that is mostly right.
-    pub fn refine(&self, guess: &Field) -> Field {
-        self.level(0, guess, 0)
+    /// Searches the finest level only, around a prediction.
+    pub fn refine(&self, prediction: &MotionField) -> MotionField {
+        self.level(0, prediction, 0)
     }
 
-    fn level(&self, halvings: usize, guess: &Field, sweep: isize) -> Field {
+    fn level(&self, halvings: usize, prediction: &MotionField, radius: isize) -> MotionField {
         let (from, to) = (&self.from.levels[halvings], &self.to.levels[halvings]);
         // At the small levels, every block is searched.
         let (group, searched) = if halvings < 2 { (2, stagger(self.steps)) } else { (1, (0, 0)) };
-        let level = Level { from, to, halvings, guess, sweep, group, searched, lighting: self.lighting };
+        let level =
+            LevelSearch { from, to, halvings, prediction, radius, group, searched, lighting: self.lighting };
         let (columns, rows) = (from.width.div_ceil(BLOCK), from.height.div_ceil(BLOCK));
         let per_row = columns.div_ceil(group);
         let mut matches = vec![Match::default(); per_row * rows.div_ceil(group)];
@@ -78,16 +83,16 @@ impl Search<'_> {
             let matches = &matches[row / group * per_row..][..per_row];
             vectors.extend((0..columns).map(|column| matches[column >> (group - 1)].vector));
         }
-        Field { block_bits: BLOCK_BITS + halvings, columns, rows, vectors, is_split: false }
+        MotionField { block_bits: BLOCK_BITS + halvings, columns, rows, vectors, is_split: false }
     }
 }
 
-struct Level<'a> {
+struct LevelSearch<'a> {
     from: &'a Plane<i16>,
     to: &'a Plane<i16>,
     halvings: usize,
-    guess: &'a Field,
-    sweep: isize,
+    prediction: &'a MotionField,
+    radius: isize,
     /// The side of a group of blocks that share a vector, and the place of the one searched.
     group: usize,
     searched: (usize, usize),
@@ -101,7 +106,7 @@ const CROSS: [Offset; 5] = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)];
 const HERE: usize = 4;
 
 /// One block's window, and the frame that it is sought in.
-struct Window<'a, S: Simd> {
+struct WindowMatcher<'a, S: Simd> {
     own: [i16x16<S>; WINDOW],
     other: View<'a, i16>,
     lowest: Offset,
@@ -114,7 +119,7 @@ fn squared_difference<S: Simd>(simd: S, own: i16x16<S>, other: &[i16], at: usize
     difference.pairwise_dot_product(difference)
 }
 
-impl<S: Simd> Window<'_, S> {
+impl<S: Simd> WindowMatcher<'_, S> {
     /// The nearest offset whose four neighbours are inside the other frame's border.
     #[inline(always)]
     fn allowed(&self, (x, y): Offset) -> Offset {
@@ -152,7 +157,7 @@ impl<S: Simd> Window<'_, S> {
     }
 }
 
-impl Level<'_> {
+impl LevelSearch<'_> {
     #[inline(always)]
     fn band<S: Simd>(&self, simd: S, first_row: usize, (columns, rows): (usize, usize), found: &mut [Match]) {
         let (from, to, reach) = (self.from.view(), self.to.view(), self.to.border as isize - 1);
@@ -172,27 +177,27 @@ impl Level<'_> {
                     corner((column + searched.0).min(columns - 1)),
                     corner((row + searched.1).min(rows - 1)),
                 );
-                let window = Window {
-                    own: self.relit(simd, Strided::new(from.at(left, top))),
+                let window = WindowMatcher {
+                    own: self.with_lighting(simd, Strided::new(from.at(left, top))),
                     other: to.at(left, top),
                     lowest: (-reach - left, -reach - top),
                     highest: (last.0 - left, last.1 - top),
                 };
                 let (x, y) =
                     ((left + BLOCK as isize) << self.halvings, (top + BLOCK as isize) << self.halvings);
-                let guess = self.guess.at(x, y);
-                let (across, down) = guess.rounded((self.halvings, self.halvings));
+                let prediction = self.prediction.at(x, y);
+                let (across, down) = prediction.rounded((self.halvings, self.halvings));
                 for line in (WINDOW - group * BLOCK) as isize..=WINDOW as isize {
                     prefetch(from.data, from.index(left + 64, top + line));
                     prefetch(to.data, to.index(left + across + 64, top + down + line));
                 }
-                let hints = [
-                    before.unwrap_or(guess),
-                    above.get(index).map_or_else(|| self.guess.at(x, y - span), |above| above.vector),
-                    self.guess.at(x + span, y),
-                    self.guess.at(x, y + span),
+                let candidates = [
+                    before.unwrap_or(prediction),
+                    above.get(index).map_or_else(|| self.prediction.at(x, y - span), |above| above.vector),
+                    self.prediction.at(x + span, y),
+                    self.prediction.at(x, y + span),
                 ];
-                *found = self.block(simd, &window, guess, hints);
+                *found = self.block(simd, &window, prediction, candidates);
                 before = Some(found.vector);
             }
             above = found;
@@ -201,9 +206,10 @@ impl Level<'_> {
 
     /// A window as it would look in the other frame's lighting.
     #[inline(always)]
-    fn relit<S: Simd>(&self, simd: S, window: Strided<WINDOW, WINDOW>) -> [i16x16<S>; WINDOW] {
-        let level = f32::from(window.row(BLOCK)[BLOCK]) / UNITS_PER_LEVEL;
-        let change = nearest(self.lighting.change_at(level) * UNITS_PER_LEVEL).clamp(-1000, 1000);
+    fn with_lighting<S: Simd>(&self, simd: S, window: Strided<WINDOW, WINDOW>) -> [i16x16<S>; WINDOW] {
+        let level = f32::from(window.row(BLOCK)[BLOCK]) / SEARCH_UNITS_PER_LEVEL;
+        let change = nearest(self.lighting.change_at(level) * SEARCH_UNITS_PER_LEVEL)
+            .clamp(-MOST_LIGHTING_CHANGE, MOST_LIGHTING_CHANGE);
         let mut rows = [i16x16::splat(simd, change as i16); WINDOW];
         for (y, row) in rows.iter_mut().enumerate() {
             *row += load::<S, i16x16<S>>(simd, window.row(y), 0);
@@ -212,30 +218,41 @@ impl Level<'_> {
     }
 
     #[inline(always)]
-    fn block<S: Simd>(&self, simd: S, window: &Window<S>, guess: Vector, [a, b, c, d]: [Vector; 4]) -> Match {
+    fn block<S: Simd>(
+        &self,
+        simd: S,
+        window: &WindowMatcher<S>,
+        prediction: MotionVector,
+        [a, b, c, d]: [MotionVector; 4],
+    ) -> Match {
         let scale = (self.halvings, self.halvings);
-        let start = window.allowed(guess.rounded(scale));
+        let start = window.allowed(prediction.rounded(scale));
         let mut costs = window.cross(simd, start);
 
-        let (mut best, mut prior, mut tried) = (start, guess, start);
-        let mut score = costs[HERE].min(costs[lowest_side(&costs)] * STEP);
-        for (hint, handicap) in [(Vector::default(), 1.0), (a, SWITCH), (b, SWITCH), (c, SWITCH), (d, SWITCH)]
-        {
-            let offset = hint.rounded(scale);
+        let (mut best, mut prior, mut tried) = (start, prediction, start);
+        let mut score = costs[HERE].min(costs[lowest_side(&costs)] * STEP_PENALTY);
+        for (candidate, penalty) in [
+            (MotionVector::default(), 1.0),
+            (a, NEIGHBOUR_PENALTY),
+            (b, NEIGHBOUR_PENALTY),
+            (c, NEIGHBOUR_PENALTY),
+            (d, NEIGHBOUR_PENALTY),
+        ] {
+            let offset = candidate.rounded(scale);
             if (offset.0.abs_diff(start.0) + offset.1.abs_diff(start.1) > 1) & (offset != tried) {
                 tried = offset;
                 let offset = window.allowed(offset);
-                let cost = window.cost(simd, offset) * handicap;
+                let cost = window.cost(simd, offset) * penalty;
                 if cost < score {
-                    (best, score, prior) = (offset, cost, hint);
+                    (best, score, prior) = (offset, cost, candidate);
                 }
             }
         }
-        if self.sweep > 0 {
-            for y in -self.sweep..=self.sweep {
-                for x in -self.sweep..=self.sweep {
+        if self.radius > 0 {
+            for y in -self.radius..=self.radius {
+                for x in -self.radius..=self.radius {
                     let offset = window.allowed((x, y));
-                    let cost = window.cost(simd, offset) * SWEPT;
+                    let cost = window.cost(simd, offset) * FULL_SEARCH_PENALTY;
                     if cost < score {
                         (best, score) = (offset, cost);
                     }
@@ -247,50 +264,53 @@ impl Level<'_> {
         for _ in 0..4 {
             if best == centre {
                 let side = lowest_side(&costs);
-                if costs[side] * STEP >= costs[HERE] {
+                if costs[side] * STEP_PENALTY >= costs[HERE] {
                     break;
                 }
                 best = window.allowed((centre.0 + CROSS[side].0, centre.1 + CROSS[side].1));
             }
             (centre, costs) = (best, window.cross(simd, best));
         }
-        self.vertex(simd, window, centre, costs, prior)
+        self.subpixel_match(simd, window, centre, costs, prior)
     }
 
-    /// The lowest point of a quadratic through the costs, drawn to `prior` where that is shallow.
+    /// The minimum of a quadratic through the costs, drawn towards `prior` where the curvature is low.
     #[inline(always)]
-    fn vertex<S: Simd>(
+    fn subpixel_match<S: Simd>(
         &self,
         simd: S,
-        window: &Window<S>,
+        window: &WindowMatcher<S>,
         whole: Offset,
         costs: [f32; 5],
-        prior: Vector,
+        prior: MotionVector,
     ) -> Match {
         let [left, right, above, below, here] = costs;
-        // One diagonal neighbour tells how the axes interact. Without it, each would make up for all
-        // of the error across a slanted edge.
+        // One diagonal neighbour gives the cross term xy. Without it, both axes would correct the whole
+        // error across a slanted edge.
         let (towards_x, towards_y) = (if left < right { -1 } else { 1 }, if above < below { -1 } else { 1 });
         let corner = window.cost(simd, (whole.0 + towards_x, whole.1 + towards_y));
         let (xx, yy) = ((left + right - 2.0 * here).max(0.0), (above + below - 2.0 * here).max(0.0));
-        let most = (xx * yy).sqrt() * SLANT;
+        let most = (xx * yy).sqrt() * MOST_CROSS_TERM;
         let xy = ((corner - left.min(right) - above.min(below) + here) * (towards_x * towards_y) as f32)
             .max(-most)
             .min(most);
 
         let unit = 1 << (FRACTION_BITS + self.halvings);
-        let doubt = DOUBT * here + 1.0;
+        let ridge = SUBPIXEL_RIDGE * here + 1.0;
         let pull = |before: f32, after: f32, whole: isize, prior: i16| {
             let expected = (prior as isize - whole * unit).max(-unit / 2).min(unit / 2);
-            0.5 * unit as f32 * (before - after) + doubt * expected as f32
+            0.5 * unit as f32 * (before - after) + ridge * expected as f32
         };
         let (pull_x, pull_y) = (pull(left, right, whole.0, prior.x), pull(above, below, whole.1, prior.y));
         let curvature = [xx / (here + 1.0), yy / (here + 1.0), xy / (here + 1.0)];
-        let (xx, yy) = (xx + doubt, yy + doubt);
-        // An exact match is not improved by a lopsided quadratic.
+        let (xx, yy) = (xx + ridge, yy + ridge);
+        // An exact match keeps its whole-sample vector.
         let scale = if here == 0.0 { 0.0 } else { 1.0 / (xx * yy - xy * xy) };
         let (x, y) = (scale * (yy * pull_x - xy * pull_y), scale * (xx * pull_y - xy * pull_x));
-        Match { vector: Vector { x: component(whole.0, x, unit), y: component(whole.1, y, unit) }, curvature }
+        Match {
+            vector: MotionVector { x: component(whole.0, x, unit), y: component(whole.1, y, unit) },
+            curvature,
+        }
     }
 }
 

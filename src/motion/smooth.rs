@@ -1,19 +1,19 @@
 //! Takes the noise out of a grid of vectors.
 //!
-//! A vector that fits the noise preserves it. So each is drawn to those of its neighbours that its
-//! own window has little against, and to the motion of the whole picture if there is one.
+//! A vector that fits the noise preserves that noise. So each is averaged with those neighbours that
+//! would raise its window's cost only a little, and takes the global motion if that fits as well.
 
 use fearless_simd::dispatch;
 
-use super::Vector;
-use crate::cpu::Cpu;
-use crate::lanes::nearest;
-use crate::noise::video::quantile;
+use super::field::MotionVector;
+use crate::dsp::cpu::Cpu;
+use crate::dsp::lanes::nearest;
+use crate::dsp::quantile::lower_quantile;
 
 /// A window's best vector, and how its cost rises around that.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Match {
-    pub vector: Vector,
+    pub vector: MotionVector,
     /// The second derivatives xx, yy and xy, in samples of the level and as shares of the cost.
     pub curvature: [f32; 3],
 }
@@ -22,12 +22,12 @@ pub(super) struct Match {
 const ROUNDS: usize = 2;
 /// A neighbour counts half if its vector would raise the window's cost by this share.
 const TOLERANCE: f32 = 0.1;
-/// Added to every curvature, so that a flat window does not take up just any vector.
+/// Added to every curvature, so that even a flat window rejects a very different vector.
 const LEAST_CURVATURE: f32 = 0.01;
 /// The summed curvature at which a window's vector counts half as much as a certain one.
 const HALF_CONFIDENCE: f32 = 4.5;
-/// The picture moves as a whole if this share of the confidence lies within so many samples of
-/// the median vector, among about so many windows.
+/// There is global motion if the share `MAJORITY` of the confidence, in about `SAMPLE` windows, lies
+/// within `AGREEMENT` samples of the median vector.
 const MAJORITY: f32 = 0.6;
 const AGREEMENT: f32 = 0.15;
 const SAMPLE: usize = 400;
@@ -50,7 +50,7 @@ pub(super) fn smooth(cpu: Cpu, matches: &mut [Match], columns: usize, unit: f32)
     for (row, matches) in matches.chunks_exact_mut(columns).enumerate() {
         let first = (row + 1) * grid.stride + 1;
         for ((found, x), y) in matches.iter_mut().zip(&grid.x[first..]).zip(&grid.y[first..]) {
-            found.vector = Vector { x: nearest(x * unit) as i16, y: nearest(y * unit) as i16 };
+            found.vector = MotionVector { x: nearest(x * unit) as i16, y: nearest(y * unit) as i16 };
         }
     }
 }
@@ -104,8 +104,8 @@ impl Grid {
             let confidence = &self.confidence[start..][..count];
             for at in 0..count {
                 let (across, down) = (other_x[at] - x[at], other_y[at] - y[at]);
-                let objection = rise([xx[at], yy[at], xy[at]], across, down) * (1.0 / TOLERANCE);
-                let weight = confidence[at] / (1.0 + objection * objection);
+                let excess = rise([xx[at], yy[at], xy[at]], across, down) * (1.0 / TOLERANCE);
+                let weight = confidence[at] / (1.0 + excess * excess);
                 sum_x[at] += weight * across;
                 sum_y[at] += weight * down;
                 mass[at] += weight;
@@ -125,7 +125,7 @@ impl Grid {
             .filter(|&at| self.confidence[at] > 0.0)
             .collect();
         let median = |component: &[f32]| {
-            quantile(&mut sample.iter().map(|&at| component[at]).collect::<Vec<_>>(), 0.5)
+            lower_quantile(&mut sample.iter().map(|&at| component[at]).collect::<Vec<_>>(), 0.5)
         };
         let (x, y) = (median(&self.x), median(&self.y));
         let agrees = |at: usize| (self.x[at] - x).abs().max((self.y[at] - y).abs()) < AGREEMENT;

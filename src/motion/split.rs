@@ -1,22 +1,24 @@
 //! Lets each quarter of a window at the border of a moving object take a neighbouring window's vector.
 
-use fearless_simd::{dispatch, i16x16, i32x8, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, i16x16, i32x8};
 use rayon::prelude::*;
 
+use super::field::{MotionField, MotionVector};
 use super::layout::{BLOCK, WINDOW, stagger};
-use super::pyramid::UNITS_PER_LEVEL;
-use super::{Field, Search, Vector};
-use crate::lanes::{load, nearest};
-use crate::strided::Strided;
+use super::pyramid::SEARCH_UNITS_PER_LEVEL;
+use super::search::{MOST_LIGHTING_CHANGE, MotionSearch};
+use crate::dsp::lanes::{load, nearest};
+use crate::dsp::strided::Strided;
 
-/// The factor on the cost of a neighbour's vector. A quarter has few samples, so chance counts for much.
-const HANDICAP: f32 = 1.5;
+/// The factor on the cost of a neighbour's vector. A quarter has few samples, so its cost is noisy.
+const PENALTY: f32 = 1.5;
 /// Vectors closer than this many sixteenths are not compared.
 const SAME_MOTION: u16 = 12;
 
-impl Search<'_> {
+impl MotionSearch<'_> {
     /// Takes a field with a vector for each window, and gives one with a vector for each quarter.
-    pub fn split(&self, field: &Field) -> Field {
+    pub fn split(&self, field: &MotionField) -> MotionField {
         let mut split = field.clone();
         split.vectors.par_chunks_mut(2 * field.columns).enumerate().with_min_len(8).for_each(
             |(row, vectors)| {
@@ -28,7 +30,7 @@ impl Search<'_> {
     }
 
     #[inline(always)]
-    fn split_row<S: Simd>(&self, simd: S, field: &Field, row: usize, vectors: &mut [Vector]) {
+    fn split_row<S: Simd>(&self, simd: S, field: &MotionField, row: usize, vectors: &mut [MotionVector]) {
         let (across, down) = stagger(self.steps);
         let top = (row * WINDOW + down * BLOCK) as isize - BLOCK as isize / 2;
         for column in 0..field.columns.div_ceil(2) {
@@ -56,8 +58,8 @@ impl Search<'_> {
                     None => self.quarter_costs(simd, left, top, own),
                 };
                 for (quarter, cost) in self.quarter_costs(simd, left, top, other).into_iter().enumerate() {
-                    if cost * HANDICAP < so_far[quarter] {
-                        (so_far[quarter], best[quarter]) = (cost * HANDICAP, other);
+                    if cost * PENALTY < so_far[quarter] {
+                        (so_far[quarter], best[quarter]) = (cost * PENALTY, other);
                     }
                 }
                 least = Some(so_far);
@@ -70,7 +72,7 @@ impl Search<'_> {
 
     /// The squared differences of a window's quarters, in reading order.
     #[inline(always)]
-    fn quarter_costs<S: Simd>(&self, simd: S, left: isize, top: isize, vector: Vector) -> [f32; 4] {
+    fn quarter_costs<S: Simd>(&self, simd: S, left: isize, top: isize, vector: MotionVector) -> [f32; 4] {
         let (from, to) = (&self.from.levels[0], &self.to.levels[0]);
         let (dx, dy) = vector.rounded((0, 0));
         let inside = |start: isize, side: usize| {
@@ -80,10 +82,11 @@ impl Search<'_> {
         let other = Strided::<WINDOW, WINDOW>::new(
             to.view().at(inside(left + dx, to.width), inside(top + dy, to.height)),
         );
-        let level = f32::from(own.row(BLOCK)[BLOCK]) / UNITS_PER_LEVEL;
+        let level = f32::from(own.row(BLOCK)[BLOCK]) / SEARCH_UNITS_PER_LEVEL;
         let change = i16x16::splat(
             simd,
-            nearest(self.lighting.change_at(level) * UNITS_PER_LEVEL).clamp(-1000, 1000) as i16,
+            nearest(self.lighting.change_at(level) * SEARCH_UNITS_PER_LEVEL)
+                .clamp(-MOST_LIGHTING_CHANGE, MOST_LIGHTING_CHANGE) as i16,
         );
         let mut costs = [0.0; 4];
         for (half, costs) in costs.as_chunks_mut::<2>().0.iter_mut().enumerate() {

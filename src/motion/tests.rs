@@ -1,10 +1,15 @@
 //! Compensation against a plain f64 version, and the search against known motion.
 
-use super::*;
-use crate::cpu::Cpu;
-use crate::filter::method::mirror;
-use crate::filter::reference::phantom::Random;
-use crate::plane::{Plane, Rect};
+use super::compensate::{Compensation, Interpolation, aligned_length, aligned_view};
+use super::field::{MotionField, MotionVector};
+use super::layout;
+use super::lighting::Lighting;
+use super::pyramid::Pyramid;
+use super::search::MotionSearch;
+use crate::dsp::cpu::Cpu;
+use crate::dsp::mirror::mirror;
+use crate::dsp::phantom::Random;
+use crate::dsp::plane::{Plane, Rect};
 
 fn plane(width: usize, height: usize, value: impl Fn(f64, f64) -> f64 + Sync) -> Plane<i16> {
     let mut plane = Plane::new(width, height, 32);
@@ -23,8 +28,8 @@ fn tap(cubic: bool, distance: f64) -> f64 {
     }
 }
 
-fn predicted(source: &Source, interpolation: Interpolation, x: isize, y: isize) -> f64 {
-    let (Source { plane, field, .. }, (across, down)) = (source, layout::stagger(source.steps));
+fn predicted(source: &Compensation, interpolation: Interpolation, x: isize, y: isize) -> f64 {
+    let (Compensation { plane, field, .. }, (across, down)) = (source, layout::stagger(source.steps));
     let centre = |at: isize, shift: usize| at + 8 - (at + 4 + 8 * shift as isize).rem_euclid(16);
     let whole = field.at(centre(x, across), centre(y, down));
     let quarter = field.at(x + 4 - 8 * across as isize, y + 4 - 8 * down as isize);
@@ -52,15 +57,15 @@ fn compensation_matches_the_reference() {
         let source = plane(width, height, |x, y| 16320.0 * Random((x * 977.0 + y) as u64).uniform());
         let (columns, rows) = (width.div_ceil(8), height.div_ceil(8));
         let mut component = || (200.0 * random.uniform()) as i16 - 100;
-        let vectors = (0..columns * rows).map(|_| Vector { x: component(), y: component() }).collect();
-        let field = Field { block_bits: 3, columns, rows, vectors, is_split };
+        let vectors = (0..columns * rows).map(|_| MotionVector { x: component(), y: component() }).collect();
+        let field = MotionField { block_bits: 3, columns, rows, vectors, is_split };
         for (steps, how) in
             (1..=4).flat_map(|steps| [(steps, Interpolation::Linear), (steps, Interpolation::Cubic)])
         {
             for cpu in Cpu::available() {
                 let tile = Rect { x: 0, y: 0, width, height };
                 let (source, mut aligned) = (
-                    Source { plane: &source, field: &field, steps, subsampling: (0, 0) },
+                    Compensation { plane: &source, field: &field, steps, subsampling: (0, 0) },
                     vec![0; aligned_length(tile)],
                 );
                 source.align(cpu, how, tile, &mut aligned);
@@ -100,9 +105,9 @@ fn the_search_finds_a_fractional_shift_alike_on_every_instruction_set() {
                 pyramid.build(cpu, &plane(320, 200, |x, y| scene(x - dx, y - dy)));
                 pyramid
             });
-            Search { cpu, steps, lighting: Lighting::SAME, from: &from, to: &to }.afresh()
+            MotionSearch { cpu, steps, lighting: Lighting::SAME, from: &from, to: &to }.full()
         });
-        let fields: Vec<Field> = fields.collect();
+        let fields: Vec<MotionField> = fields.collect();
         assert!(fields.iter().all(|field| field.vectors == fields[0].vectors));
         let inner = (32..168).step_by(8).flat_map(|y| (32..288).step_by(8).map(move |x| (x, y)));
         let errors: Vec<_> = inner
@@ -124,10 +129,15 @@ fn a_still_picture_has_no_motion_even_where_there_is_only_noise() {
         let noise = move |x: f64, y: f64| 500.0 * Random((seed << 32) + (x + 977.0 * y) as u64).normal();
         pyramid(move |x, y| if x < 160.0 { scene(x, y) } else { 8000.0 } + noise(x, y))
     });
-    let field =
-        Search { cpu: Cpu::select().unwrap(), steps: 1, lighting: Lighting::SAME, from: &from, to: &to }
-            .afresh();
-    let still = field.vectors.iter().filter(|&&vector| vector == Vector::default()).count();
+    let field = MotionSearch {
+        cpu: Cpu::select().unwrap(),
+        steps: 1,
+        lighting: Lighting::SAME,
+        from: &from,
+        to: &to,
+    }
+    .full();
+    let still = field.vectors.iter().filter(|&&vector| vector == MotionVector::default()).count();
     assert!(still * 10 > field.vectors.len() * 8, "{still} of {}", field.vectors.len());
 }
 
@@ -137,8 +147,8 @@ fn a_window_across_two_motions_is_split_between_them() {
     let from = pyramid(scene);
     let to = pyramid(|x, y| if x < 164.0 { scene(x, y - 3.0) } else { scene(x, y + 3.0) });
     for cpu in Cpu::available() {
-        let search = Search { cpu, steps: 1, lighting: Lighting::SAME, from: &from, to: &to };
-        let split = search.split(&search.afresh());
+        let search = MotionSearch { cpu, steps: 1, lighting: Lighting::SAME, from: &from, to: &to };
+        let split = search.split(&search.full());
         // Where the picture is nearly a straight edge, a vector may slip along it.
         let is_right = |y| [160, 168].map(|x| split.at(x, y).rounded((0, 0))) == [(0, 3), (0, -3)];
         let right = (32..168).step_by(8).filter(|&y| is_right(y)).count();

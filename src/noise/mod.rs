@@ -1,4 +1,4 @@
 //! Noise models and their estimation.
 
-pub(crate) mod video;
-pub(crate) mod volume;
+pub(super) mod video;
+pub(super) mod volume;

@@ -1,18 +1,19 @@
-//! Frames in, frames out: the face of the video filter.
+//! The public video denoiser. It splits fields and follows changes of format.
 
 use std::collections::VecDeque;
 
 use rayon::prelude::*;
 
-use super::headroom::FittedStream;
-use super::paper::PaperStream;
-use super::recipe::Recipe;
-use super::stream::Setup;
-use super::window::Window;
-use super::{Frame, FrameFormat, FrameStats, GroupLevel, NoiseLevel};
-use crate::cpu::Cpu;
-use crate::settings::within;
-use crate::{Error, Preset, Settings};
+use super::depth::DepthAdapter;
+use super::frame::{Frame, FrameFormat};
+use super::params::VideoParams;
+use super::progressive::Setup;
+use super::stats::{FrameStats, GroupLevel, NoiseLevel};
+use super::window::FrameWindow;
+use crate::dsp::cpu::Cpu;
+use crate::error::Error;
+use crate::filter::paper::PaperStream;
+use crate::settings::{Preset, Settings, within};
 
 /// Denoises a stream of frames. Each comes out a few frames after it went in.
 ///
@@ -39,7 +40,7 @@ pub struct VideoDenoiser {
     pool: rayon::ThreadPool,
     format: Option<FrameFormat>,
     /// One for progressive video, and one for each field of interlaced video.
-    streams: Vec<FittedStream>,
+    streams: Vec<DepthAdapter>,
     /// Interlaced frames whose fields are being filtered.
     woven: VecDeque<Frame>,
     field_buffers: Vec<Vec<u8>>,
@@ -87,7 +88,7 @@ impl VideoDenoiser {
         if self.format != Some(format) {
             self.finish();
             let formats = if format.interlaced { vec![format.field(); 2] } else { vec![format] };
-            self.streams = formats.into_iter().map(|format| FittedStream::new(&self.setup, format)).collect();
+            self.streams = formats.into_iter().map(|format| DepthAdapter::new(&self.setup, format)).collect();
             self.format = Some(format);
         }
         let parts = if format.interlaced {
@@ -105,7 +106,7 @@ impl VideoDenoiser {
 
     /// Ends the stream, so that the remaining frames can be pulled. Another may follow.
     pub fn finish(&mut self) {
-        self.pool.install(|| self.streams.par_iter_mut().for_each(FittedStream::finish));
+        self.pool.install(|| self.streams.par_iter_mut().for_each(DepthAdapter::finish));
         self.collect();
         self.streams.clear();
         self.format = None;
@@ -122,11 +123,11 @@ impl VideoDenoiser {
 
     /// An output frame depends on no input further than this many frames before or after it.
     pub(crate) fn context(&self, format: FrameFormat) -> usize {
-        let window = Window::context(&Recipe::new(&self.setup.settings));
+        let window = FrameWindow::context(&VideoParams::new(&self.setup.settings));
         match self.setup.settings.preset {
             _ if self.changes_nothing() => 0,
             Preset::Paper => window + PaperStream::new(&self.setup.settings, self.setup.cpu, 1, 1).context(),
-            _ => window + FittedStream::memory(&self.setup.settings, format),
+            _ => window + DepthAdapter::memory(&self.setup.settings, format),
         }
     }
 

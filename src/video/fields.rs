@@ -1,6 +1,6 @@
 //! Splits interlaced frames into their two fields, and weaves them together again.
 
-use super::{Frame, FrameFormat};
+use super::frame::{Frame, FrameFormat};
 
 impl FrameFormat {
     /// Both fields have this format; where one is a row short, its last row stands twice.

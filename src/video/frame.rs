@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::Error;
+use crate::error::Error;
 
 /// The longest side of a frame, in samples.
 pub(crate) const MAX_SIDE: usize = 16384;

@@ -1,30 +1,32 @@
 //! The streaming video denoiser.
 
 mod denoiser;
+mod depth;
 mod fields;
+mod fixed_frame;
 mod frame;
-mod headroom;
-mod link;
-mod overlay;
+mod frame_filter;
+mod frame_noise;
+mod frame_pair;
+mod intake;
+mod job;
 mod paper;
-mod paper_frames;
-mod picture;
-mod recipe;
-mod render;
-mod risk;
+mod params;
+mod plane_filter;
+mod progressive;
 mod samples;
 mod scales;
+mod static_samples;
 mod stats;
-mod stream;
-mod survey;
+mod sure_gain;
 #[cfg(test)]
 mod tests;
-#[cfg(feature = "bench")]
-pub(crate) mod timing;
 mod window;
 
 pub use denoiser::VideoDenoiser;
 pub(crate) use denoiser::estimate_noise;
 pub(crate) use frame::MAX_SIDE;
 pub use frame::{Colour, Frame, FrameFormat};
+#[cfg(feature = "bench")]
+pub(crate) use params::VideoParams;
 pub(crate) use stats::{FrameStats, GroupLevel, NoiseLevel};

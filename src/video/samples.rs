@@ -2,9 +2,9 @@
 
 use fearless_simd::Simd;
 
-use super::Frame;
-use crate::filter::method::mirror;
-use crate::noise::video::Block;
+use super::frame::Frame;
+use crate::dsp::mirror::mirror;
+use crate::dsp::sample_block::SampleBlock;
 
 /// A stored sample: `[u8; 1]`, or `[u8; 2]` in little-endian order.
 pub(super) trait Sample: bytemuck::Pod + Send + Sync {
@@ -53,7 +53,7 @@ impl Frame {
 
     /// A block of the first plane, mirrored where the frame is smaller than a block.
     #[inline(always)]
-    pub(super) fn block<S: Simd, T: Sample>(&self, simd: S, (left, top): (usize, usize)) -> Block<S> {
+    pub(super) fn block<S: Simd, T: Sample>(&self, simd: S, (left, top): (usize, usize)) -> SampleBlock<S> {
         let (width, height) = self.format.plane_size(0);
         let (samples, scale) = (self.samples::<T>(0), 1.0 / self.level());
         let row = |y: usize| {
@@ -63,6 +63,6 @@ impl Frame {
                 .copied()
                 .unwrap_or_else(|| std::array::from_fn(|x| row[mirror(x as isize, width)]))
         };
-        Block::new(simd, row, |sample: T| f32::from(sample.get()) * scale)
+        SampleBlock::new(simd, row, |sample: T| f32::from(sample.get()) * scale)
     }
 }

@@ -3,18 +3,19 @@
 //! Each scale is the whole picture at half the size of the one before. What the filter changed at
 //! one scale is enlarged and added to the next finer one, before that is filtered in its turn.
 
-use super::recipe::ScaleStages;
-use crate::cpu::Cpu;
-use crate::filter::fixed::space::SpacePasses;
-use crate::filter::fixed::wiener::Wiener;
-use crate::filter::fixed::{pyramid, theta};
+use super::params::ScaleStages;
+use crate::dsp::cpu::Cpu;
+use crate::dsp::plane::Plane;
+use crate::filter::orderings::SpatialOrderings;
+use crate::filter::pyramid;
+use crate::filter::sure::probe;
+use crate::filter::wiener::BlockWiener;
 use crate::noise::video::{BlockSpectrum, Spectrum};
-use crate::plane::Plane;
 
-/// The share of the noise's amplitude that a scale is taken to remove for the next finer one.
-/// It is low because little goes where there is detail, and only there does the level matter.
+/// The share of the noise's amplitude that a scale is assumed to have removed for the next finer one.
+/// This is the share in detailed areas; in flat ones more goes, but there the level hardly matters.
 const REMOVED: f32 = 0.2;
-/// The passes allow for grains of up to this area. Coarser noise is left to the next scale.
+/// The largest grain area, in samples, that the passes adapt to. Coarser noise is left to the next scale.
 const MOST_GRAIN_AREA: f32 = 6.0;
 /// The guide is taken to have at least this share of the channels' noise variance.
 const LEAST_GUIDE_NOISE: f32 = 0.2;
@@ -144,12 +145,12 @@ impl ScaleFilter<'_> {
     }
 
     fn wiener(&self, scale: &mut Scale, noise: &BlockSpectrum) {
-        let Some(tuning) = scale.stages.wiener else { return };
+        let Some(params) = scale.stages.wiener else { return };
         for (channel, output) in scale.after_wiener.iter_mut().enumerate() {
             scale.after_space[channel].mirror_border();
-            let wiener = Wiener {
+            let wiener = BlockWiener {
                 cpu: self.cpu,
-                tuning,
+                params,
                 noisy: &scale.noisy[channel],
                 pilot: &scale.after_space[channel],
                 variance: &scale.variance,
@@ -177,8 +178,9 @@ impl Passes<'_> {
         outputs: &mut [Plane<i16>],
     ) -> f32 {
         let Self { cpu, stages, variance, coarseness } = *self;
-        let passes = SpacePasses { cpu, tuning: &stages.space, channels, variance, variances, coarseness };
-        let theta = theta::fit(&passes, stages.sure_tiles);
+        let passes =
+            SpatialOrderings { cpu, params: &stages.space, channels, variance, variances, coarseness };
+        let theta = probe::fit_theta(&passes, stages.sure_tiles);
         passes.run(theta, outputs);
         theta
     }

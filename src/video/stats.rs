@@ -1,6 +1,7 @@
 //! What the filter found in a frame, and what it did.
 
-use crate::noise::video::{BRIGHTNESS_RANGES, NoiseProfile, REPORTED_SCALES, quantile};
+use crate::dsp::quantile::lower_quantile;
+use crate::noise::video::{BRIGHTNESS_RANGES, NoiseProfile, REPORTED_SCALES};
 
 /// The noise of luma or of chroma, as standard deviations on the 0-255 scale.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -25,7 +26,7 @@ impl GroupLevel {
     fn median(levels: &[Self]) -> Option<Self> {
         let median = |figure: &dyn Fn(&Self) -> Option<f32>| {
             let mut known: Vec<f32> = levels.iter().filter_map(figure).collect();
-            (!known.is_empty()).then(|| quantile(&mut known, 0.5))
+            (!known.is_empty()).then(|| lower_quantile(&mut known, 0.5))
         };
         Some(Self {
             sigma: median(&|level| Some(level.sigma))?,

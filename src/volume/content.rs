@@ -2,7 +2,7 @@
 
 use std::f32::consts::TAU;
 
-use super::Scan;
+use super::scan::Scan;
 
 const SAMPLED_VOXELS: usize = 1 << 18;
 /// A whole turn, in the units that scanners store phase in: radians, degrees, milliradians, and 12 bits
@@ -10,7 +10,7 @@ const SAMPLED_VOXELS: usize = 1 << 18;
 pub(crate) const TURNS: [f32; 5] = [TAU, 360.0, 1000.0 * TAU, 4096.0, 8192.0];
 /// Phase fills its range to within this share.
 const RANGE_TOLERANCE: f32 = 0.004;
-/// Noise leaves most voxels unlike both their neighbours. With a smaller share of such runs, the values are labels.
+/// In noise, most runs of equal values are one voxel long. With a smaller share than this, the values are labels.
 const LEAST_SINGLES: f32 = 0.5;
 
 /// What a volume's values are.
@@ -24,7 +24,7 @@ pub(crate) enum Content {
 }
 
 impl Content {
-    pub(super) fn of(scan: &Scan) -> Self {
+    pub fn of(scan: &Scan) -> Self {
         let [width, height, depth] = scan.shape;
         let rows = height * depth;
         // An odd step does not fall in with an even height.
@@ -75,11 +75,15 @@ fn has_wraps(sample: &[f32], span: f32) -> bool {
     /// Air of uniform noise gives one such jump in about 100,000 voxels.
     const VOXELS_PER_WRAP: usize = 5000;
     const FEWEST: usize = 8;
+    /// Steps between neighbours, as shares of the range.
+    const GENTLE_STEP: f32 = 0.08;
+    const WRAP_STEP: f32 = 0.85;
     let is_gentle = |run: &[f32]| {
-        run.windows(2).all(|pair| pair[0] != pair[1] && (pair[0] - pair[1]).abs() < 0.08 * span)
+        run.windows(2).all(|pair| pair[0] != pair[1] && (pair[0] - pair[1]).abs() < GENTLE_STEP * span)
     };
-    let is_wrap =
-        |run: &&[f32]| (run[2] - run[3]).abs() > 0.85 * span && is_gentle(&run[..3]) && is_gentle(&run[3..]);
+    let is_wrap = |run: &&[f32]| {
+        (run[2] - run[3]).abs() > WRAP_STEP * span && is_gentle(&run[..3]) && is_gentle(&run[3..])
+    };
     let voxels = sample.iter().filter(|value| !value.is_nan()).count();
     sample.windows(6).filter(is_wrap).count() >= FEWEST.max(voxels / VOXELS_PER_WRAP)
 }

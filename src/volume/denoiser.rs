@@ -2,12 +2,15 @@
 
 use std::convert::Infallible;
 
-use super::job::LEAST_STRENGTH;
-use super::series::{self, Group, Layout, SeriesNoise};
-use super::{BackOff, Content, Job, Scan};
-use crate::cpu::Cpu;
-use crate::noise::volume::{Correlation, Floor, FloorChoice, NoiseMap, VolumeNoise};
-use crate::{Error, Preset, Settings};
+use super::content::Content;
+use super::guard::BackOff;
+use super::scan::Scan;
+use super::scan_filter::ScanFilter;
+use super::series::{SeriesLayout, SeriesNoise, VolumeGroup, groups};
+use crate::dsp::cpu::Cpu;
+use crate::error::Error;
+use crate::noise::volume::{Floor, FloorChoice};
+use crate::settings::Settings;
 
 /// How the noise in a volume is distributed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,8 +125,7 @@ pub struct DenoisedSeries {
 /// ```
 #[derive(Debug)]
 pub struct VolumeDenoiser {
-    settings: Settings,
-    cpu: Cpu,
+    pub(crate) filter: ScanFilter,
     pool: rayon::ThreadPool,
 }
 
@@ -131,7 +133,10 @@ impl VolumeDenoiser {
     /// Checks the settings and starts the worker threads.
     pub fn new(settings: &Settings) -> Result<Self, Error> {
         settings.validate()?;
-        Ok(Self { settings: settings.clone(), cpu: Cpu::select()?, pool: settings.thread_pool()? })
+        Ok(Self {
+            filter: ScanFilter { settings: settings.clone(), cpu: Cpu::select()? },
+            pool: settings.thread_pool()?,
+        })
     }
 
     /// Denoises one volume. Its noise is estimated unless the settings give it.
@@ -139,21 +144,21 @@ impl VolumeDenoiser {
         self.install(|| {
             let scan = Scan::new(&volume.voxels, volume.shape, volume.spacing, volume.mask);
             let mut voxels = volume.voxels.to_vec();
-            if let Some(objection) = self.content(&scan).objection() {
+            if let Some(objection) = self.filter.content(&scan).objection() {
                 return DenoisedVolume {
                     voxels,
                     sigma: 0.0,
                     warnings: vec![format!("the volume is left as it is: {objection}")],
                 };
             }
-            let noise = self.noise(&scan, volume.model.into());
-            let Ok(back_off) = self.job(&scan, &noise).run(false, |batch| {
+            let noise = self.filter.noise(&scan, volume.model.into());
+            let Ok(back_off) = self.filter.job(&scan, &noise).run(false, |batch| {
                 for (voxel, &result) in voxels[batch.start..].iter_mut().zip(&batch.voxels) {
                     *voxel = if result.is_nan() { *voxel } else { result };
                 }
                 Ok::<(), Infallible>(())
             });
-            let sigma = self.settings.sigma.unwrap_or(noise.map.sigma.into()) * back_off.factor();
+            let sigma = self.filter.settings.sigma.unwrap_or(noise.map.sigma.into()) * back_off.factor();
             DenoisedVolume { voxels, sigma, warnings: back_off.warning().into_iter().collect() }
         })
     }
@@ -161,7 +166,7 @@ impl VolumeDenoiser {
     /// Denoises the volumes of a diffusion, fMRI or ASL series together, with one noise map.
     ///
     /// They must have one shape. The spacing, the mask and the noise model are those of the first.
-    /// A single volume, and each one under [`Preset::Paper`], is denoised by itself.
+    /// A single volume, and each one under the `Paper` preset, is denoised by itself.
     pub fn denoise_series(&self, volumes: &[Volume]) -> Result<DenoisedSeries, Error> {
         let first = volumes.first().ok_or_else(|| Error::Shape("the series has no volumes".into()))?;
         if let Some((index, other)) = volumes.iter().enumerate().find(|(_, other)| other.shape != first.shape)
@@ -171,10 +176,10 @@ impl VolumeDenoiser {
                 "volume {index} has the shape {shape:?}, but the first has {expected:?}"
             )));
         }
-        let layout = Layout { shape: first.shape, spacing: first.spacing, mask: first.mask };
+        let layout = SeriesLayout { shape: first.shape, spacing: first.spacing, mask: first.mask };
         if volumes.len() > 1
-            && self.filters_series()
-            && self.install(|| self.content(&layout.scan(&first.voxels))) == Content::Measurements
+            && self.filter.filters_series()
+            && self.install(|| self.filter.content(&layout.scan(&first.voxels))) == Content::Measurements
         {
             return Ok(self.install(|| self.denoise_together(layout, volumes)));
         }
@@ -188,16 +193,17 @@ impl VolumeDenoiser {
         })
     }
 
-    fn denoise_together(&self, layout: Layout, volumes: &[Volume]) -> DenoisedSeries {
+    fn denoise_together(&self, layout: SeriesLayout, volumes: &[Volume]) -> DenoisedSeries {
         let (mut results, mut noise, mut back_off) = (Vec::new(), None, BackOff::default());
         // A volume counts as it does in a file of f32, so that the groups are the program's.
-        for range in series::groups(volumes.len() as u64, layout.len() as u64 * (Group::VOXEL_BYTES + 4)) {
+        for range in groups(volumes.len() as u64, layout.len() as u64 * (VolumeGroup::VOXEL_BYTES + 4)) {
             let members = &volumes[range.start as usize..range.end as usize];
-            let group = Group::new(layout, members.iter().map(|volume| volume.voxels.to_vec()).collect());
+            let group =
+                VolumeGroup::new(layout, members.iter().map(|volume| volume.voxels.to_vec()).collect());
             let noise = noise.get_or_insert_with(|| {
-                SeriesNoise::measure(&group, volumes[0].model.into(), self.sigma(), None)
+                SeriesNoise::measure(&group, volumes[0].model.into(), self.filter.sigma(), None)
             });
-            let filtered = group.filter(self, noise, &mut |_| ());
+            let filtered = group.filter(&self.filter, noise, &mut |_| ());
             back_off = back_off.merged(filtered.back_off);
             for (mut result, volume) in filtered.volumes.into_iter().zip(members) {
                 result
@@ -207,59 +213,13 @@ impl VolumeDenoiser {
                 results.push(result);
             }
         }
-        let sigma = self.settings.sigma.or(noise.map(|noise| noise.typical.map.sigma.into())).unwrap_or(0.0);
+        let sigma =
+            self.filter.settings.sigma.or(noise.map(|noise| noise.typical.map.sigma.into())).unwrap_or(0.0);
         DenoisedSeries { volumes: results, sigma, warnings: back_off.warning().into_iter().collect() }
-    }
-
-    /// The paper's method knows nothing of a fourth axis.
-    pub(crate) fn filters_series(&self) -> bool {
-        self.settings.preset != Preset::Paper
-    }
-
-    pub(crate) fn sigma(&self) -> Option<f32> {
-        self.settings.sigma.map(|sigma| sigma as f32)
-    }
-
-    pub(crate) fn strength(&self) -> f32 {
-        self.settings.strength as f32
-    }
-
-    pub(crate) fn has_effect(&self) -> bool {
-        self.settings.strength >= LEAST_STRENGTH
     }
 
     /// Runs `work` on the worker threads. Scans and jobs belong in there.
     pub(crate) fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         self.pool.install(work)
-    }
-
-    /// With a σ of zero nothing is averaged, so any volume will do.
-    pub(crate) fn content(&self, scan: &Scan) -> Content {
-        if self.settings.sigma == Some(0.0) { Content::Measurements } else { scan.content() }
-    }
-
-    /// The scan's noise, at the level that the settings give if they do.
-    pub(crate) fn noise(&self, scan: &Scan, floor: FloorChoice) -> VolumeNoise {
-        let mut noise = scan.estimate_noise(floor);
-        if self.settings.preset == Preset::Paper {
-            noise.correlation = [Correlation::WHITE; 3];
-        }
-        match self.sigma() {
-            Some(sigma) => noise.with_map(NoiseMap::uniform(sigma)),
-            None => noise,
-        }
-    }
-
-    pub(crate) fn job<'a>(&self, scan: &'a Scan<'a>, noise: &'a VolumeNoise) -> Job<'a> {
-        Job::new(scan, noise, &self.settings, self.cpu)
-    }
-
-    pub(crate) fn job_with_preset<'a>(
-        &self,
-        scan: &'a Scan<'a>,
-        noise: &'a VolumeNoise,
-        preset: Preset,
-    ) -> Job<'a> {
-        Job::new(scan, noise, &Settings { preset, ..self.settings.clone() }, self.cpu)
     }
 }

@@ -1,7 +1,7 @@
 //! Gives blank voxels values that the kernels can read.
 
-use crate::filter::float::Block;
-use crate::filter::method::mirror;
+use crate::dsp::block::Block;
+use crate::dsp::mirror::mirror;
 
 /// Replaces each NaN within `reach` of a real voxel by a mirror image of the real ones, axis by
 /// axis, and the rest by zero. `sigma` is the noise's level.

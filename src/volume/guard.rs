@@ -3,16 +3,17 @@
 //! With the right σ, the residual has about the energy that the filter's own weights predict, is no
 //! more correlated than the noise, and has a mean of zero. A σ that is too high breaks these.
 
-use super::job::Plan;
+use super::plan::Plan;
 use super::region::Region;
-use crate::filter::float::Block;
-use crate::noise::volume::{CellValues, Cells, median};
+use crate::dsp::block::Block;
+use crate::dsp::quantile::median;
+use crate::noise::volume::{CellValues, Cells};
 
 /// A cell's side in grains, for one, two and three filtered axes.
 const CELL_SIDES: [usize; 3] = [512, 32, 12];
 /// A cell is judged if this share of its voxels is not blank.
 const LEAST_FILLED: f32 = 0.25;
-/// It passes if the filter reckons to have removed less than this share of the noise.
+/// It passes if the filter's weights predict the removal of less than this share of the noise.
 const LEAST_FILTERED: f32 = 0.03;
 /// The residual's energy over its prediction, in flat tissue with the right σ.
 const USUAL_ENERGY: f32 = 1.2;
@@ -28,9 +29,10 @@ const MOST_CORRELATION: f32 = 0.2;
 /// The residual's mean may be this many σ.
 const MOST_SHIFT: f32 = 0.25;
 /// The factor on σ where the residual has the right energy, but is not noise.
-const RETREAT: f32 = 0.6;
-/// If more than this share of the cells fail, so does the level of the rest: there, anatomy fills the gap.
-const CONTAGIOUS: f32 = 0.25;
+const STRUCTURE_FACTOR: f32 = 0.6;
+/// If more than this share of a tile's cells fail, σ is lowered in all. In the others, removed anatomy
+/// only makes up the missing energy.
+const MOST_FAILED_SHARE: f32 = 0.25;
 
 /// The blocks that are compared. All have one shape.
 pub(super) struct Evidence<'a> {
@@ -41,7 +43,7 @@ pub(super) struct Evidence<'a> {
     pub voxels: &'a [f32],
     /// σ².
     pub variance: &'a Block,
-    /// The variance that the filter reckons to have left, times the square of the strength.
+    /// The variance that the filter's weights predict to be left, times the square of the strength.
     pub left: &'a Block,
 }
 
@@ -69,10 +71,10 @@ struct Sums {
 /// Every second row of each cell is sampled. A tile that `has_failed` before is held to a stricter limit.
 #[inline(always)]
 pub(super) fn inspect(plan: &Plan, region: &Region, evidence: &Evidence, has_failed: bool) -> Finding {
-    let recipe = &plan.recipe;
+    let params = &plan.params;
     let side = |axis: usize| {
-        if axis < recipe.filtered {
-            CELL_SIDES[recipe.filtered - 1] * recipe.correlation[axis].stride()
+        if axis < params.filtered {
+            CELL_SIDES[params.filtered - 1] * params.correlation[axis].stride()
         } else {
             1
         }
@@ -100,7 +102,9 @@ pub(super) fn inspect(plan: &Plan, region: &Region, evidence: &Evidence, has_fai
         }
     }
     let failed = || factors.iter().copied().filter(|&factor| factor < 1.0);
-    if failed().count() as f32 > CONTAGIOUS * tissue.iter().filter(|&&voxels| voxels > 0.0).count() as f32 {
+    if failed().count() as f32
+        > MOST_FAILED_SHARE * tissue.iter().filter(|&&voxels| voxels > 0.0).count() as f32
+    {
         let common = median(failed());
         factors.iter_mut().for_each(|factor| *factor = factor.min(common));
     }
@@ -116,7 +120,7 @@ fn sum_columns(
     rows: impl Iterator<Item = [usize; 2]>,
     columns: &mut [Vec<f32>; 7],
 ) {
-    let (width, halo, filtered_axes) = (region.extent()[0], region.halo, plan.recipe.filtered);
+    let (width, halo, filtered_axes) = (region.extent()[0], region.halo, plan.params.filtered);
     let [counts, levels, variances, residuals, energies, predictions, products] =
         columns.each_mut().map(|column| {
             column.clear();
@@ -163,16 +167,16 @@ impl Sums {
         let is_near_floor =
             plan.noise.floor.is_some_and(|floor| floor.signal(mean, variance) < (1.0 - FLOOR_SHARE) * mean);
         let least = if is_near_floor || has_failed { STRICT_ENERGY } else { LEAST_ENERGY };
-        let recipe = &plan.recipe;
-        let expected = (0..3).map(|axis| recipe.correlation[axis % recipe.filtered].at(1)).sum::<f32>() / 3.0;
+        let params = &plan.params;
+        let expected = (0..3).map(|axis| params.correlation[axis % params.filtered].at(1)).sum::<f32>() / 3.0;
         // A region without noise comes to no harm, unless it loses a floor that it never had.
         if energy < least && (self.energy > 0.0 || is_near_floor) {
             return (energy / USUAL_ENERGY).sqrt().max(LARGEST_STEP);
         }
         let holds_anatomy = self.products > (expected + MOST_CORRELATION) * self.energy;
         let is_shifted = (self.residual / self.count).abs() > MOST_SHIFT * variance.sqrt();
-        // Whoever raises the strength asks for more than the noise to go.
-        if (holds_anatomy || is_shifted) && plan.strength <= 1.0 { RETREAT } else { 1.0 }
+        // A strength above 1 is meant to remove more than the noise.
+        if (holds_anatomy || is_shifted) && plan.strength <= 1.0 { STRUCTURE_FACTOR } else { 1.0 }
     }
 }
 

@@ -4,110 +4,26 @@
 //! shape and the settings, so the result does not depend on the number of threads.
 
 use std::convert::Infallible;
-use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Scan;
 use super::guard::BackOff;
-use super::recipe::{Finish, Recipe};
-use super::region::{Region, Tile};
-use super::shares::sure_sums;
-use super::tile::{Rows, Workspace};
-use crate::Settings;
-use crate::cpu::Cpu;
+use super::params::{PostFilter, VolumeParams};
+use super::plan::Plan;
+use super::region::VolumeTile;
+use super::scan::Scan;
+use super::theta::sure_sums;
+use super::tile::{TileRows, Workspaces};
+use crate::dsp::cpu::Cpu;
 use crate::noise::volume::VolumeNoise;
+use crate::settings::Settings;
 
 /// Weaker filtering than this changes nothing that f32 can show.
 pub(super) const LEAST_STRENGTH: f64 = 1e-4;
-/// A volume is cut into this many tiles at least, unless they would be smaller than that.
-const FEWEST_TILES: usize = 4;
-const SMALLEST_TILE: usize = 1 << 14;
-
-/// All that a tile needs to know of its volume.
-pub(super) struct Plan<'a> {
-    pub scan: &'a Scan<'a>,
-    pub noise: &'a VolumeNoise,
-    pub cpu: Cpu,
-    pub recipe: Recipe,
-    /// The power of two that brings the typical σ between 1 and 2.
-    pub scale: f32,
-    pub strength: f32,
-    idle: Arc<Mutex<Vec<Workspace>>>,
-}
-
-impl Plan<'_> {
-    pub fn region<'a>(&'a self, tile: &'a Tile, halo: [usize; 3]) -> Region<'a> {
-        Region { recipe: &self.recipe, volume: self.scan.shape, tile, halo }
-    }
-
-    /// That of the scaled voxels.
-    pub fn typical_variance(&self) -> f32 {
-        (self.noise.map.sigma * self.scale).powi(2)
-    }
-
-    pub fn with_workspace<T>(&self, work: impl FnOnce(&mut Workspace) -> T) -> T {
-        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let found = idle().pop();
-        let mut workspace = found.unwrap_or_else(|| Workspace::new(self.cpu));
-        let result = work(&mut workspace);
-        idle().push(workspace);
-        result
-    }
-
-    /// The tiles of each slab, x running fastest.
-    pub fn slabs(&self) -> Vec<Vec<Tile>> {
-        let shape = self.scan.shape;
-        let largest = self.recipe.for_volume(match (self.recipe.filtered, &self.recipe.finish) {
-            (3, Finish::Groups(_)) => [96, 64, 64],
-            (3, _) if self.recipe.has_derivatives() => [128, 64, 64],
-            (3, _) => [246, 32, 48],
-            (2, _) => [256, 128, 1],
-            _ => [1024, 8, 8],
-        });
-        let mut counts: [usize; 3] = std::array::from_fn(|axis| shape[axis].div_ceil(largest[axis]));
-        while counts.iter().product::<usize>() < FEWEST_TILES.min(self.scan.len() / SMALLEST_TILE) {
-            let longest = (0..3).max_by_key(|&axis| shape[axis] / counts[axis]).unwrap_or(0);
-            counts[longest] += 1;
-        }
-        let parts = |axis: usize| {
-            (0..counts[axis])
-                .map(move |part| part * shape[axis] / counts[axis]..(part + 1) * shape[axis] / counts[axis])
-        };
-        let slab = |z: Range<usize>| {
-            parts(1)
-                .flat_map(|y| parts(0).map(move |x| (x, y.clone())))
-                .map(|(x, y)| [x, y, z.clone()])
-                .collect()
-        };
-        parts(2).map(slab).collect()
-    }
-
-    /// Denoises consecutive slabs into `batch`.
-    fn denoise(
-        &self,
-        theta: &[f32],
-        slabs: &[Vec<Tile>],
-        batch: &mut Batch,
-        with_sigmas: bool,
-    ) -> Vec<BackOff> {
-        let [width, height, _] = self.scan.shape;
-        let length = width * height * slabs.iter().map(|tiles| tiles[0][2].len()).sum::<usize>();
-        batch.voxels.resize(length, 0.0);
-        batch.sigmas.resize(if with_sigmas { length } else { 0 }, 0.0);
-        let rows =
-            rows_by_tile(slabs, &mut batch.voxels).into_iter().zip(rows_by_tile(slabs, &mut batch.sigmas));
-        let jobs: Vec<_> = slabs.iter().flatten().zip(rows).collect();
-        let denoise = |(tile, (voxels, sigmas))| {
-            self.with_workspace(|work| work.denoise(self, theta, tile, &mut Rows { voxels, sigmas }))
-        };
-        jobs.into_par_iter().with_max_len(1).map(denoise).collect()
-    }
-}
 
 /// Deals out the rows of consecutive slabs to their tiles. If `rest` is empty, they get none.
-fn rows_by_tile<'a>(slabs: &[Vec<Tile>], mut rest: &'a mut [f32]) -> Vec<Vec<&'a mut [f32]>> {
+fn rows_by_tile<'a>(slabs: &[Vec<VolumeTile>], mut rest: &'a mut [f32]) -> Vec<Vec<&'a mut [f32]>> {
     let mut all = Vec::new();
     for tiles in slabs {
         let mut rows: Vec<Vec<&mut [f32]>> = tiles.iter().map(|_| Vec::new()).collect();
@@ -136,56 +52,58 @@ pub(crate) struct Batch {
 }
 
 /// One volume, ready to be denoised on the current rayon pool.
-pub(crate) struct Job<'a> {
+pub(crate) struct VolumeJob<'a> {
     shape: [usize; 3],
     noise: &'a VolumeNoise,
     /// `None` if there is nothing to remove.
     plan: Option<Plan<'a>>,
+    workspaces: Arc<Workspaces>,
     /// The share of each ordering.
     pub theta: Vec<f32>,
     /// SURE's estimate of the gain in PSNR, where it covers every step and σ was given.
     pub sure_gain_db: Option<f32>,
 }
 
-impl<'a> Job<'a> {
+impl<'a> VolumeJob<'a> {
     /// Chooses the steps and fits θ.
     pub fn new(scan: &'a Scan<'a>, noise: &'a VolumeNoise, settings: &Settings, cpu: Cpu) -> Self {
-        let idle = Self { shape: scan.shape, noise, plan: None, theta: Vec::new(), sure_gain_db: None };
+        let idle = Self {
+            shape: scan.shape,
+            noise,
+            plan: None,
+            workspaces: Arc::default(),
+            theta: Vec::new(),
+            sure_gain_db: None,
+        };
         let sigma = noise.map.sigma;
         if !sigma.is_normal() || settings.strength < LEAST_STRENGTH {
             return idle;
         }
         let scale = 2f32.powi(-(sigma.log2().floor() as i32).clamp(-126, 126));
-        let recipe = Recipe::new(scan, settings, noise, scale);
-        if recipe.filtered == 0 {
+        let params = VolumeParams::new(scan, settings, noise, scale);
+        if params.filtered == 0 {
             return idle;
         }
-        let plan = Plan {
-            scan,
-            noise,
-            cpu,
-            recipe,
-            scale,
-            strength: settings.strength as f32,
-            idle: Arc::default(),
-        };
-        let sums = sure_sums(&plan);
+        let plan = Plan { scan, noise, cpu, params, scale, strength: settings.strength as f32 };
+        let sums = sure_sums(&plan, &idle.workspaces);
         let theta = sums.theta();
         let valid =
-            matches!(plan.recipe.finish, Finish::Nothing) && settings.sigma.is_some() && noise.is_white();
+            matches!(plan.params.finish, PostFilter::Nothing) && settings.sigma.is_some() && noise.is_white();
         let gain = 10.0 * (sums.noise / sums.samples / sums.mse(&theta)).log10() as f32;
         Self { plan: Some(plan), theta, sure_gain_db: (valid && gain.is_finite()).then_some(gain), ..idle }
     }
 
     /// The same steps and θ for another scan of the same shape and noise, with the same working memory.
-    pub fn repeated_on<'b>(&'b self, scan: &'b Scan<'b>) -> Job<'b> {
-        let plan = self.plan.as_ref().map(|plan| Plan {
-            scan,
-            recipe: plan.recipe.clone(),
-            idle: plan.idle.clone(),
-            ..*plan
-        });
-        Job { shape: self.shape, noise: self.noise, plan, theta: self.theta.clone(), sure_gain_db: None }
+    pub fn repeated_on<'b>(&'b self, scan: &'b Scan<'b>) -> VolumeJob<'b> {
+        let plan = self.plan.as_ref().map(|plan| Plan { scan, params: plan.params.clone(), ..*plan });
+        VolumeJob {
+            shape: self.shape,
+            noise: self.noise,
+            plan,
+            workspaces: self.workspaces.clone(),
+            theta: self.theta.clone(),
+            sure_gain_db: None,
+        }
     }
 
     /// Hands `sink` the result batch by batch, while the next is filtered.
@@ -200,7 +118,7 @@ impl<'a> Job<'a> {
         for slabs in slabs.chunks((2 * rayon::current_num_threads()).div_ceil(slabs[0].len())) {
             let hand_on = || if finished.voxels.is_empty() { Ok(()) } else { sink(&finished) };
             let (handed_on, tiles) =
-                rayon::join(hand_on, || plan.denoise(&self.theta, slabs, &mut next, with_sigmas));
+                rayon::join(hand_on, || self.denoise(plan, slabs, &mut next, with_sigmas));
             handed_on?;
             back_off = tiles.into_iter().fold(back_off, BackOff::merged);
             next.start = finished.start + finished.voxels.len();
@@ -217,6 +135,29 @@ impl<'a> Job<'a> {
             Ok::<(), Infallible>(())
         });
         (voxels, back_off)
+    }
+
+    /// Denoises consecutive slabs into `batch`.
+    fn denoise(
+        &self,
+        plan: &Plan,
+        slabs: &[Vec<VolumeTile>],
+        batch: &mut Batch,
+        with_sigmas: bool,
+    ) -> Vec<BackOff> {
+        let [width, height, _] = self.shape;
+        let length = width * height * slabs.iter().map(|tiles| tiles[0][2].len()).sum::<usize>();
+        batch.voxels.resize(length, 0.0);
+        batch.sigmas.resize(if with_sigmas { length } else { 0 }, 0.0);
+        let rows =
+            rows_by_tile(slabs, &mut batch.voxels).into_iter().zip(rows_by_tile(slabs, &mut batch.sigmas));
+        let jobs: Vec<_> = slabs.iter().flatten().zip(rows).collect();
+        let denoise = |(tile, (voxels, sigmas))| {
+            self.workspaces.with(plan.cpu, |work| {
+                work.denoise(plan, &self.theta, tile, &mut TileRows { voxels, sigmas })
+            })
+        };
+        jobs.into_par_iter().with_max_len(1).map(denoise).collect()
     }
 
     fn run_unchanged<E>(&self, mut sink: impl FnMut(&Batch) -> Result<(), E>) -> Result<(), E> {

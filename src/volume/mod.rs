@@ -1,20 +1,22 @@
-//! Volumes: the denoiser, and NIfTI files.
+//! The volume denoiser: one scan in tiles, and series of scans.
 
+mod axes;
 mod complex;
 mod content;
 mod denoiser;
 mod fill;
 mod guard;
 mod job;
-pub(crate) mod nifti;
-mod recipe;
+mod params;
+mod plan;
 mod region;
 mod scan;
-pub(crate) mod series;
-mod shares;
+mod scan_filter;
+mod series;
 mod spots;
 #[cfg(test)]
 mod tests;
+mod theta;
 mod tile;
 mod zeros;
 
@@ -22,5 +24,5 @@ pub(crate) use complex::{Demodulated, Rotations};
 pub(crate) use content::{Content, TURNS};
 pub use denoiser::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};
 pub(crate) use guard::BackOff;
-pub(crate) use job::Job;
 pub(crate) use scan::{Scan, Voxels};
+pub(crate) use series::{SeriesLayout, SeriesNoise, VolumeGroup, groups};

@@ -2,18 +2,18 @@
 
 use std::ops::Range;
 
-use super::recipe::Recipe;
-use crate::filter::float::Block;
-use crate::filter::method::mirror;
+use super::params::VolumeParams;
+use crate::dsp::block::Block;
+use crate::dsp::mirror::mirror;
 
 /// A box of voxels, by the volume's axes.
-pub(super) type Tile = [Range<usize>; 3];
+pub(super) type VolumeTile = [Range<usize>; 3];
 
 /// A tile with the voxels around it, and where they go in a block.
 pub(super) struct Region<'a> {
-    pub recipe: &'a Recipe,
+    pub params: &'a VolumeParams,
     pub volume: [usize; 3],
-    pub tile: &'a Tile,
+    pub tile: &'a VolumeTile,
     /// By the block's axes.
     pub halo: [usize; 3],
 }
@@ -21,15 +21,15 @@ pub(super) struct Region<'a> {
 impl Region<'_> {
     /// The tile's length on each axis of a block.
     pub fn extent(&self) -> [usize; 3] {
-        self.recipe.axes.map(|axis| self.tile[axis].len())
+        self.params.axes.map(|axis| self.tile[axis].len())
     }
 
     /// Fills `block`, mirroring at the volume's borders. `read` fills a row along x from a voxel.
     pub fn gather(&self, block: &mut Block, row: &mut Vec<f32>, read: impl Fn([usize; 3], &mut [f32])) {
-        let halo = self.recipe.for_volume(self.halo);
+        let halo = self.params.for_volume(self.halo);
         let extent: [usize; 3] = std::array::from_fn(|axis| self.tile[axis].len() + 2 * halo[axis]);
-        block.reshape(self.recipe.axes.map(|axis| extent[axis]));
-        let (origin, strides) = (block.index([0; 3]), self.recipe.for_volume(block.strides()));
+        block.reshape(self.params.axes.map(|axis| extent[axis]));
+        let (origin, strides) = (block.index([0; 3]), self.params.for_volume(block.strides()));
         let source = |axis: usize, place: usize| {
             mirror((self.tile[axis].start + place) as isize - halo[axis] as isize, self.volume[axis])
         };
@@ -53,7 +53,7 @@ impl Region<'_> {
     /// The part of each axis of a block that lies inside the volume.
     pub fn real(&self) -> [Range<usize>; 3] {
         std::array::from_fn(|axis| {
-            let (source, halo) = (self.recipe.axes[axis], self.halo[axis]);
+            let (source, halo) = (self.params.axes[axis], self.halo[axis]);
             let start = self.tile[source].start;
             halo.saturating_sub(start)..halo + self.volume[source] - start
         })
@@ -61,7 +61,7 @@ impl Region<'_> {
 
     /// Copies the tile's part of `block` to `rows`, which run along x, y before z.
     pub fn scatter(&self, block: &Block, rows: &mut [&mut [f32]]) {
-        let (origin, strides) = (block.index(self.halo), self.recipe.for_volume(block.strides()));
+        let (origin, strides) = (block.index(self.halo), self.params.for_volume(block.strides()));
         for (index, row) in rows.iter_mut().enumerate() {
             let (y, z) = (index % self.tile[1].len(), index / self.tile[1].len());
             let line = &block.samples()[origin + y * strides[1] + z * strides[2]..];

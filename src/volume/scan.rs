@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Content;
-use super::recipe::fine_axes;
+use super::axes::fine_axes;
 use super::zeros::ZeroRegions;
-use crate::noise::volume::{FloorChoice, NoiseMap, VolumeNoise, VolumeSample, median};
+use crate::dsp::quantile::median;
+use crate::noise::volume::{FloorChoice, NoiseMap, VolumeNoise, VolumeSample};
 
 /// Up to this share of the voxels may be negative by accident, as after a sinc interpolation.
 const STRAY_SHARE: f64 = 0.001;
@@ -27,9 +27,9 @@ impl<T: std::ops::Deref<Target = [f32]> + Sync> Voxels for T {
     }
 }
 
-/// What one look at every voxel shows.
+/// Statistics from one pass over all voxels.
 #[derive(Clone, Copy, Default)]
-struct Survey {
+struct VoxelStats {
     /// The sum of the binary exponents of the voxels that are neither zero nor NaN, and their number.
     exponents: (u64, u64),
     negatives: u64,
@@ -37,21 +37,21 @@ struct Survey {
     zero: bool,
 }
 
-impl Survey {
+impl VoxelStats {
     fn of(row: &[f32]) -> Self {
         // Adding 2²³ rounds to a whole number, and beyond it every f32 is whole.
         const WHOLE: f32 = 8_388_608.0;
-        let (mut survey, mut exponents, mut counted) = (Self::default(), 0u32, 0u32);
+        let (mut stats, mut exponents, mut counted) = (Self::default(), 0u32, 0u32);
         let mut negatives = 0u32;
         for value in row {
             let size = value.abs();
             exponents += if size > 0.0 { size.to_bits() >> 23 } else { 0 };
             counted += u32::from(size > 0.0);
             negatives += u32::from(*value < 0.0);
-            survey.fractional |= (size < WHOLE) & (size + WHOLE - WHOLE != size);
-            survey.zero |= *value == 0.0;
+            stats.fractional |= (size < WHOLE) & (size + WHOLE - WHOLE != size);
+            stats.zero |= *value == 0.0;
         }
-        Self { exponents: (exponents.into(), counted.into()), negatives: negatives.into(), ..survey }
+        Self { exponents: (exponents.into(), counted.into()), negatives: negatives.into(), ..stats }
     }
 
     /// A power of two near the voxels' usual size, whatever the outliers.
@@ -79,7 +79,7 @@ impl Survey {
 pub(crate) struct Scan<'a> {
     voxels: &'a dyn Voxels,
     mask: Option<&'a [bool]>,
-    survey: Survey,
+    stats: VoxelStats,
     /// `None` if every zero is background.
     zero_regions: Option<ZeroRegions>,
     pub shape: [usize; 3],
@@ -94,15 +94,16 @@ impl<'a> Scan<'a> {
         mask: Option<&'a [bool]>,
     ) -> Self {
         const RUN: usize = 4096;
-        let mut scan = Self { voxels, mask, survey: Survey::default(), zero_regions: None, shape, spacing };
-        let survey_run = |run: &mut Vec<f32>, index: usize| {
+        let mut scan =
+            Self { voxels, mask, stats: VoxelStats::default(), zero_regions: None, shape, spacing };
+        let stats_of_run = |run: &mut Vec<f32>, index: usize| {
             run.resize(RUN.min(scan.len() - index * RUN), 0.0);
             scan.read_masked(index * RUN, run);
-            Survey::of(run)
+            VoxelStats::of(run)
         };
-        let surveys = (0..scan.len().div_ceil(RUN)).into_par_iter().map_init(Vec::new, survey_run);
-        scan.survey = surveys.reduce(Survey::default, Survey::merged);
-        if scan.survey.zero && scan.has_chance_zeros() {
+        let each = (0..scan.len().div_ceil(RUN)).into_par_iter().map_init(Vec::new, stats_of_run);
+        scan.stats = each.reduce(VoxelStats::default, VoxelStats::merged);
+        if scan.stats.zero && scan.has_chance_zeros() {
             scan.zero_regions =
                 Some(ZeroRegions::find(shape, |number, row| scan.read_masked(number * shape[0], row)));
         }
@@ -114,7 +115,7 @@ impl<'a> Scan<'a> {
     }
 
     pub fn has_negatives(&self) -> bool {
-        self.survey.negatives > 0
+        self.stats.negatives > 0
     }
 
     /// Signed whole numbers and small counts, scaled or not, are often zero by chance. Nothing else is.
@@ -138,15 +139,11 @@ impl<'a> Scan<'a> {
     }
 
     fn is_signed(&self) -> bool {
-        self.survey.share(self.survey.negatives) > STRAY_SHARE
+        self.stats.share(self.stats.negatives) > STRAY_SHARE
     }
 
     pub fn is_whole(&self) -> bool {
-        !self.survey.fractional
-    }
-
-    pub fn content(&self) -> Content {
-        Content::of(self)
+        !self.stats.fractional
     }
 
     pub fn estimate_noise(&self, floor: FloorChoice) -> VolumeNoise {
@@ -155,7 +152,7 @@ impl<'a> Scan<'a> {
             fine_axes: fine_axes(self.shape, self.spacing, 4),
             is_signed: self.is_signed(),
             is_whole: self.is_whole(),
-            scale: self.survey.typical_size(),
+            scale: self.stats.typical_size(),
             read: &|start, row| self.read(start, row),
         };
         VolumeNoise::measure(&sample, floor)
@@ -178,7 +175,7 @@ impl<'a> Scan<'a> {
         self.read_masked(self.index(start), row);
         if let Some(regions) = &self.zero_regions {
             regions.blank(start, row);
-        } else if self.survey.zero {
+        } else if self.stats.zero {
             row.iter_mut().for_each(|value| *value = if *value == 0.0 { f32::NAN } else { *value });
         }
     }
@@ -207,6 +204,6 @@ impl<'a> Scan<'a> {
         let mut means: Vec<_> = (0..self.len().saturating_sub(RUN)).step_by(step).filter_map(mean).collect();
         means.sort_by(f32::total_cmp);
         let tail = means.len() / 500;
-        means.get(tail).map_or(self.survey.typical_size(), |low| means[means.len() - 1 - tail] - low)
+        means.get(tail).map_or(self.stats.typical_size(), |low| means[means.len() - 1 - tail] - low)
     }
 }

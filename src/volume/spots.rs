@@ -3,25 +3,16 @@
 //! A lesion of a few voxels is a small part of any patch, so the weights let its surroundings in.
 //! What it lost then stands out in the residual: the mean over a small window is far beyond chance.
 
-use super::job::Plan;
-use super::recipe::Recipe;
+use super::params::spot_window;
+use super::plan::Plan;
 use super::region::Region;
-use crate::filter::float::Block;
+use crate::dsp::block::Block;
 
 /// The window's mean, in standard deviations of noise, from which the residual starts to be given
 /// back and at which all of it is.
 const SIGNIFICANT: [f32; 2] = [3.0, 5.0];
 /// The same for a single voxel. The bar is higher, since a wrong one leaves a visible speck.
 const SIGNIFICANT_ALONE: [f32; 2] = [4.0, 5.0];
-
-/// The window's side on each axis of a block: about two grains.
-pub(super) fn window(recipe: &Recipe) -> [usize; 3] {
-    std::array::from_fn(|axis| match recipe.correlation[axis].stride() {
-        _ if axis >= recipe.filtered => 1,
-        1 => 2,
-        _ => 4,
-    })
-}
 
 /// Adds to `filtered` the part of `residual` that is not noise of `variance`, within the region's tile.
 #[inline(always)]
@@ -43,9 +34,9 @@ pub(super) fn restore(
 /// Each voxel of a significant window, with the share of its residual that it gets back. They are few.
 #[inline(always)]
 fn significant_voxels(plan: &Plan, region: &Region, residual: &Block, variance: &Block) -> Vec<(usize, f32)> {
-    let (recipe, window, [_, row, plane]) = (&plan.recipe, window(&plan.recipe), residual.strides());
+    let (params, window, [_, row, plane]) = (&plan.params, spot_window(&plan.params), residual.strides());
     let variance_of_sum =
-        |axis: usize| recipe.correlation[axis].variance_of_mean(window[axis]) * window[axis].pow(2) as f32;
+        |axis: usize| params.correlation[axis].variance_of_mean(window[axis]) * window[axis].pow(2) as f32;
     let per_voxel = plan.strength.powi(-2);
     let per_window = per_voxel / (0..3).map(variance_of_sum).product::<f32>();
     let [xs, ys, zs] =

@@ -1,15 +1,20 @@
 //! Filters one box of a volume, from reading its voxels to removing their noise floor.
 
+use std::sync::{Mutex, PoisonError};
+
 use fearless_simd::dispatch;
 
 use super::fill::fill_blanks;
 use super::guard::{self, BackOff, Evidence};
-use super::job::Plan;
-use super::recipe::Finish;
-use super::region::{Region, Tile};
+use super::params::PostFilter;
+use super::plan::Plan;
+use super::region::{Region, VolumeTile};
 use super::spots;
-use crate::cpu::Cpu;
-use crate::filter::float::{AxisFilter, Block, GroupFilter, Observed, Signal, bilateral};
+use crate::dsp::block::{Block, Signal};
+use crate::dsp::cpu::Cpu;
+use crate::filter::bilateral::bilateral;
+use crate::filter::pass::AxisFilter;
+use crate::filter::wiener::{GroupWiener, Observed};
 use crate::noise::volume::{CellValues, Growth};
 
 /// From about this many times σ, f32 would round a voxel more than the filter could improve it.
@@ -20,7 +25,7 @@ const LEAST_VARIANCE: f32 = 1e-6;
 const MOST_RETRIES: usize = 4;
 
 /// A tile's rows in the result. They run along x, y before z.
-pub(super) struct Rows<'a> {
+pub(super) struct TileRows<'a> {
     /// NaN for the voxels that stay as they were.
     pub voxels: Vec<&'a mut [f32]>,
     /// The σ that was used; empty if nobody asks.
@@ -30,7 +35,7 @@ pub(super) struct Rows<'a> {
 /// One thread's working memory.
 pub(super) struct Workspace {
     pub filter: AxisFilter,
-    groups: GroupFilter,
+    groups: GroupWiener,
     /// The scaled voxels with blanks filled, and what the first pass is handed with them.
     pub input: Signal,
     pub output: Signal,
@@ -45,10 +50,25 @@ pub(super) struct Workspace {
     pub row: Vec<f32>,
 }
 
+/// Workspaces that no thread is using.
+#[derive(Default)]
+pub(super) struct Workspaces(Mutex<Vec<Workspace>>);
+
+impl Workspaces {
+    pub fn with<T>(&self, cpu: Cpu, work: impl FnOnce(&mut Workspace) -> T) -> T {
+        let idle = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = idle().pop();
+        let mut workspace = found.unwrap_or_else(|| Workspace::new(cpu));
+        let result = work(&mut workspace);
+        idle().push(workspace);
+        result
+    }
+}
+
 impl Workspace {
     pub fn new(cpu: Cpu) -> Self {
         let (input, output, unfilled, variance, mix, residual, row) = Default::default();
-        let (filter, groups) = (AxisFilter::new(cpu), GroupFilter::new(cpu));
+        let (filter, groups) = (AxisFilter::new(cpu), GroupWiener::new(cpu));
         Self { filter, groups, input, output, unfilled, has_blanks: false, variance, mix, residual, row }
     }
 
@@ -58,8 +78,8 @@ impl Workspace {
     }
 
     /// Denoises `tile` into `rows`.
-    pub fn denoise(&mut self, plan: &Plan, theta: &[f32], tile: &Tile, rows: &mut Rows) -> BackOff {
-        let region = plan.region(tile, plan.recipe.reach());
+    pub fn denoise(&mut self, plan: &Plan, theta: &[f32], tile: &VolumeTile, rows: &mut TileRows) -> BackOff {
+        let region = plan.region(tile, plan.params.reach());
         if !self.load(plan, &region) {
             rows.voxels.iter_mut().for_each(|row| row.fill(f32::NAN));
             let starts = tile[2].clone().flat_map(|z| tile[1].clone().map(move |y| [tile[0].start, y, z]));
@@ -68,7 +88,7 @@ impl Workspace {
         }
         self.mix_orderings(plan, theta);
         let back_off =
-            if plan.recipe.is_guarded { self.guard(plan, theta, &region) } else { BackOff::default() };
+            if plan.params.is_guarded { self.guard(plan, theta, &region) } else { BackOff::default() };
         self.finish(plan, &region);
         dispatch!(plan.cpu.level, _ => self.restore(plan, &region));
         region.scatter(&self.mix, &mut rows.voxels);
@@ -115,7 +135,7 @@ impl Workspace {
         if let Some(growth) = plan.noise.growth {
             dispatch!(plan.cpu.level, _ => self.apply_growth(plan, growth.scaled(plan.scale)));
         }
-        if plan.recipe.has_derivatives() {
+        if plan.params.has_derivatives() {
             self.input.carry(1.0);
         } else if plan.noise.varies() {
             self.carry_variance(plan);
@@ -131,7 +151,7 @@ impl Workspace {
     fn apply_growth(&mut self, plan: &Plan, growth: Growth) {
         // Neither holds a result yet.
         let (signal, spare) = (&mut self.mix, &mut self.residual);
-        for (index, axis) in (0..plan.recipe.filtered).flat_map(|axis| [axis; 2]).enumerate() {
+        for (index, axis) in (0..plan.params.filtered).flat_map(|axis| [axis; 2]).enumerate() {
             spare.combine_along(if index == 0 { &self.input.values } else { signal }, axis, 1, f32::midpoint);
             signal.combine_along(spare, axis, -1, f32::midpoint);
         }
@@ -152,7 +172,7 @@ impl Workspace {
 
     /// Leaves Σ θ_k u_k in `mix`.
     fn mix_orderings(&mut self, plan: &Plan, theta: &[f32]) {
-        for (index, (passes, &share)) in plan.recipe.orderings.iter().zip(theta).enumerate() {
+        for (index, (passes, &share)) in plan.params.orderings.iter().zip(theta).enumerate() {
             self.filter.chain(passes, &self.input, &mut self.output);
             if index == 0 {
                 std::mem::swap(&mut self.mix, &mut self.output.values);
@@ -219,19 +239,19 @@ impl Workspace {
 
     /// Runs the steps that follow the mix of the orderings.
     fn finish(&mut self, plan: &Plan, region: &Region) {
-        match &plan.recipe.finish {
-            Finish::Nothing => {}
-            Finish::Bilateral(filter) => {
+        match &plan.params.finish {
+            PostFilter::Nothing => {}
+            PostFilter::Bilateral(filter) => {
                 bilateral(plan.cpu, filter, &self.mix, &mut self.output.values);
                 std::mem::swap(&mut self.mix, &mut self.output.values);
             }
-            Finish::Groups(rounds) => {
+            PostFilter::Groups(rounds) => {
                 self.carry_observed_variance(plan);
                 let wanted = if self.has_blanks { &self.unfilled } else { &self.input.values };
                 let observed = Observed {
                     noisy: &self.input.values,
                     variance: self.input.carried(),
-                    correlation: plan.recipe.correlation,
+                    correlation: plan.params.correlation,
                     wanted,
                     real: region.real(),
                 };
@@ -239,7 +259,7 @@ impl Workspace {
                 dispatch!(plan.cpu.level, _ => self.subtract_mix());
             }
         }
-        if plan.recipe.is_guarded {
+        if plan.params.is_guarded {
             let Self { residual, variance, mix, .. } = self;
             dispatch!(plan.cpu.level, _ => spots::restore(plan, region, residual, variance, mix));
         }

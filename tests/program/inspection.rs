@@ -3,13 +3,13 @@
 use crate::support::{Folder, noisy_frames, y4m};
 
 /// A preview's pixels.
-pub struct Sheet {
+pub struct PreviewImage {
     pub width: usize,
     pub height: usize,
     bytes: Vec<u8>,
 }
 
-impl Sheet {
+impl PreviewImage {
     pub fn read(png: &[u8]) -> Self {
         let mut reader = png::Decoder::new(std::io::Cursor::new(png)).read_info().unwrap();
         let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
@@ -112,16 +112,17 @@ fn preview_shows_the_frame_asked_for() {
     let frame = |index: u8| [vec![index * 2; 96 * 32], vec![128; 96 * 16]].concat();
     folder.write("in.y4m", y4m("W96 H32 F10:1 XCOLORRANGE=FULL", (0..100).map(frame)));
     for (at, grey) in [("", 100), ("--at 0", 0), ("--at 99", 198), ("--at 7.3s", 146), ("--at 0:02.05", 40)] {
-        let sheet = Sheet::read(&folder.run(&format!("preview in.y4m - --sigma 0 {at}")).succeeds().stdout);
-        assert_eq!([0, 1, 2].map(|panel| sheet.pixel(panel, 0.5, 5)[1]), [grey, grey, 128], "{at}");
+        let preview =
+            PreviewImage::read(&folder.run(&format!("preview in.y4m - --sigma 0 {at}")).succeeds().stdout);
+        assert_eq!([0, 1, 2].map(|panel| preview.pixel(panel, 0.5, 5)[1]), [grey, grey, 128], "{at}");
     }
     let brightened =
-        Sheet::read(&folder.run("preview in.y4m - --sigma 0 --at 20 --gain 3").succeeds().stdout);
+        PreviewImage::read(&folder.run("preview in.y4m - --sigma 0 --at 20 --gain 3").succeeds().stdout);
     assert_eq!([0, 1, 2].map(|panel| brightened.pixel(panel, 0.5, 5)[1]), [120, 120, 128]);
     folder.run("preview in.y4m - --gain 0").fails(2, &["--gain", "0.1 to 1000"]);
     let size = |crop| {
-        let sheet = Sheet::read(&folder.run(&format!("preview in.y4m - {crop}")).succeeds().stdout);
-        (sheet.width, sheet.height)
+        let preview = PreviewImage::read(&folder.run(&format!("preview in.y4m - {crop}")).succeeds().stdout);
+        (preview.width, preview.height)
     };
     assert_eq!(size("--crop 90x10+1+2"), (size("").0 - 3 * 6, size("").1 - 22));
     folder.run("preview in.y4m out.png --at 100").fails(1, &["ends before"]);

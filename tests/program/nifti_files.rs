@@ -130,6 +130,36 @@ fn another_reader_finds_the_same_geometry() {
 }
 
 #[test]
+fn another_reader_finds_the_same_voxels_in_every_form() {
+    use nifti::{NiftiObject, RandomAccessNiftiVolume};
+    let folder = Folder::new();
+    for (datatype, big_endian, scaling) in
+        [(INT16, false, (0.5, 10.0)), (INT16, true, (1.0, 0.0)), (FLOAT32, false, (1.0, 0.0))]
+    {
+        let image = Image { big_endian, scaling, extension: true, ..Image::new(&DIM, datatype) };
+        folder.write("in.nii", image.file(&noisy(VOXELS, 80.0, 6.0, 6)));
+        let voxels = |name: &str| {
+            let object = nifti::ReaderOptions::new().read_file(folder.path(name)).unwrap();
+            let [width, height] = [0, 1].map(|axis| DIM[axis] as usize);
+            let place = |index: usize| {
+                [index % width, index / width % height, index / (width * height)].map(|at| at as u16)
+            };
+            (0..VOXELS).map(|index| object.volume().get_f64(&place(index)).unwrap()).collect::<Vec<_>>()
+        };
+        let deviation = |voxels: &[f64]| {
+            let mean = voxels.iter().sum::<f64>() / VOXELS as f64;
+            (voxels.iter().map(|voxel| (voxel - mean).powi(2)).sum::<f64>() / VOXELS as f64).sqrt()
+        };
+        for name in ["out.nii", "out.nii.gz", "out.hdr"] {
+            folder.run(&format!("in.nii {name} -y --sigma 0")).succeeds();
+            assert!(voxels(name) == voxels("in.nii"), "{name}");
+            folder.run(&format!("in.nii {name} -y")).succeeds();
+            assert!(deviation(&voxels(name)) < 0.5 * deviation(&voxels("in.nii")), "{name}");
+        }
+    }
+}
+
+#[test]
 fn complex_data_keeps_its_phase_and_has_no_floor() {
     let (folder, image) = (Folder::new(), Image::new(&[20, 20, 16], COMPLEX64));
     let (real, imaginary) = (noisy(6400, 0.0, 5.0, 7), noisy(6400, -40.0, 5.0, 8));

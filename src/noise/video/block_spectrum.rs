@@ -3,7 +3,7 @@
 use std::f32::consts::PI;
 use std::sync::LazyLock;
 
-use super::{Response, Spectrum};
+use super::spectrum::{Response, Spectrum};
 
 /// No picture is filtered at more scales than this.
 const MOST_SCALES: usize = 6;

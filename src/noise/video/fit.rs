@@ -1,21 +1,21 @@
 //! Separates the noise from the picture in a frame's sample blocks.
 //!
-//! The difference of two aligned blocks holds all of their fresh noise, plus what the alignment
-//! missed. Their *sum* tells where that is least, and under noise it is independent of the
-//! difference, so choosing the flattest blocks by their sums does not bias the result. In a single
+//! The difference of two aligned blocks holds their *fresh* noise, the part that differs between the
+//! frames, plus the error of the alignment. That error is least in flat blocks. Flatness is judged by
+//! the blocks' sum, whose noise is independent of the difference's, so the choice adds no bias. In a single
 //! picture, each band is read from the blocks that are flattest in the other bands.
 
-use super::gain::Observation;
-use super::reading::Reading;
-use super::spectrum::{BAND_SIZES, BANDS, Bands};
+use super::gain::{GainModel, Observation};
+use super::profile::BrightnessGains;
+use super::reading::BlockReading;
+use super::spectrum::{BAND_SIZES, BANDS, Bands, LEAST_NOISE, LEAST_POWER, Spectrum};
 use super::texture::freedom_from_texture;
-use super::{BrightnessGains, GainModel, Spectrum, quantile};
+use crate::dsp::quantile::lower_quantile;
 
-/// Powers are kept above this, in squared levels, so that their ratios stay finite.
-pub(super) const LEAST_POWER: f32 = 1e-6;
-/// Turns at fitting the gains and then the bands.
+/// Rounds of the alternating fit of gains and bands.
 const ROUNDS: usize = 2;
-/// The quantile over all blocks that each band starts from. Fewer coefficients scatter more.
+/// The quantile over all blocks that is each band's first estimate. The coarsest band is a single
+/// coefficient, whose low quantiles lie far below its mean.
 const FIRST_QUANTILES: Bands = [0.5, 0.3, 0.25, 0.25, 0.25];
 
 /// Which blocks count as flat: a share of all, and any whose power is under a multiple of the noise's.
@@ -25,16 +25,24 @@ struct Selection {
     busyness: f32,
 }
 
-/// Where differences are read.
+/// The blocks whose differences give the noise.
 const FLAT: Selection = Selection { share: 0.4, busyness: 1.5 };
-/// With the next busier blocks, which show how much picture leaks into the differences.
+/// Those and the next busier ones. The slope between the two sets gives the picture's leak into the differences.
 const FAIRLY_FLAT: Selection = Selection { share: 0.7, busyness: 3.0 };
-/// Where the picture itself is read.
+/// The blocks whose own power bounds the noise from above.
 const FLATTEST: Selection = Selection { share: 0.1, busyness: 1.0 };
 /// The largest share of the picture's power that is taken to leak.
 const MOST_LEAK: f32 = 0.3;
-/// Whatever seems to be picture, at least this share of a band's power is left to the noise.
-pub(super) const LEAST_NOISE: f32 = 0.3;
+/// A block's noise may be this many times the model's without being an outlier.
+const MODEL_ERROR: f32 = 1.5;
+/// In a frame that is textured everywhere, this quantile of the blocks' texture replaces [`Weighting::texture`].
+const TEXTURE_QUANTILE: f32 = 0.3;
+/// The bands that measure a block's texture, each with its weight off the axes and on them.
+const BUSYNESS_WEIGHTS: [(usize, f32, f32); 3] = [(1, 1.0, 0.5), (2, 2.0, 0.5), (3, 1.0, 0.0)];
+/// Two frames show different scenes if the busy blocks' picture has this many times the power of the
+/// flat blocks, and more than that share of it is left in the difference.
+const LEAST_BUSY_POWER: f32 = 3.0;
+const SCENE_CHANGE_LEAK: f32 = 0.4;
 
 /// How a block's own noise level is read, and how far it is trusted.
 #[derive(Clone, Copy)]
@@ -43,15 +51,15 @@ struct Weighting {
     first_band: usize,
     /// Bands count by their size times this power of their noise.
     exponent: f32,
-    /// A block with this much picture, in units of its noise, counts a quarter.
+    /// A block's weight is 1 / (1 + t / texture)², where t is its picture's power over its noise's.
     texture: f32,
-    /// A block that exceeds the model by this share counts half.
+    /// And 1 / (1 + (e / excess)²), where e is the share by which its level exceeds the model's.
     excess: f32,
 }
 
 /// The readings of a frame, with the gain that the model gives each.
 pub(super) struct Fit<'a> {
-    readings: &'a [Reading],
+    readings: &'a [BlockReading],
     pub model: GainModel,
     gains: Vec<f32>,
     /// For each reading: from zero where it shows moving texture, to one.
@@ -61,23 +69,23 @@ pub(super) struct Fit<'a> {
 }
 
 fn quantile_of(values: impl Iterator<Item = f32>, share: f32) -> f32 {
-    quantile(&mut values.collect::<Vec<_>>(), share)
+    lower_quantile(&mut values.collect::<Vec<_>>(), share)
 }
 
 impl<'a> Fit<'a> {
-    pub fn of_differences(readings: &'a [Reading]) -> Self {
+    pub fn of_differences(readings: &'a [BlockReading]) -> Self {
         let weighting = Weighting { first_band: 1, exponent: 1.0, texture: 1.0, excess: 0.5 };
         Self::new(readings, freedom_from_texture(readings), weighting, Self::difference_bands)
     }
 
-    pub fn of_one_picture(readings: &'a [Reading]) -> Self {
+    pub fn of_one_picture(readings: &'a [BlockReading]) -> Self {
         let weighting = Weighting { first_band: 3, exponent: 0.3, texture: 2.0, excess: 0.3 };
         Self::new(readings, vec![1.0; readings.len()], weighting, Self::flattest_bands)
     }
 
     /// Alternates between the gain of each place and the spectrum that all places share.
     fn new(
-        readings: &'a [Reading],
+        readings: &'a [BlockReading],
         trust: Vec<f32>,
         weighting: Weighting,
         read_bands: fn(&Self) -> Bands,
@@ -102,7 +110,7 @@ impl<'a> Fit<'a> {
     }
 
     /// Other readings of the same frame, under this fit's model.
-    pub fn applied_to<'b>(&self, readings: &'b [Reading]) -> Fit<'b> {
+    pub fn applied_to<'b>(&self, readings: &'b [BlockReading]) -> Fit<'b> {
         let gains = readings.iter().map(|reading| self.model.at(reading.covariates)).collect();
         Fit { readings, trust: freedom_from_texture(readings), model: self.model, gains, bands: self.bands }
     }
@@ -110,19 +118,19 @@ impl<'a> Fit<'a> {
     fn fit_gains(&mut self, Weighting { first_band, exponent, texture, excess }: Weighting) {
         let shares: Bands = std::array::from_fn(|band| BAND_SIZES[band] * self.bands[band].powf(exponent));
         let total: f32 = shares[first_band..].iter().sum();
-        let own_gain = |reading: &Reading| {
+        let own_gain = |reading: &BlockReading| {
             let terms =
                 (first_band..BANDS).map(|band| shares[band] * reading.noise_bands[band] / self.bands[band]);
             (terms.sum::<f32>() / total).max(1e-3)
         };
         let own: Vec<f32> = self.readings.iter().map(own_gain).collect();
-        let texture_of = |((reading, own), gain): ((&Reading, &f32), &f32)| {
+        let texture_of = |((reading, own), gain): ((&BlockReading, &f32), &f32)| {
             (self.busyness(reading, None) / own.min(*gain) - 1.0).max(0.0)
         };
         let textures: Vec<f32> = self.readings.iter().zip(&own).zip(&self.gains).map(texture_of).collect();
-        let texture = quantile_of(textures.iter().copied(), 0.3).max(texture);
+        let texture = quantile_of(textures.iter().copied(), TEXTURE_QUANTILE).max(texture);
         let model = GainModel::fit(self.readings.iter().enumerate().map(|(index, reading)| {
-            // Movement only ever adds to a reading, so those above the model are the suspect ones.
+            // Errors of alignment only add power, so only readings above the model are weighted down.
             let above = (own[index] / self.gains[index] - 1.0).max(0.0) / excess;
             Observation {
                 covariates: reading.covariates,
@@ -138,9 +146,9 @@ impl<'a> Fit<'a> {
     }
 
     /// The power of a block's middle bands, as a multiple of the noise's at a gain of one.
-    fn busyness(&self, reading: &Reading, left_out: Option<usize>) -> f32 {
+    fn busyness(&self, reading: &BlockReading, left_out: Option<usize>) -> f32 {
         let (mut sum, mut mass) = (0.0, 0.0);
-        for (band, off_axes, on_axes) in [(1, 1.0, 0.5), (2, 2.0, 0.5), (3, 1.0, 0.0)] {
+        for (band, off_axes, on_axes) in BUSYNESS_WEIGHTS {
             let off_axes = if left_out == Some(band) { 0.0 } else { off_axes };
             sum += (off_axes * reading.picture_bands[band] + on_axes * reading.picture_axes[band])
                 / self.bands[band];
@@ -162,13 +170,13 @@ impl<'a> Fit<'a> {
             .collect()
     }
 
-    /// The weighted mean of a band's power at a gain of one. Values more than three standard
-    /// deviations of chance above it, and half of it more for the model's error, are cut off there.
-    fn robust_mean(&self, weights: &[f32], band: usize, power: impl Fn(&Reading) -> f32) -> f32 {
+    /// The winsorised, weighted mean of a band's power at a gain of one. The ceiling is the mean times
+    /// `MODEL_ERROR + 3 √(2 / n)`: three deviations of a χ² variable with n coefficients.
+    fn robust_mean(&self, weights: &[f32], band: usize, power: impl Fn(&BlockReading) -> f32) -> f32 {
         let powers: Vec<f32> =
             self.readings.iter().zip(&self.gains).map(|(reading, gain)| power(reading) / gain).collect();
         let (ceiling, mass) =
-            (1.5 + 3.0 * (2.0 / BAND_SIZES[band]).sqrt(), weights.iter().sum::<f32>().max(1e-20));
+            (MODEL_ERROR + 3.0 * (2.0 / BAND_SIZES[band]).sqrt(), weights.iter().sum::<f32>().max(1e-20));
         (0..3).fold(4.0 * self.bands[band], |mean, _| {
             let sum: f32 =
                 powers.iter().zip(weights).map(|(power, weight)| weight * power.min(ceiling * mean)).sum();
@@ -195,7 +203,8 @@ impl<'a> Fit<'a> {
     /// The power of one frame's flattest blocks: all of its noise, and a little picture.
     pub fn flattest_bands(&self) -> Bands {
         std::array::from_fn(|band| {
-            let power = |reading: &Reading| (reading.noise_bands[band] + reading.picture_bands[band]) / 2.0;
+            let power =
+                |reading: &BlockReading| (reading.noise_bands[band] + reading.picture_bands[band]) / 2.0;
             self.robust_mean(&self.flatness(FLATTEST, Some(band)), band, power)
         })
     }
@@ -207,7 +216,7 @@ impl<'a> Fit<'a> {
         {
             // No block may be much louder than the model says.
             let own: f32 = (1..BANDS).map(|band| reading.noise_bands[band] / self.bands[band]).sum();
-            sum = sum.plus(weight / gain.max(own / (1.5 * (BANDS - 1) as f32)), &reading.noise);
+            sum = sum.plus(weight / gain.max(own / (MODEL_ERROR * (BANDS - 1) as f32)), &reading.noise);
         }
         sum.with_bands(self.bands)
     }
@@ -226,10 +235,10 @@ impl<'a> Fit<'a> {
         )
     }
 
-    /// Whether the busiest blocks have a picture in them that the difference does not cancel.
+    /// Whether the picture in the busiest third of the blocks fails to cancel in the difference.
     pub fn shows_two_scenes(&self) -> bool {
         let middle = |bands: &Bands| bands[1] + 2.0 * bands[2];
-        let powers = |(reading, gain): (&Reading, &f32)| {
+        let powers = |(reading, gain): (&BlockReading, &f32)| {
             [&reading.picture_bands, &reading.noise_bands].map(|bands| middle(bands) / gain)
         };
         let mut blocks: Vec<[f32; 2]> = self.readings.iter().zip(&self.gains).map(powers).collect();
@@ -238,6 +247,6 @@ impl<'a> Fit<'a> {
         let [flat, busy] = [&blocks[..third], &blocks[blocks.len() - third..]]
             .map(|part| [0, 1].map(|kind| quantile_of(part.iter().map(|block| block[kind]), 0.5)));
         let (picture, difference) = (busy[0] - flat[0], busy[1] - flat[1]);
-        picture > 3.0 * flat[0] && difference > 0.4 * picture
+        picture > LEAST_BUSY_POWER * flat[0] && difference > SCENE_CHANGE_LEAK * picture
     }
 }

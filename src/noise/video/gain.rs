@@ -1,6 +1,6 @@
 //! How the noise's variance changes with brightness, colour and place in the frame.
 
-use crate::lanes::nearest;
+use crate::dsp::lanes::nearest;
 
 /// The brightness curve is linear in √luma between this many knots, so shadows get more of them.
 const KNOTS: usize = 12;
@@ -12,10 +12,20 @@ const COLOUR_TERMS: usize = DARK_RAMPS + 2;
 const PLACE_TERMS: usize = 4;
 const TERMS: usize = 1 + RAMPS + COLOUR_TERMS + PLACE_TERMS;
 
-/// Each kind of term is held at zero as firmly as by this many flat blocks.
+/// The ridge on each kind of term, in units of one flat block's weight.
 const BRIGHTNESS_RIDGE: f32 = 0.5;
 const COLOUR_RIDGE: f32 = 6.0;
 const PLACE_RIDGE: f32 = 1.5;
+const CONSTANT_RIDGE: f32 = 1e-3;
+/// Limits on log₂ of the gain from colour and place, and of the whole gain. They bound the model where
+/// no block was read.
+const COLOUR_AND_PLACE_OCTAVES: (f32, f32) = (-3.0, 4.0);
+const MOST_OCTAVES: f32 = 6.0;
+/// Levels added to luma before dividing by it, so that noise near black does not pass for colour.
+const SATURATION_FLOOR: f32 = 10.0;
+const HUE_FLOOR: f32 = 40.0;
+/// Brings the terms of hue to about the range of the others.
+const HUE_SCALE: f32 = 3.0;
 
 /// What the noise at a place may depend on.
 #[derive(Clone, Copy, Debug, Default)]
@@ -61,6 +71,7 @@ impl Covariates {
         ramps
     }
 
+    /// The least of red, blue and green, by a rounded YUV matrix.
     #[inline(always)]
     fn darkest_channel(&self) -> f32 {
         let [u, v] = self.chroma;
@@ -70,7 +81,7 @@ impl Covariates {
     /// From 0 in grey to about 1 where a channel is black.
     #[inline(always)]
     pub(super) fn saturation(&self) -> f32 {
-        (self.luma - self.darkest_channel()) / (self.luma.max(0.0) + 10.0)
+        (self.luma - self.darkest_channel()) / (self.luma.max(0.0) + SATURATION_FLOOR)
     }
 
     /// A camera's tone curve amplifies the noise of a channel that is near black, so a saturated
@@ -78,7 +89,7 @@ impl Covariates {
     #[inline(always)]
     fn colour_and_place(&self) -> [f32; COLOUR_TERMS + PLACE_TERMS] {
         let ([u, v], [x, y]) = (self.chroma, self.place);
-        let scale = 3.0 / (self.luma.max(0.0) + 40.0);
+        let scale = HUE_SCALE / (self.luma.max(0.0) + HUE_FLOOR);
         let darkest = self.darkest_channel();
         let mut terms = [0.0; COLOUR_TERMS + PLACE_TERMS];
         terms[DARK_RAMPS..].copy_from_slice(&[
@@ -119,7 +130,7 @@ pub(super) struct Observation {
 }
 
 impl GainModel {
-    /// Ridge regression: terms that few blocks speak for stay near zero.
+    /// Ridge regression: terms that few blocks determine stay near zero.
     pub(super) fn fit(observations: impl Iterator<Item = Observation>) -> Self {
         let mut normal = [[0.0f32; TERMS + 1]; TERMS];
         for Observation { covariates, log_gain, weight } in observations {
@@ -132,7 +143,7 @@ impl GainModel {
         let mut normal = normal.map(|row| row.map(f64::from));
         for (index, row) in normal.iter_mut().enumerate() {
             row[index] += f64::from(match index {
-                0 => 1e-3,
+                0 => CONSTANT_RIDGE,
                 _ if index <= RAMPS => BRIGHTNESS_RIDGE,
                 _ if index <= RAMPS + COLOUR_TERMS => COLOUR_RIDGE,
                 _ => PLACE_RIDGE,
@@ -159,8 +170,8 @@ impl GainModel {
         for (term, weight) in covariates.colour_and_place().into_iter().zip(&self.0[1 + RAMPS..]) {
             rest += term * weight;
         }
-        // The limits keep a colour or a corner that no block showed from running away.
-        exp2((brightness + rest.clamp(-3.0, 4.0)).clamp(-6.0, 6.0))
+        let (least, most) = COLOUR_AND_PLACE_OCTAVES;
+        exp2((brightness + rest.clamp(least, most)).clamp(-MOST_OCTAVES, MOST_OCTAVES))
     }
 
     pub(super) fn scaled(mut self, factor: f32) -> Self {

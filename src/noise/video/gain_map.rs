@@ -2,10 +2,10 @@
 
 use fearless_simd::dispatch;
 
-use super::{ChromaCoding, Covariates, GainModel};
-use crate::cpu::Cpu;
+use super::gain::{ChromaCoding, Covariates, GainModel};
+use crate::dsp::cpu::Cpu;
+use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
 use crate::motion::shrink;
-use crate::plane::{Plane, UNITS_PER_LEVEL, View};
 
 /// A grid point covers two to this power luma samples each way.
 const HALVINGS: usize = 2;

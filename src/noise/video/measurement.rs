@@ -1,21 +1,28 @@
-//! What a frame, or a pair of frames, says about the noise, and the profile that follows from it.
+//! The noise measured in one frame or between two, and the profile that follows from it.
 
-use super::fit::{Fit, LEAST_POWER};
+use super::block_spectrum::BlockSpectrum;
+use super::fit::Fit;
+use super::gain::GainModel;
+use super::group::PlaneGroup;
 use super::priors::Priors;
-use super::spectrum::{BANDS, Bands, variance_of};
-use super::{BlockSpectrum, BrightnessGains, GainModel, Group, NoiseProfile, Sampler, Spectrum};
+use super::profile::{BrightnessGains, NoiseProfile};
+use super::reading::Sampler;
+use super::spectrum::{BANDS, Bands, LEAST_POWER, Spectrum, variance_of};
 
 /// Blocks that are read in a single picture.
 const BLOCKS_OF_A_STILL: usize = 2000;
-/// A block holds few blotches, so in one picture the flattest blocks lack some of them by chance.
-/// The variance that they show is multiplied by this.
+/// The factor on the variance of a still's chroma blotches. A block holds only a few, so choosing the
+/// flattest blocks underestimates them.
 const BLOTCH_SHORTFALL: f32 = 1.4;
-/// No more of the noise than this is taken to be carried from one frame to the next.
+/// The largest correlation of the noise between adjacent frames, and the step in which it is sought.
 const MOST_CARRIED: f32 = 0.85;
-/// One band's whole noise, over its fresh noise, may exceed that ratio for all bands by this factor.
+const CARRIED_STEP: f32 = 0.01;
+/// In any one band, whole noise / fresh noise is at most this factor times that ratio over all bands.
 const SLACK: f32 = 1.1;
-/// The variance is divided by this power of the drift: some of it is in adjacent frames too.
+/// The variance is divided by `drift ^ DRIFT_DISCOUNT`, since errors of alignment inflate the difference
+/// of adjacent frames too.
 const DRIFT_DISCOUNT: f32 = 0.3;
+const MOST_DRIFT: f32 = 2.0;
 /// Noise with grains larger than this area counts as blotches.
 const BLOTCH_AREA: f32 = 2.0;
 
@@ -102,7 +109,7 @@ impl Measurement {
         let (fresh, ceiling) = (self.fresh.bands(), priors.without_picture(self.flattest));
         let (carried, drift) = self.distant.map_or((0.0, 1.0), |distant| self.carried(distant, priors));
 
-        // The differences give the noise's shape, and the flattest blocks the most that there can be.
+        // The fresh noise bounds the whole noise from below, and the flattest blocks' power from above.
         let most_of_all = SLACK * (variance_of(&ceiling) / variance_of(&fresh)).max(1.0);
         let most = (1.0 - carried).powf(-priors.carry_exponent).min(most_of_all);
         let whole = std::array::from_fn(|band| ceiling[band].min(most * fresh[band]).max(fresh[band]));
@@ -119,21 +126,21 @@ impl Measurement {
         }
     }
 
-    /// The share `c` of its noise that a frame hands on, and the *drift*: how much more the
-    /// coarse bands of the difference grow with distance than the rest, as under faulty alignment.
+    /// The noise's correlation `c` between adjacent frames, and the *drift*: the factor by which the
+    /// difference grows more with distance in the coarse bands than overall, a sign of faulty alignment.
     ///
     /// Carried noise makes frames `n` apart differ `1 + c + … + cⁿ⁻¹` times as much as adjacent ones.
     fn carried(&self, Distant { bands: far, steps }: Distant, priors: &Priors) -> (f32, f32) {
         let near = self.fresh.bands();
         let coarse_rise = (far[0] / near[0] * far[1] / near[1]).sqrt();
         let (near, far) = (variance_of(&near), variance_of(&far));
-        // Over that distance, the alignment misses a share of the picture that the blocks hold.
+        // `rise` is the distant frames' difference over the adjacent ones', less the picture's leak.
         let rise = (far - priors.distant_leak * (variance_of(&self.flattest) - far).max(0.0)).max(0.0) / near;
         let rise = rise * (rise / coarse_rise).min(1.0).powf(priors.drift_exponent) / priors.least_rise;
-        let shares = (0..).map(|step| step as f32 * 0.01).take_while(|&share| share <= MOST_CARRIED);
+        let shares = (0..).map(|step| step as f32 * CARRIED_STEP).take_while(|&share| share <= MOST_CARRIED);
         let carried =
             shares.take_while(|share| (1.0 - share.powi(steps as i32)) / (1.0 - share) <= rise).last();
-        (carried.unwrap_or(0.0), (coarse_rise * near / far).clamp(1.0, 2.0))
+        (carried.unwrap_or(0.0), (coarse_rise * near / far).clamp(1.0, MOST_DRIFT))
     }
 }
 
@@ -145,8 +152,8 @@ fn mean_bands(all: impl Iterator<Item = Bands>) -> Bands {
     sum.map(|sum| sum / count)
 }
 
-/// The noise of a picture for which there is no second look at the scene.
-pub(crate) fn in_one_picture(sampler: Sampler) -> NoiseProfile {
+/// The noise of a frame that has no neighbour in its shot.
+pub(crate) fn profile_of_still(sampler: Sampler) -> NoiseProfile {
     let readings = sampler.readings(BLOCKS_OF_A_STILL);
     if readings.is_empty() {
         return NoiseProfile::default();
@@ -155,7 +162,7 @@ pub(crate) fn in_one_picture(sampler: Sampler) -> NoiseProfile {
     let whole = priors.with_bounded_growth(priors.without_picture(fit.bands), [0.0; BANDS]);
     let spectrum = fit.spectrum().with_bands(whole).with_plausible_axes();
     let is_blotchy =
-        sampler.group == Group::Chroma && BlockSpectrum::new(&spectrum, 0).grain_area() > BLOTCH_AREA;
+        sampler.group == PlaneGroup::Chroma && BlockSpectrum::new(&spectrum, 0).grain_area() > BLOTCH_AREA;
     NoiseProfile {
         spectrum: spectrum.scaled(if is_blotchy { BLOTCH_SHORTFALL } else { 1.0 }),
         gain: fit.model,

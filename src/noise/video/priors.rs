@@ -1,11 +1,10 @@
-//! What is known of camera noise beforehand, and keeps a picture from passing for it.
+//! Prior limits on the spectrum of camera noise, which keep texture from being taken for noise.
 //!
 //! Noise starts out white on the sensor, and whatever follows blurs it. So its power rises from the
 //! finest band to a plateau. A picture's power goes on rising, about fourfold with each octave.
 
-use super::Group;
-use super::fit::LEAST_NOISE;
-use super::spectrum::Bands;
+use super::group::PlaneGroup;
+use super::spectrum::{Bands, LEAST_NOISE};
 
 /// A picture's power falls by this factor from one band of its flattest blocks to the next finer.
 const PICTURE_FALL: f32 = 6.0;
@@ -17,27 +16,27 @@ const WHITE_ACCELERATION: f32 = 1.2;
 
 /// The constants for luma or for chroma, in video or in a single picture.
 pub(super) struct Priors {
-    /// What the coarsest band has beyond this multiple of the next is picture.
+    /// The noise in the coarsest band is at most this many times that in the next. The rest is picture.
     plateau: Option<f32>,
     /// The most that each of the three coarsest bands exceeds the next finer one: strict, and loose.
     growth: [[f32; 3]; 2],
-    /// Growth slows towards coarse bands: it is at most this many times that of the band before.
+    /// The ratio of two adjacent bands is at most this many times the ratio of the next finer two.
     acceleration: f32,
     /// The whole noise is up to `(1 - c)` to minus this power times the fresh noise. A recursive
     /// filter would give 1; codecs hold on to noise for longer.
     pub carry_exponent: f32,
     /// The share of a flat block's picture that is left in the difference of distant frames.
     pub distant_leak: f32,
-    /// How strongly a rise in the coarse bands alone counts against carried noise.
+    /// The measured rise is multiplied by (rise / rise in the coarse bands) to this power.
     pub drift_exponent: f32,
     /// Distant frames differ this many times as much as adjacent ones when nothing is carried.
     pub least_rise: f32,
 }
 
 impl Priors {
-    pub fn video(group: Group) -> Self {
+    pub fn video(group: PlaneGroup) -> Self {
         match group {
-            Group::Luma => Self {
+            PlaneGroup::Luma => Self {
                 plateau: Some(1.5),
                 growth: [[1.1, 3.0, 30.0], [2.5, 7.0, 30.0]],
                 acceleration: 1.2,
@@ -47,7 +46,7 @@ impl Priors {
                 least_rise: 1.03,
             },
             // Cameras blur chroma far more than luma, and codecs freeze more of it.
-            Group::Chroma => Self {
+            PlaneGroup::Chroma => Self {
                 plateau: None,
                 growth: [[3.0, 16.0, 30.0], [5.0, 20.0, 30.0]],
                 acceleration: 3.0,
@@ -59,15 +58,15 @@ impl Priors {
         }
     }
 
-    pub fn still(group: Group) -> Self {
+    pub fn still(group: PlaneGroup) -> Self {
         match group {
-            Group::Luma => Self {
+            PlaneGroup::Luma => Self {
                 plateau: Some(1.1),
                 growth: [[1.3, 2.4, 30.0]; 2],
                 acceleration: 1.0,
                 ..Self::video(group)
             },
-            Group::Chroma => Self::video(group),
+            PlaneGroup::Chroma => Self::video(group),
         }
     }
 

@@ -1,11 +1,10 @@
 //! The noise of a frame, as the filter and the reports take it.
 
-use super::{GainModel, Response, Spectrum};
+use super::gain::GainModel;
+use super::spectrum::{REPORTED_SCALES, Response, Spectrum};
 
 /// Reports give the level in this many equal ranges of brightness.
 pub(crate) const BRIGHTNESS_RANGES: usize = 8;
-/// And for details of 1, 2, 4 … samples, up to this many sizes.
-pub(crate) const REPORTED_SCALES: usize = 5;
 
 /// The noise of a group of channels.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -53,23 +52,23 @@ impl NoiseProfile {
         Self { spectrum: self.spectrum.scaled(factor * factor), ..*self }
     }
 
-    /// This noise's shape at the overall level `sigma`. Far below that level, what was measured
-    /// is something other than the noise that is meant, and gives way to white noise.
+    /// This noise's shape at the overall level `sigma`. If far less was measured, the shape is that of
+    /// something else, such as rounding, and it is blended into white noise.
     pub fn at_level(&self, sigma: f32) -> Self {
-        /// The ratios of the measured σ to the given one at which belief starts and is whole.
-        const BELIEVED: [f32; 2] = [0.1, 0.3];
-        let ratio = (self.sigma() / sigma.max(1e-6)).max(BELIEVED[0]);
-        let belief = ((ratio - BELIEVED[0]) / (BELIEVED[1] - BELIEVED[0])).min(1.0);
+        /// The measured shape's weight rises from 0 to 1 between these ratios of measured σ to given σ.
+        const TRUSTED_RATIOS: [f32; 2] = [0.1, 0.3];
+        let ratio = (self.sigma() / sigma.max(1e-6)).max(TRUSTED_RATIOS[0]);
+        let trust = ((ratio - TRUSTED_RATIOS[0]) / (TRUSTED_RATIOS[1] - TRUSTED_RATIOS[0])).min(1.0);
         let white = Self::white(sigma);
-        if sigma == 0.0 || belief == 0.0 {
+        if sigma == 0.0 || trust == 0.0 {
             return white;
         }
         Self {
-            spectrum: white.spectrum.scaled(1.0 - belief).plus(belief / (ratio * ratio), &self.spectrum),
-            gain: white.gain.plus(belief, &self.gain),
+            spectrum: white.spectrum.scaled(1.0 - trust).plus(trust / (ratio * ratio), &self.spectrum),
+            gain: white.gain.plus(trust, &self.gain),
             by_brightness: self.by_brightness,
-            first_share: 0.5 + belief * (self.first_share - 0.5),
-            carried: belief * self.carried,
+            first_share: 0.5 + trust * (self.first_share - 0.5),
+            carried: trust * self.carried,
         }
     }
 }

@@ -3,15 +3,22 @@
 use fearless_simd::{Simd, dispatch};
 use rayon::prelude::*;
 
-use super::blocks::shifted_corners;
-use super::spectrum::{Bands, variance_of};
-use super::{Block, ChromaCoding, Covariates, Group, Spectrum};
-use crate::cpu::Cpu;
-use crate::motion::Field;
-use crate::plane::{Plane, UNITS_PER_LEVEL};
+use super::gain::{ChromaCoding, Covariates};
+use super::group::PlaneGroup;
+use super::spectrum::{Bands, Spectrum, variance_of};
+use crate::dsp::cpu::Cpu;
+use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
+use crate::dsp::sample_block::{SampleBlock, shifted_corners};
+use crate::motion::MotionField;
 
-/// What one place shows. Powers are scaled so that independent noise has its own in each.
-pub(super) struct Reading {
+/// If fewer than one block in this many has noise, the picture has none: those few show movement.
+const BLOCKS_PER_NOISY_ONE: usize = 25;
+/// The least (mean absolute deviation)² / variance of a difference that is noise. Gaussian noise gives
+/// 2/π, and a difference that is concentrated on a few edges gives far less.
+const LEAST_GEARY_SQUARED: f32 = 0.3;
+
+/// The spectra of one block. They are scaled so that independent noise of variance v gives v in each.
+pub(super) struct BlockReading {
     pub covariates: Covariates,
     /// Of the difference, or of the block itself in a single picture: noise, and what leaks into it.
     pub noise: Spectrum,
@@ -29,24 +36,23 @@ pub(super) struct Reading {
 pub(crate) struct Sampler<'a> {
     pub cpu: Cpu,
     pub planes: &'a [Plane<i16>],
-    pub group: Group,
+    pub group: PlaneGroup,
     /// How often chroma is halved, across and down.
     pub subsampling: (usize, usize),
     pub coding: ChromaCoding,
     /// The planes of a later frame, and the motion to it.
-    pub later: Option<(&'a [Plane<i16>], &'a Field)>,
+    pub later: Option<(&'a [Plane<i16>], &'a MotionField)>,
 }
 
 impl Sampler<'_> {
     /// Reads about `blocks` blocks. Gives none if the picture is free of noise.
-    pub(super) fn readings(&self, blocks: usize) -> Vec<Reading> {
+    pub(super) fn readings(&self, blocks: usize) -> Vec<BlockReading> {
         let plane = &self.planes[self.group.planes().start];
         let corners = shifted_corners(plane.width, plane.height, blocks, grid_shift(plane));
-        let readings: Vec<Reading> = (corners.par_iter().with_min_len(64))
+        let readings: Vec<BlockReading> = (corners.par_iter().with_min_len(64))
             .filter_map(|&corner| dispatch!(self.cpu.level, simd => self.read(simd, corner)))
             .collect();
-        // In a picture without noise, the few blocks that differ show movement.
-        if readings.len() * 25 < corners.len() { Vec::new() } else { readings }
+        if readings.len() * BLOCKS_PER_NOISY_ONE < corners.len() { Vec::new() } else { readings }
     }
 
     fn subsampling_of(&self, plane: usize) -> (usize, usize) {
@@ -54,7 +60,7 @@ impl Sampler<'_> {
     }
 
     #[inline(always)]
-    fn read<S: Simd>(&self, simd: S, corner: (usize, usize)) -> Option<Reading> {
+    fn read<S: Simd>(&self, simd: S, corner: (usize, usize)) -> Option<BlockReading> {
         let share = 1.0 / self.group.planes().len() as f32;
         let (mut noise, mut picture, mut variances) = (Spectrum::default(), Spectrum::default(), [0.0; 2]);
         for (channel, variance) in self.group.planes().zip(&mut variances) {
@@ -64,7 +70,7 @@ impl Sampler<'_> {
             }
         }
         let both = variances[0] + variances[1];
-        (both > 0.0).then(|| Reading {
+        (both > 0.0).then(|| BlockReading {
             covariates: self.covariates(corner),
             noise,
             noise_bands: noise.bands(),
@@ -77,25 +83,26 @@ impl Sampler<'_> {
     /// The spectra of the noise and of the picture. `None` for blocks that are partly free of noise.
     #[inline(always)]
     fn spectra<S: Simd>(&self, simd: S, channel: usize, corner: (usize, usize)) -> Option<[Spectrum; 2]> {
-        let block = Block::of(simd, &self.planes[channel], corner);
+        let block = SampleBlock::of(simd, &self.planes[channel], corner);
         let Some((later, motion)) = self.later else {
-            return if block.has_constant_lines() { None } else { Some([block.spectrum(); 2]) };
+            return if block.has_constant_lines() { None } else { Some([Spectrum::of(&block); 2]) };
         };
         let later = &later[channel];
         let matched = motion.matched_block(corner, later, self.subsampling_of(channel));
-        let other = Block::of(simd, later, matched);
+        let other = SampleBlock::of(simd, later, matched);
         let (sum, difference) = (block.plus(1.0, &other), block.plus(-1.0, &other));
         let still_in_place =
-            matched != corner && block.plus(-1.0, &Block::of(simd, later, corner)).has_constant_lines();
+            matched != corner && block.plus(-1.0, &SampleBlock::of(simd, later, corner)).has_constant_lines();
         if still_in_place || difference.has_constant_lines() {
             return None;
         }
         let mean = difference.mean();
-        // Gaussian noise gives 0.64 here; a difference that sits on a few edges gives far less.
-        if difference.mean_distance_from(mean).powi(2) < 0.3 * difference.mean_square_about(mean) {
+        if difference.mean_distance_from(mean).powi(2)
+            < LEAST_GEARY_SQUARED * difference.mean_square_about(mean)
+        {
             return None;
         }
-        Some([difference.without_shift_of(&sum).spectrum().scaled(0.5), sum.spectrum().scaled(0.5)])
+        Some([Spectrum::of(&difference.without_shift_of(&sum)).scaled(0.5), Spectrum::of(&sum).scaled(0.5)])
     }
 
     /// Each plane's mean over the block, from a lattice of 4×4 samples.
@@ -129,8 +136,8 @@ impl Sampler<'_> {
     }
 }
 
-/// A shift that differs from frame to frame, so that a shot is read everywhere in the end. It
-/// comes from the noise itself, because nothing may depend on a frame's number.
+/// Shifts the grid of blocks from frame to frame, so that a shot is sampled everywhere. The shift is a
+/// hash of the middle row, because nothing may depend on a frame's number.
 fn grid_shift(plane: &Plane<i16>) -> [f32; 2] {
     let middle = plane.row(plane.height / 2);
     let hash = middle

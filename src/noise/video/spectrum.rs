@@ -3,7 +3,9 @@
 use std::f32::consts::PI;
 use std::sync::LazyLock;
 
-use super::REPORTED_SCALES;
+use fearless_simd::Simd;
+
+use crate::dsp::sample_block::SampleBlock;
 
 /// Frequency bins along each axis.
 const BINS: usize = 6;
@@ -18,10 +20,12 @@ pub(super) type Bands = [f32; BANDS];
 /// The DCT coefficients of each band that lie on neither axis.
 pub(super) const BAND_SIZES: Bands = [1.0, 8.0, 40.0, 72.0, 104.0];
 
-/// Edges leak into the bins on the axes, so each may have only this many times the power beside it.
+/// Straight edges add power to the bins on the axes. So each is limited to this many times the bin beside it,
 const AXIS_EXCESS: f32 = 1.4;
-/// Beyond that, this many times the excess of the axis's finest bins, where edges have little power.
+/// plus this many times the power of row or column noise, which is read in the axis's finest bins.
 const STRIPE_EXCESS: f32 = 3.0;
+/// The largest ratio of the two coarsest bands that is extrapolated towards zero frequency.
+const MOST_COARSE_GROWTH: f32 = 4.0;
 
 /// The variance that some bands make up.
 pub(super) fn variance_of(bands: &Bands) -> f32 {
@@ -93,10 +97,10 @@ impl Spectrum {
         Self(std::array::from_fn(|down| std::array::from_fn(|across| power(across, down))))
     }
 
-    /// Pools the powers of a 16×16 DCT, listed by vertical frequency.
+    /// Pools the powers of a block's DCT.
     #[inline(always)]
-    pub(super) fn of_coefficients(powers: &[[f32; 16]; 16]) -> Self {
-        let mut spectrum = Self::default();
+    pub(super) fn of<S: Simd>(block: &SampleBlock<S>) -> Self {
+        let (powers, mut spectrum) = (block.dct_powers(), Self::default());
         for (down, bins) in spectrum.0.iter_mut().enumerate() {
             let mut columns = [0.0; 16];
             for row in &powers[BIN_STARTS[down]..BIN_STARTS[down + 1]] {
@@ -181,11 +185,11 @@ impl Spectrum {
         (rows > self.0[BINS - 2][1]).then(|| (rows / BIN_STARTS[BINS] as f32).sqrt())
     }
 
-    /// Keeps on the axes what stripes in the noise can account for. The coarsest bins there, and the
-    /// block's mean, hold too much shading to be measured: they continue the rise of the last bands.
+    /// Limits the bins on the axes to what row and column noise can explain. The coarsest of them and
+    /// the DC bin are dominated by shading, so they are extrapolated from the two coarsest bands.
     pub(super) fn with_plausible_axes(&self) -> Self {
         let bands = self.bands();
-        let growth = (bands[0] / bands[1]).clamp(1.0, 4.0).sqrt();
+        let growth = (bands[0] / bands[1]).clamp(1.0, MOST_COARSE_GROWTH).sqrt();
         let [rows, columns] = self.stripes();
         Self::from_fn(|across, down| {
             let (own, beside) = (self.0[down][across], self.0[down.max(1)][across.max(1)]);
@@ -200,3 +204,12 @@ impl Spectrum {
         })
     }
 }
+
+/// Powers are kept above this, in squared levels, so that their ratios stay finite.
+pub(super) const LEAST_POWER: f32 = 1e-6;
+
+/// Whatever seems to be picture, at least this share of a band's power is left to the noise.
+pub(super) const LEAST_NOISE: f32 = 0.3;
+
+/// Reports give the level in details of 1, 2, 4 … samples, up to this many sizes.
+pub(crate) const REPORTED_SCALES: usize = 5;

@@ -3,7 +3,7 @@
 //! Scanners filter the air, coil arrays reshape its noise, and ratio images fill it with noise of
 //! the full range. So only the tissue says what noise the tissue has.
 
-use super::quantile::{quantile, weighted_quantile};
+use crate::dsp::quantile::{quantile, weighted_quantile};
 
 /// The background reaches this share of the way from the darkest level to that of dark tissue.
 const MARGIN: f32 = 0.25;
@@ -19,7 +19,7 @@ impl Background {
     /// From each block's mean and standard deviation.
     pub fn of(blocks: impl Iterator<Item = (f32, f32)> + Clone) -> Self {
         let darkest = quantile(blocks.clone().map(|(mean, _)| mean), 0.01);
-        // Weighted by height, any amount of air counts for little, and a lower quartile is not fat or bone.
+        // Weighting each block by its brightness makes air count for little. The lower quartile avoids fat and bone.
         let heights = blocks.map(|(mean, deviation)| (mean - darkest, deviation));
         let heights =
             heights.filter(|&(height, deviation)| height > deviation).map(|(height, _)| (height, height));
@@ -30,7 +30,7 @@ impl Background {
         mean > self.limit && mean - self.darkest > deviation
     }
 
-    /// Noise of the full range never stands this far out.
+    /// The air of a ratio image, whose noise spans the full range, never passes this test.
     pub fn is_clear_tissue(&self, mean: f32, deviation: f32) -> bool {
         self.is_tissue(mean, 3.0 * deviation)
     }

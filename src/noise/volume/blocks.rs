@@ -2,19 +2,19 @@
 
 use rayon::prelude::*;
 
-use super::transform::{BlockTransform, Coefficients, cosine};
-use super::{Cells, Correlation, VolumeSample};
+use super::correlation::Correlation;
+use super::map::Cells;
+use super::sample::VolumeSample;
+use super::transform::{BlockTransform, Coefficients, ROUNDING, cosine};
 
 /// Statistics over the whole volume take about this many blocks at most.
 const SAMPLED: usize = 20_000;
 /// A coefficient is taken to hold at least this share of the noise, so that whitening stays bounded.
 const LEAST_POWER: f32 = 0.1;
-/// Rounding alone leaves a deviation of this share of the mean in a flat block.
-pub(super) const ROUNDING: f32 = 1e-6;
 
 /// A block's mean and its mean squared coefficients. Noise gives σ² in every band, whatever its correlation.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Spectrum {
+pub(super) struct BlockBands {
     pub mean: f32,
     /// That of the voxels themselves.
     pub variance: f32,
@@ -27,13 +27,13 @@ pub(super) struct Spectrum {
 }
 
 /// The blocks that have no voxel to ignore.
-pub(super) struct Blocks {
+pub(super) struct VolumeBlocks {
     pub cells: Cells,
     /// Empty for a cell of which a part is exactly flat: it has no noise.
-    pub by_cell: Vec<Vec<Spectrum>>,
+    pub by_cell: Vec<Vec<BlockBands>>,
 }
 
-impl Blocks {
+impl VolumeBlocks {
     /// `None` if the volume, or its mask, holds no two blocks.
     pub fn read(volume: &VolumeSample, correlation: &[Correlation; 3]) -> Option<Self> {
         let (side, blocks_in_cell) = match volume.fine_axes.iter().filter(|&&fine| fine).count() {
@@ -44,7 +44,7 @@ impl Blocks {
         // Voxels one grain apart have nearly independent noise.
         let step = |axis: usize| correlation[axis].stride().min(volume.shape[axis] / side).max(1);
         let shape = volume.fine_axes.map(|fine| if fine { side } else { 1 });
-        let bands = Bands::new(BlockTransform::new(shape, std::array::from_fn(step)), correlation);
+        let bands = BandWeights::new(BlockTransform::new(shape, std::array::from_fn(step)), correlation);
         let extent = bands.transform.extent();
         let cell_side = |axis: usize| if volume.fine_axes[axis] { blocks_in_cell * extent[axis] } else { 1 };
         let cells = Cells::of_size(volume.shape, std::array::from_fn(cell_side));
@@ -67,20 +67,20 @@ impl Blocks {
     }
 
     /// Blocks from all over the volume.
-    pub fn sample(&self) -> impl Iterator<Item = &Spectrum> + Clone {
+    pub fn sample(&self) -> impl Iterator<Item = &BlockBands> + Clone {
         let count: usize = self.by_cell.iter().map(Vec::len).sum();
         self.by_cell.iter().flatten().step_by(count.div_ceil(SAMPLED).max(1))
     }
 }
 
-/// Sums coefficients into the bands of a [`Spectrum`].
-struct Bands {
+/// Sums coefficients into the bands of a [`BlockBands`].
+struct BandWeights {
     transform: BlockTransform,
     /// Each coefficient's weight in the variance and in the low, middle and high band.
     weights: Vec<[f32; 4]>,
 }
 
-impl Bands {
+impl BandWeights {
     fn new(transform: BlockTransform, correlation: &[Correlation; 3]) -> Self {
         let power_along = |axis: usize, frequency: usize| {
             let (side, step) = (transform.shape[axis], transform.steps[axis]);
@@ -110,7 +110,7 @@ impl Bands {
         Self { weights: (0..transform.len()).map(weights).collect(), transform }
     }
 
-    fn spectra(&self, coefficients: &Coefficients) -> Vec<Spectrum> {
+    fn spectra(&self, coefficients: &Coefficients) -> Vec<BlockBands> {
         let Some(sums) = coefficients.lines().next() else { return Vec::new() };
         let [variance, low, middle, high] = std::array::from_fn(|band| {
             let mut energies = vec![0.0; coefficients.blocks];
@@ -124,7 +124,7 @@ impl Bands {
             }
             energies
         });
-        let spectrum = |block: usize| Spectrum {
+        let spectrum = |block: usize| BlockBands {
             mean: sums[block] / (self.transform.len() as f32).sqrt(),
             variance: variance[block],
             low: low[block],

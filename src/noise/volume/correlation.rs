@@ -2,17 +2,16 @@
 //! filter bring about.
 //!
 //! Such noise has a plateau at low frequencies and then falls ever more steeply. Anatomy falls from
-//! the start, at a steady rate. A spectrum is believed as far as it has the first shape.
+//! the start, at a steady rate. A measured spectrum is used as far as it has the first shape.
 
 use std::f32::consts::PI;
 
 use rayon::prelude::*;
 
-use super::VolumeSample;
 use super::background::Background;
-use super::blocks::ROUNDING;
-use super::quantile::{median, quantile};
-use super::transform::{BlockTransform, Coefficients};
+use super::sample::VolumeSample;
+use super::transform::{BlockTransform, Coefficients, ROUNDING};
+use crate::dsp::quantile::{median, quantile};
 
 /// The side of a block, the frequencies in a spectrum, and the lags that are kept.
 const SIDE: usize = 8;
@@ -23,15 +22,22 @@ const FEWEST_BLOCKS: usize = 12;
 const FLAT: [f32; 2] = [2.2, 1.4];
 /// With this multiple of the dark blocks' variance, the bright ones hold texture.
 const LOUD_VARIANCE: f32 = 36.0;
-/// The fall from frequency 2 to 6 over that from 0 to 2, in logarithms, at which belief starts and
-/// is whole. Anatomy gives about 2, and a Gaussian blur 8.
-const BELIEVED: [f32; 2] = [3.0, 5.0];
+/// The spectrum's weight rises from 0 to 1 between these ratios of its logarithmic fall from frequency
+/// 2 to 6 over that from 0 to 2. Anatomy gives about 2, and a Gaussian blur 8.
+const TRUSTED_RATIOS: [f32; 2] = [3.0, 5.0];
 /// A spectrum whose logarithm falls by less than this is white.
 const LEAST_FALL: f32 = 0.2;
 /// With less than this share of frequency 1's power at 4, the spectrum is too narrow to read.
 const NARROW: f32 = 0.03;
 /// Rounding and errors of the estimate outweigh a smaller difference between neighbours.
 const LEAST_DECORRELATION: f32 = 0.1;
+/// The fall from frequency 1 to 2, times this, stands in for that from 0 to 2 where it is larger.
+const FIRST_BIN_FACTOR: f32 = 1.5;
+/// An axis is taken to have at least this share of the mean fall over all axes. Anatomy that is mild
+/// along one axis still shows along the others.
+const OTHER_AXES_SHARE: f32 = 0.7;
+/// Dark blocks are tissue if their mean is this many times their deviation.
+const LEAST_DARK_SNR: f32 = 4.0;
 
 /// The correlation between voxels 0, 1, 2 … apart along one axis.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -97,7 +103,7 @@ struct Spectra {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Block {
+struct BlockPowers {
     mean: f32,
     variance: f32,
     power: [[f32; SIDE]; 3],
@@ -123,14 +129,17 @@ impl Spectra {
 
     fn correlation(&self, axis: usize) -> Correlation {
         let Some(mut power) = self.power[axis] else { return Correlation::WHITE };
-        let rise_of = |power: &[f32; SIDE]| (power[0] / power[2]).ln().max(1.5 * (power[1] / power[2]).ln());
-        // Anatomy that happens to be mild along one axis still shows along the others.
+        let rise_of = |power: &[f32; SIDE]| {
+            (power[0] / power[2]).ln().max(FIRST_BIN_FACTOR * (power[1] / power[2]).ln())
+        };
         let rises: Vec<_> = self.power.iter().flatten().map(rise_of).collect();
-        let rise = rise_of(&power).max(0.7 * rises.iter().sum::<f32>() / rises.len() as f32).max(0.0);
+        let rise =
+            rise_of(&power).max(OTHER_AXES_SHARE * rises.iter().sum::<f32>() / rises.len() as f32).max(0.0);
         let fall = (power[2] / power[6]).ln();
-        let belief =
-            ((fall / (rise + self.error) - BELIEVED[0]) / (BELIEVED[1] - BELIEVED[0])).clamp(0.0, 1.0);
-        if !(belief * fall > LEAST_FALL && fall.is_finite()) {
+        let trust = ((fall / (rise + self.error) - TRUSTED_RATIOS[0])
+            / (TRUSTED_RATIOS[1] - TRUSTED_RATIOS[0]))
+            .clamp(0.0, 1.0);
+        if !(trust * fall > LEAST_FALL && fall.is_finite()) {
             // Noise that is white at every second voxel was enlarged twice.
             let is_enlarged = self.steps[axis] > 1 && rise < 2.0 * LEAST_FALL + self.error;
             return if is_enlarged { Correlation::of_spectrum([1.0; SIDE], 2) } else { Correlation::WHITE };
@@ -139,12 +148,12 @@ impl Spectra {
         let steepness = (power[2] / power[4]).max(1.0);
         power[1] = power[1].min(power[2] * steepness.powf(3.0 / 12.0));
         power[0] = power[0].min(power[2] * steepness.powf(4.0 / 12.0));
-        Correlation::of_spectrum(power.map(|at| (at / power[2]).powf(belief)), self.steps[axis])
+        Correlation::of_spectrum(power.map(|at| (at / power[2]).powf(trust)), self.steps[axis])
     }
 }
 
 /// Transforms rows of blocks from all over the volume. Blocks span `others` + 1 axes.
-fn sample_blocks(volume: &VolumeSample, transform: &BlockTransform, others: usize) -> Vec<Block> {
+fn sample_blocks(volume: &VolumeSample, transform: &BlockTransform, others: usize) -> Vec<BlockPowers> {
     /// Steps of this share of the rows spread evenly, and do not fall in with the volume's shape.
     const GOLDEN: f64 = 0.618_033_988_75;
     let extent = transform.extent();
@@ -166,7 +175,7 @@ fn sample_blocks(volume: &VolumeSample, transform: &BlockTransform, others: usiz
 
 /// Each block's power along each axis, summed over the higher frequencies of the others, where
 /// there is least anatomy.
-fn marginals(transform: &BlockTransform, coefficients: &Coefficients, others: usize) -> Vec<Block> {
+fn marginals(transform: &BlockTransform, coefficients: &Coefficients, others: usize) -> Vec<BlockPowers> {
     let (count, voxels) = (coefficients.blocks, transform.len() as f32);
     let (mut energy, mut power) = (vec![0.0; count], vec![0.0; 3 * SIDE * count]);
     let add = |sums: &mut [f32], weight: f32, line: &[f32]| {
@@ -181,24 +190,24 @@ fn marginals(transform: &BlockTransform, coefficients: &Coefficients, others: us
             add(&mut power[(axis * SIDE + frequency) * count..], weight as f32, line);
         }
     }
-    let block = |(block, sum): (usize, &f32)| Block {
+    let block = |(block, sum): (usize, &f32)| BlockPowers {
         mean: sum / voxels.sqrt(),
         variance: energy[block],
         power: std::array::from_fn(|axis| std::array::from_fn(|k| power[(axis * SIDE + k) * count + block])),
     };
     let has_noise =
-        |block: &Block| block.variance.is_finite() && block.variance > (ROUNDING * block.mean).powi(2);
+        |block: &BlockPowers| block.variance.is_finite() && block.variance > (ROUNDING * block.mean).powi(2);
     coefficients.lines().take(1).flatten().enumerate().map(block).filter(has_noise).collect()
 }
 
 /// The flattest blocks of tissue. They come from the darker part if that has signal and is far
 /// quieter, as the brain is beside the bone in a masked CT scan.
-fn flat_tissue(blocks: Vec<Block>, spread: f32) -> Vec<Block> {
+fn flat_tissue(blocks: Vec<BlockPowers>, spread: f32) -> Vec<BlockPowers> {
     let background = Background::of(blocks.iter().map(|block| (block.mean, block.variance.sqrt())));
     let (bright, dark): (Vec<_>, Vec<_>) =
         blocks.into_iter().partition(|block| background.is_tissue(block.mean, block.variance.sqrt()));
-    let quiet = |blocks: &[Block]| quantile(blocks.iter().map(|block| block.variance), 0.1);
-    let has_signal = median(dark.iter().map(|block| block.mean.abs())) > 4.0 * quiet(&dark).sqrt();
+    let quiet = |blocks: &[BlockPowers]| quantile(blocks.iter().map(|block| block.variance), 0.1);
+    let has_signal = median(dark.iter().map(|block| block.mean.abs())) > LEAST_DARK_SNR * quiet(&dark).sqrt();
     let is_quieter = dark.len() >= FEWEST_BLOCKS && quiet(&bright) > LOUD_VARIANCE * quiet(&dark);
     let mut blocks = if bright.len() < FEWEST_BLOCKS || (has_signal && is_quieter) { dark } else { bright };
     let limit = spread * quiet(&blocks);

@@ -3,8 +3,8 @@
 //!
 //! σ is always that of the Gaussian noise in each real channel.
 
-use super::blocks::{Blocks, Spectrum};
-use super::quantile::median;
+use super::blocks::{BlockBands, VolumeBlocks};
+use crate::dsp::quantile::median;
 
 /// A weak signal hardly moves mean / deviation, so within this share of pure noise's it is taken as that.
 const RATIO_TOLERANCE: f32 = 0.02;
@@ -73,7 +73,7 @@ impl Floor {
 }
 
 /// Whether the volume has air with the statistics of Rician noise, at a level that suits its tissue's `sigma`.
-pub(super) fn is_rician(blocks: &Blocks, sigma: f32) -> bool {
+pub(super) fn is_rician(blocks: &VolumeBlocks, sigma: f32) -> bool {
     /// Flat blocks with a lower mean / deviation may be air.
     const DARK_RATIO: f32 = 2.6;
     /// Where the median of those ratios must lie.
@@ -82,7 +82,7 @@ pub(super) fn is_rician(blocks: &Blocks, sigma: f32) -> bool {
     const LEAST_AIR: (usize, f32) = (6, 0.005);
     /// The air's level must lie within these multiples of the tissue's.
     const AIR_LEVELS: std::ops::Range<f32> = 0.25..2.0;
-    let ratio = |block: &Spectrum| block.mean / block.variance.sqrt();
+    let ratio = |block: &BlockBands| block.mean / block.variance.sqrt();
     let air: Vec<_> =
         blocks.sample().filter(|block| ratio(block) < DARK_RATIO && block.low < 2.0 * block.high).collect();
     let level = median(air.iter().map(|block| block.mean)) / Floor::RICIAN.pure.sqrt();

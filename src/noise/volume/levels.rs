@@ -1,15 +1,18 @@
 //! From the cells' readings to the tissue's level and a map.
 //!
-//! Anatomy only ever adds to a reading. So a cell that is far louder than others is not believed,
-//! and no place gets more than its own cell shows.
+//! Anatomy only adds to a reading. So a cell that reads far higher than the others is dropped, and the
+//! map nowhere exceeds what its own cell reads.
 
 use rayon::prelude::*;
 
 use super::background::Background;
-use super::blocks::{Blocks, Spectrum};
-use super::quantile::{median, quantile, weighted_quantile};
-use super::reading::Reading;
-use super::{CellValues, Cells, Floor, Growth, NoiseMap, VolumeSample};
+use super::blocks::{BlockBands, VolumeBlocks};
+use super::floor::Floor;
+use super::growth::Growth;
+use super::map::{CellValues, Cells, NoiseMap};
+use super::reading::BandReading;
+use super::sample::VolumeSample;
+use crate::dsp::quantile::{median, quantile, weighted_quantile};
 
 /// Beyond this multiple of the quiet tissue's level, a cell holds texture or the air of a ratio image.
 const LOUD: f32 = 2.5;
@@ -17,23 +20,26 @@ const LOUD: f32 = 2.5;
 const QUIET_SHARE: f32 = 0.2;
 /// With fewer cells of tissue than this, the background counts as tissue too.
 const FEWEST_CELLS: usize = 2;
-/// It also does if the usual cell of tissue has less than the first trust, and even the quiet ones are the
-/// second times as loud as a background with this much trust in all.
-const TEXTURE: (f32, f32) = (0.3, 4.0);
+/// It also does if the bright cells hold only texture: their median trust is below `TEXTURE_TRUST`, their σ
+/// is `TEXTURE_RATIO` times the background's, and the background has `LEAST_BACKGROUND_TRUST` in all.
+const TEXTURE_TRUST: f32 = 0.3;
+const TEXTURE_RATIO: f32 = 4.0;
 const LEAST_BACKGROUND_TRUST: f32 = 10.0;
 /// The noise is taken to vary if its upper decile is this many times its lower.
 const VARYING_SPREAD: f32 = 1.25;
-/// It also does if more than the first share of the tissue shows under the second of the typical level.
-const QUIET_PART: (f32, f32) = (0.02, 0.75);
-/// What a cell of background counts for in the map, against a usual cell of tissue.
+/// It also does if the share `QUIET_PART` of the tissue has a σ below `QUIET_RATIO` times the typical one.
+const QUIET_PART: f32 = 0.02;
+const QUIET_RATIO: f32 = 0.75;
+/// The weight of a background cell in the map, where a usual cell of tissue has 1.
 const BACKGROUND_TRUST: f32 = 0.25;
 /// Where the cells have less trust than this, the map tends to the typical level.
 const PRIOR_TRUST: f32 = 0.01;
-/// The leak is measured on edges. The fine texture of flat blocks leaks this many times as much.
+/// The factor on the leak of anatomy into the high band. The leak is measured in blocks with edges,
+/// and the fine texture of flat blocks has relatively more high frequencies.
 const TEXTURE_LEAK: f32 = 1.5;
 /// A larger leak than this is an error of its estimate.
 const MOST_LEAK: f32 = 0.4;
-/// What a cell at the noise floor counts for in the typical level: there σ and a weak signal look alike.
+/// The weight, in the typical level, of a cell at the noise floor. There σ and a weak signal look alike.
 const FLOOR_WEIGHT: f32 = 0.05;
 
 /// One reading for each cell: of its tissue if it has any, or else of its background.
@@ -41,13 +47,13 @@ pub(super) struct Levels {
     cells: Cells,
     readings: Vec<Option<CellReading>>,
     background: Option<Background>,
-    /// The tissue's typical [`Reading::leak`].
+    /// The tissue's typical [`BandReading::leak`].
     pub leak: f32,
 }
 
 #[derive(Clone, Copy)]
 struct CellReading {
-    reading: Reading,
+    reading: BandReading,
     is_tissue: bool,
     is_clear_tissue: bool,
 }
@@ -58,7 +64,7 @@ struct Level {
     sigma: f32,
     /// The most that σ can be there.
     ceiling: f32,
-    /// The root of its reading's, so that a few white cells do not speak for all. Zero if it is too loud.
+    /// The square root of its reading's trust, so that a few clean cells do not dominate. Zero above [`LOUD`].
     trust: f32,
     /// A further weight in the typical level. Quiet cells hold less anatomy; judging that by the middle
     /// band keeps the choice from biasing σ.
@@ -67,12 +73,12 @@ struct Level {
 }
 
 impl Levels {
-    pub fn read(blocks: &Blocks, background: Background) -> Self {
-        let read_cell = |blocks: &Vec<Spectrum>| {
+    pub fn read(blocks: &VolumeBlocks, background: Background) -> Self {
+        let read_cell = |blocks: &Vec<BlockBands>| {
             let (tissue, rest) =
                 blocks.iter().partition(|block| background.is_tissue(block.mean, block.low.sqrt()));
-            let tissue = Reading::of(tissue);
-            let reading = tissue.or_else(|| Reading::of(rest))?;
+            let tissue = BandReading::of(tissue);
+            let reading = tissue.or_else(|| BandReading::of(rest))?;
             let is_clear = background.is_clear_tissue(reading.flat.mean, reading.flat.high.sqrt());
             Some(CellReading {
                 reading,
@@ -136,8 +142,7 @@ impl Levels {
             })
         };
         let spread = weighted_quantile(weighted(), 0.9) / weighted_quantile(weighted(), 0.1);
-        let has_quiet_part =
-            quantile(tissue().map(|level| level.ceiling), QUIET_PART.0) < QUIET_PART.1 * sigma;
+        let has_quiet_part = quantile(tissue().map(|level| level.ceiling), QUIET_PART) < QUIET_RATIO * sigma;
         if spread <= VARYING_SPREAD && !has_quiet_part {
             return NoiseMap::uniform(sigma);
         }
@@ -189,8 +194,8 @@ fn stands_out(readings: &[Option<CellReading>]) -> bool {
     let tissue_level = quantile(cells(true).map(|cell| cell.flat.high.sqrt()), QUIET_SHARE);
     let background_level =
         weighted_quantile(cells(false).map(|cell| (cell.flat.high.sqrt(), cell.trust)), 0.5);
-    let is_texture = median(cells(true).map(|cell| cell.trust)) < TEXTURE.0
-        && tissue_level > TEXTURE.1 * background_level
+    let is_texture = median(cells(true).map(|cell| cell.trust)) < TEXTURE_TRUST
+        && tissue_level > TEXTURE_RATIO * background_level
         && cells(false).map(|cell| cell.trust).sum::<f32>() > LEAST_BACKGROUND_TRUST;
     cells(true).count() >= FEWEST_CELLS && !is_texture
 }

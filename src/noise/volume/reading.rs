@@ -1,8 +1,8 @@
-//! What a set of blocks says about its noise.
+//! The noise level of a set of blocks.
 
-use super::Floor;
-use super::blocks::Spectrum;
-use super::quantile::median;
+use super::blocks::BlockBands;
+use super::floor::Floor;
+use crate::dsp::quantile::median;
 
 /// Taking off the anatomy leaves at least this share of the high band.
 const LEAST_NOISE_SHARE: f32 = 0.4;
@@ -10,20 +10,20 @@ const LEAST_NOISE_SHARE: f32 = 0.4;
 const BLOCK_ERROR: f32 = 0.32;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Reading {
+pub(super) struct BandReading {
     /// The mean over the blocks, each weighted by how white it is.
-    pub flat: Spectrum,
+    pub flat: BlockBands,
     /// The sum of those weights: one for each block of pure noise.
     pub trust: f32,
     /// How many blocks of equal weight would be as precise.
     pub blocks: f32,
-    /// How much the high band gains on the middle one from the flatter half of the blocks to the rougher.
+    /// The slope of the high band over the middle one, from the flatter half of the blocks to the rougher.
     pub leak: f32,
 }
 
-impl Reading {
+impl BandReading {
     /// `None` for fewer than two blocks.
-    pub fn of(mut blocks: Vec<Spectrum>) -> Option<Self> {
+    pub fn of(mut blocks: Vec<BlockBands>) -> Option<Self> {
         if blocks.len() < 2 {
             return None;
         }
@@ -31,7 +31,7 @@ impl Reading {
         let (flatter, rougher) = blocks.split_at(blocks.len().div_ceil(2));
         let level = median(flatter.iter().map(|block| block.high));
         let whiteness =
-            |block: &Spectrum| (1.0 + (block.low / level - 1.0).clamp(0.0, 1e3).powi(2)).powf(-1.5);
+            |block: &BlockBands| (1.0 + (block.low / level - 1.0).clamp(0.0, 1e3).powi(2)).powf(-1.5);
         let (flat, trust) = weighted_mean(&blocks, whiteness);
         let [flatter, rougher] = [flatter, rougher].map(|half| weighted_mean(half, |_| 1.0).0);
         let gained = rougher.middle - flatter.middle;
@@ -46,7 +46,7 @@ impl Reading {
     /// The voxels' variance from noise. Coarse voxels put anatomy in the high band too: `leak` times
     /// what the middle band has beyond it.
     pub fn variance(&self, leak: f32) -> f32 {
-        let Spectrum { middle, high, .. } = self.flat;
+        let BlockBands { middle, high, .. } = self.flat;
         (high - leak * (middle - high).max(0.0)).max(LEAST_NOISE_SHARE * high)
     }
 
@@ -65,13 +65,13 @@ impl Reading {
 }
 
 /// The mean, and the sum of the weights.
-fn weighted_mean(blocks: &[Spectrum], weight: impl Fn(&Spectrum) -> f32) -> (Spectrum, f32) {
+fn weighted_mean(blocks: &[BlockBands], weight: impl Fn(&BlockBands) -> f32) -> (BlockBands, f32) {
     let weights: Vec<_> = blocks.iter().map(weight).collect();
     let mass: f32 = weights.iter().sum();
-    let mean = |band: fn(&Spectrum) -> f32| {
+    let mean = |band: fn(&BlockBands) -> f32| {
         blocks.iter().zip(&weights).map(|(block, weight)| band(block) * (weight / mass)).sum()
     };
-    let spectrum = Spectrum {
+    let spectrum = BlockBands {
         mean: mean(|block| block.mean),
         variance: mean(|block| block.variance),
         low: mean(|block| block.low),

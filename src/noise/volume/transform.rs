@@ -2,7 +2,7 @@
 
 use std::f32::consts::PI;
 
-use super::VolumeSample;
+use super::sample::VolumeSample;
 
 /// The value at `place` of the basis function with `frequency` half periods over `side` samples.
 pub(super) fn cosine(side: usize, frequency: usize, place: usize) -> f32 {
@@ -102,3 +102,6 @@ impl BlockTransform {
         }
     }
 }
+
+/// Rounding alone leaves a deviation of this share of the mean in a flat block.
+pub(super) const ROUNDING: f32 = 1e-6;

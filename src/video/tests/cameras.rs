@@ -1,8 +1,10 @@
 //! Noise as cameras leave it: coarse, uneven, striped, enlarged, and carried from frame to frame.
 
 use super::scene::*;
-use crate::video::{GroupLevel, NoiseLevel, estimate_noise};
-use crate::{Colour, FrameFormat, Preset, Settings};
+use crate::settings::{Preset, Settings};
+use crate::video::denoiser::{VideoDenoiser, estimate_noise};
+use crate::video::frame::{Colour, Frame, FrameFormat};
+use crate::video::stats::{GroupLevel, NoiseLevel};
 
 fn pan() -> Clip {
     Clip::pan(yuv(256, 192), 10, 1.3)
@@ -249,9 +251,9 @@ fn twelve_bits_in_sixteen_are_filtered_as_twelve() {
     let noisy = Clip::pan(FrameFormat::new(96, 64, Colour::Grey, 12).unwrap(), 8, 1.0).noisy(0.3).stored();
     let denoise = |depth: u32, settings: &Settings| {
         let relabelled = noisy.iter().map(|frame| frame.relabelled(depth)).collect();
-        let (frames, stats) = run(crate::VideoDenoiser::new(settings).unwrap(), relabelled);
+        let (frames, stats) = run(VideoDenoiser::new(settings).unwrap(), relabelled);
         assert!(frames.iter().all(|frame| frame.format.depth == depth));
-        (frames.into_iter().map(crate::Frame::into_data).collect::<Vec<_>>(), stats[4].noise.luma.sigma)
+        (frames.into_iter().map(Frame::into_data).collect::<Vec<_>>(), stats[4].noise.luma.sigma)
     };
     let [(twelve, sigma), (sixteen, smaller)] =
         [12, 16].map(|depth| denoise(depth, &blind(Preset::Balanced)));
@@ -267,7 +269,7 @@ fn the_depth_in_use_may_change_in_mid_stream() {
     let clean = Clip::pan(format, 110, 0.5).map(|s, level| if flash(s) { 20.0 } else { level / 64.0 });
     let noisy = clean.noisy(0.15);
     let settings = blind(Preset::Fast);
-    let (frames, denoiser) = (noisy.stored(), || crate::VideoDenoiser::new(&settings).unwrap());
+    let (frames, denoiser) = (noisy.stored(), || VideoDenoiser::new(&settings).unwrap());
     let whole = run(denoiser(), frames.clone()).0;
     let error = Clip::from_stored(&whole).minus(&clean);
     for t in 0..110 {
@@ -282,7 +284,7 @@ fn sure_tracks_the_gain_on_a_picture_with_white_noise() {
     let clean = Clip::pan(grey(768, 512), 1, 0.0);
     let noisy = clean.noisy(12.0).rounded();
     let estimated = |noisy: &Clip, preset| {
-        let denoiser = crate::VideoDenoiser::new(&told(preset, 12.0)).unwrap().estimating_gain(true);
+        let denoiser = VideoDenoiser::new(&told(preset, 12.0)).unwrap().estimating_gain(true);
         run(denoiser, noisy.stored()).1[0].sure_gain_db
     };
     for preset in PRESETS {

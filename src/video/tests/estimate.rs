@@ -1,8 +1,9 @@
 //! Footage whose noise nobody states.
 
 use super::scene::*;
-use crate::video::estimate_noise;
-use crate::{Colour, FrameFormat, Preset, Settings};
+use crate::settings::{Preset, Settings};
+use crate::video::denoiser::estimate_noise;
+use crate::video::frame::{Colour, FrameFormat};
 
 fn clean() -> Clip {
     Clip::pan(yuv(256, 192), 8, 1.3)

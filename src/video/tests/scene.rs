@@ -1,8 +1,10 @@
 //! Generated clips, noise for them, and scores.
 
-use crate::filter::reference::phantom::Random;
-use crate::video::FrameStats;
-use crate::{Colour, Frame, FrameFormat, Preset, Settings, VideoDenoiser};
+use crate::dsp::phantom::Random;
+use crate::settings::{Preset, Settings};
+use crate::video::denoiser::VideoDenoiser;
+use crate::video::frame::{Colour, Frame, FrameFormat};
+use crate::video::stats::FrameStats;
 
 pub const PRESETS: [Preset; 3] = [Preset::Fast, Preset::Balanced, Preset::Best];
 

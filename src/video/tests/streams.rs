@@ -1,8 +1,10 @@
 //! What holds for any stream: its formats, its delay, and what its bytes depend on.
 
 use super::scene::*;
-use crate::cpu::Cpu;
-use crate::{Colour, FrameFormat, Kernel, Preset, Settings, VideoDenoiser};
+use crate::dsp::cpu::Cpu;
+use crate::settings::{Kernel, Preset, Settings};
+use crate::video::denoiser::VideoDenoiser;
+use crate::video::frame::{Colour, FrameFormat};
 
 const COLOURS: [Colour; 8] = [
     Colour::Grey,

@@ -1,7 +1,8 @@
 //! The faults that viewers know from other temporal denoisers.
 
 use super::scene::*;
-use crate::{Colour, FrameFormat, Preset, Settings};
+use crate::settings::{Preset, Settings};
+use crate::video::frame::{Colour, FrameFormat};
 
 fn without_time(settings: &Settings) -> Settings {
     Settings { temporal_radius: Some(0), ..settings.clone() }

@@ -8,8 +8,8 @@
 const LEFT_OVER: [f32; 3] = [0.3, 0.1, 0.05];
 /// The window's radius in grains, likewise.
 const RADII: [usize; 3] = [12, 2, 1];
-/// The local mean of filtered × removed that is put down to noise, in a weak and in a strong component.
-/// A weak one has signal in few places, so restoring all of it costs little.
+/// The local mean of filtered × removed that is attributed to noise, in a weak and in a strong component.
+/// The first is low: a weak component has signal in few places, so restoring it adds little noise.
 const CHANCE: [f32; 2] = [0.08, 0.7];
 /// The variances at which a component ceases to be weak, and is strong.
 pub(super) const STRENGTHS: [f32; 2] = [1.15, 1.65];

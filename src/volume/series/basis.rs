@@ -4,8 +4,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par, Side};
 use rayon::prelude::*;
 
-use super::Layout;
-use super::group::{RUN, runs};
+use super::layout::{RUN, SeriesLayout, runs};
 
 /// The weight of each of a voxel's neighbours, against its own.
 const NEIGHBOUR: f32 = 0.5;
@@ -16,7 +15,7 @@ const PARTS: usize = 16;
 ///
 /// The volumes are smoothed a little for this. That lowers the noise more than the signal, so a
 /// response in a few small spots is found although it is far weaker than the noise of the whole volume.
-pub(super) fn of_smoothed(volumes: &[Vec<f32>], layout: Layout, voxels: &[usize]) -> Option<Mat<f32>> {
+pub(super) fn of_smoothed(volumes: &[Vec<f32>], layout: SeriesLayout, voxels: &[usize]) -> Option<Mat<f32>> {
     let [width, height, _] = layout.shape;
     let strides = [1, width, width * height];
     let steps: Vec<_> = (0..3).filter(|&axis| layout.shape[axis] > 1).map(|axis| strides[axis]).collect();

@@ -3,17 +3,19 @@
 use rayon::prelude::*;
 
 use super::amplitude::{Neighbourhood, STRENGTHS};
-use super::{Layout, SeriesNoise};
+use super::layout::SeriesLayout;
+use super::noise::SeriesNoise;
 use crate::noise::volume::VolumeNoise;
-use crate::volume::BackOff;
-use crate::volume::recipe::fine_axes;
-use crate::{Preset, VolumeDenoiser};
+use crate::settings::Preset;
+use crate::volume::axes::fine_axes;
+use crate::volume::guard::BackOff;
+use crate::volume::scan_filter::ScanFilter;
 
 /// The components have noise of variance one, and the strongest comes first. Returns the orderings'
 /// shares in it, and what the guard did in the strong ones.
-pub(super) fn filter(
-    denoiser: &VolumeDenoiser,
-    layout: Layout,
+pub(super) fn filter_components(
+    filter: &ScanFilter,
+    layout: SeriesLayout,
     noise: &SeriesNoise,
     tissue: &[usize],
     components: &mut [Vec<f32>],
@@ -22,12 +24,12 @@ pub(super) fn filter(
     let noise = VolumeNoise { correlation: noise.typical.correlation, ..VolumeNoise::white(1.0) };
     let fine = fine_axes(layout.shape, layout.spacing, 4);
     let grains = std::array::from_fn(|axis| fine[axis].then(|| noise.correlation[axis].stride()));
-    let neighbourhood = Neighbourhood::new(layout.shape, grains, denoiser.strength());
+    let neighbourhood = Neighbourhood::new(layout.shape, grains, filter.strength());
 
     // θ hardly differs between components, so it is fitted once. Weak ones are not worth more than one ordering.
     let first = components[0].clone();
     let scan = layout.scan(&first);
-    let (strong, weak) = (denoiser.job(&scan, &noise), denoiser.job_with_preset(&scan, &noise, Preset::Fast));
+    let (strong, weak) = (filter.job(&scan, &noise), filter.job_with_preset(&scan, &noise, Preset::Fast));
     let filter_one = |component: &mut Vec<f32>| {
         let variance = (tissue.iter().map(|&voxel| f64::from(component[voxel]).powi(2)).sum::<f64>()
             / tissue.len() as f64) as f32;

@@ -34,7 +34,7 @@ pub(super) fn variance(mut samples: Mat<f64>, redundancy: f64) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::filter::reference::phantom::Random;
+    use crate::dsp::phantom::Random;
 
     #[test]
     fn strong_texture_of_low_rank_does_not_count() {

@@ -5,18 +5,18 @@ use std::sync::Arc;
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::{Group, basis, marchenko_pastur};
-use crate::noise::volume::{
-    CellValues, Cells, Correlation, Floor, FloorChoice, NoiseMap, VolumeNoise, median, quantile,
-};
-use crate::volume::Scan;
+use super::group::VolumeGroup;
+use super::{basis, marchenko_pastur};
+use crate::dsp::quantile::{median, quantile};
+use crate::noise::volume::{CellValues, Cells, Correlation, Floor, FloorChoice, NoiseMap, VolumeNoise};
+use crate::volume::scan::Scan;
 
 /// A cell has about this many grains, and this many on an axis if the volume is long enough on all.
 const CELL_GRAINS: f32 = 200.0;
 const CELL_SIDE: usize = 6;
 /// A cell with this many voxels of tissue is read from those alone.
 const FEWEST_TISSUE: usize = 30;
-/// What a cell of background counts for in the map.
+/// The weight of a background cell in the map, where one of tissue has 1.
 const BACKGROUND_TRUST: f32 = 0.02;
 /// Where the cells count for less than this, the map tends to the typical level.
 const PRIOR_TRUST: f32 = 1e-4;
@@ -37,7 +37,7 @@ pub(crate) struct SeriesNoise {
     pub(super) deviations: Vec<f32>,
 }
 
-/// What one cell says.
+/// The noise in one cell.
 struct CellReading {
     variance: f64,
     /// Each volume's mean.
@@ -62,7 +62,7 @@ impl CellReading {
 impl SeriesNoise {
     /// `sigma` and `sigmas` are what the user gave, for all voxels or for each.
     pub fn measure(
-        group: &Group,
+        group: &VolumeGroup,
         choice: FloorChoice,
         sigma: Option<f32>,
         sigmas: Option<Arc<[f32]>>,
@@ -105,7 +105,7 @@ impl SeriesNoise {
 }
 
 /// The floor that the first volume with noise shows, or the darkest: a bright one has ghosts in its air.
-fn shown_floor(group: &Group, choice: FloorChoice) -> Option<Floor> {
+fn shown_floor(group: &VolumeGroup, choice: FloorChoice) -> Option<Floor> {
     if let FloorChoice::Stated(floor) = choice {
         return floor;
     }
@@ -124,7 +124,7 @@ fn shown_floor(group: &Group, choice: FloorChoice) -> Option<Floor> {
 }
 
 /// The noise of a component that is nearly all noise, within the tissue.
-fn weak_component(group: &Group, background: f32) -> Option<VolumeNoise> {
+fn weak_component(group: &VolumeGroup, background: f32) -> Option<VolumeNoise> {
     const SAMPLED: usize = 20_000;
     let is_tissue: Vec<_> = group.mean.iter().map(|&mean| mean > background).collect();
     let tissue: Vec<_> = (0..is_tissue.len()).filter(|&index| is_tissue[index]).collect();
@@ -141,7 +141,7 @@ fn weak_component(group: &Group, background: f32) -> Option<VolumeNoise> {
 }
 
 fn read_cells(
-    group: &Group,
+    group: &VolumeGroup,
     background: f32,
     correlation: &[Correlation; 3],
 ) -> (Cells, Vec<Option<CellReading>>) {

@@ -1,9 +1,10 @@
-use super::super::recipe::Recipe;
 use super::*;
-use crate::Kernel;
-use crate::cpu::Cpu;
-use crate::filter::method::Bilateral;
-use crate::filter::reference;
+use crate::dsp::cpu::Cpu;
+use crate::filter::bilateral::Bilateral;
+use crate::filter::reference::method::{bilateral_filtered, chain, mix, oracle_theta, paper_orderings, sure};
+use crate::settings::Kernel;
+use crate::volume::job::{Batch, VolumeJob};
+use crate::volume::params::VolumeParams;
 
 #[test]
 fn each_preset_is_cleaner_than_the_one_before() {
@@ -23,11 +24,11 @@ fn the_paper_preset_matches_the_reference_across_tiles() {
             noisy.to_f32(),
             Settings { search_radius: Some(4), temporal_radius: Some(3), ..told(Preset::Paper, 12.0) },
         );
-        let results = reference::paper_orderings(&noisy, &settings, axes, 12.0);
-        let theta = reference::sure(&noisy, &results, 12.0, 0..voxels.len()).theta();
+        let results = paper_orderings(&noisy, &settings, axes, 12.0);
+        let theta = sure(&noisy, &results, 12.0, 0..voxels.len()).theta();
         let range = Scan::new(&&voxels[..], shape, [1.0; 3], None).robust_range();
         let finish = Bilateral::for_noise(12.0, range.max(12.0), axes).unwrap();
-        let expected = reference::bilateral(&reference::mix(&results, &theta), &finish);
+        let expected = bilateral_filtered(&mix(&results, &theta), &finish);
         assert!(expected.mse(&denoise(&settings, &gaussian(shape, &voxels))) < 1e-5, "{shape:?}");
     }
 }
@@ -41,21 +42,20 @@ fn the_probe_finds_the_best_mix_and_sure_tracks_the_true_error() {
     let (voxels, noise) = (noisy.to_f32(), VolumeNoise::white(12.0));
     let stored = &voxels[..];
     let scan = Scan::new(&stored, clean.shape, [1.0; 3], None);
-    let recipe = Recipe::new(&scan, &settings, &noise, 1.0);
-    let results: Vec<_> =
-        recipe.orderings.iter().map(|passes| reference::chain(&noisy, 144.0, passes)).collect();
-    let least = clean.mse(&reference::mix(&results, &reference::oracle_theta(&clean, &results)).values);
+    let params = VolumeParams::new(&scan, &settings, &noise, 1.0);
+    let results: Vec<_> = params.orderings.iter().map(|passes| chain(&noisy, 144.0, passes)).collect();
+    let least = clean.mse(&mix(&results, &oracle_theta(&clean, &results)).values);
 
     for cpu in Cpu::available() {
-        let (job, mut result) = (Job::new(&scan, &noise, &settings, cpu), Vec::new());
-        let collect = |batch: &super::super::job::Batch| {
+        let (job, mut result) = (VolumeJob::new(&scan, &noise, &settings, cpu), Vec::new());
+        let collect = |batch: &Batch| {
             result.extend_from_slice(&batch.voxels);
             Ok::<(), ()>(())
         };
         job.run(false, collect).unwrap();
         assert_eq!(job.theta.len(), 2);
         // Only where the residual shows a spot does the result depart from the mix.
-        let mix = reference::mix(&results, &job.theta);
+        let mix = mix(&results, &job.theta);
         let departed =
             mix.values.iter().zip(&result).filter(|&(mix, &voxel)| (mix - f64::from(voxel)).abs() > 2e-3);
         assert!(departed.count() < result.len() / 100, "{}", cpu.name);

@@ -7,11 +7,12 @@ mod harm;
 mod scanners;
 mod series;
 
-use super::*;
-use crate::filter::reference::Grid;
-use crate::filter::reference::phantom::{Random, folds, with_noise};
+use super::denoiser::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};
+use super::scan::Scan;
+use crate::dsp::grid::Grid;
+use crate::dsp::phantom::{Random, folds, with_noise};
 use crate::noise::volume::{FloorChoice, VolumeNoise};
-use crate::{Preset, Settings};
+use crate::settings::{Preset, Settings};
 
 const PRESETS: [Preset; 4] = [Preset::Fast, Preset::Balanced, Preset::Best, Preset::Paper];
 

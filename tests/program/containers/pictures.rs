@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{CLIP, pictures, psnr};
-use crate::inspection::Sheet;
+use crate::inspection::PreviewImage;
 use crate::support::Folder;
 
 #[test]
@@ -184,8 +184,8 @@ fn rotation_is_kept_or_its_loss_is_announced_and_previews_stand_upright() {
             "{output}"
         );
     }
-    let sheet = Sheet::read(&folder.run("preview in.mp4 -").succeeds().stdout);
-    let white = |across, up| sheet.pixel(0, across, up)[0] > 200;
+    let preview = PreviewImage::read(&folder.run("preview in.mp4 -").succeeds().stdout);
+    let white = |across, up| preview.pixel(0, across, up)[0] > 200;
     assert_eq!(
         [white(0.25, 100), white(0.75, 100), white(0.25, 20), white(0.75, 20)],
         [false, true, false, false]
@@ -272,11 +272,11 @@ fn previews_and_images_show_the_right_colours() {
             "color=0xd04020:s=96x32:d=0.04,format=rgb24,scale=out_color_matrix={matrix}:out_range={range}"
         );
         folder.ffmpeg(&format!("-f lavfi -i {source},format={format} {tags} -c:v ffv1 in.mkv"));
-        let sheet = Sheet::read(&folder.run("preview in.mkv -").succeeds().stdout);
+        let preview = PreviewImage::read(&folder.run("preview in.mkv -").succeeds().stdout);
         folder.shell("snlm-video in.mkv out.png -y; snlm-video in.mkv out.jpg -y").succeeds();
         let [png, jpeg] =
             ["out.png", "out.jpg"].map(|name| *folder.samples(name, "-pix_fmt rgb24").first_chunk().unwrap());
-        for found in [sheet.pixel(0, 0.5, 5), sheet.pixel(1, 0.5, 5), png, jpeg] {
+        for found in [preview.pixel(0, 0.5, 5), preview.pixel(1, 0.5, 5), png, jpeg] {
             assert!(
                 found
                     .iter()

@@ -1,7 +1,7 @@
 //! `--frames`, `plan` and `join` on encoded video, and the other commands that seek.
 
 use super::{SUBTITLES, assert_same_times, pictures};
-use crate::inspection::Sheet;
+use crate::inspection::PreviewImage;
 use crate::support::Folder;
 
 const UNEVEN: &str =
@@ -58,9 +58,10 @@ fn seeking_does_not_decode_the_start() {
     let outcome = folder.run("in.mov - --sigma 0 -q --frames 240:241").succeeds();
     assert!(outcome.stderr.is_empty() && outcome.stdout.ends_with(&[240; 96 * 32]), "{}", outcome.stderr);
     for at in ["240", "9.6s"] {
-        let sheet =
-            Sheet::read(&folder.run(&format!("preview in.mov - --sigma 0 --at {at}")).succeeds().stdout);
-        assert_eq!(sheet.pixel(0, 0.5, 5), [240; 3]);
+        let preview = PreviewImage::read(
+            &folder.run(&format!("preview in.mov - --sigma 0 --at {at}")).succeeds().stdout,
+        );
+        assert_eq!(preview.pixel(0, 0.5, 5), [240; 3]);
     }
 }
 

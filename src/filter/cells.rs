@@ -1,0 +1,36 @@
+//! How the 16-bit kernels lay out their work.
+//!
+//! Weights and variances belong to *cells* of 2×2 samples, so one `f32` lane serves two `i16` lanes in
+//! each of two rows. Luma is filtered as one channel. U and V are two channels that share their weights.
+//! A third may join those: the *guide*, which is luma at their size, and is compared but not changed.
+
+use crate::dsp::plane::{Plane, Tile};
+
+/// The widest strip that a kernel works on, margins included. Its rows stay in the first-level cache.
+pub(super) const STRIP: usize = 256;
+
+/// How many of a group's channels are filtered; a further one is the guide.
+pub(super) const fn filtered_channels(channels: usize) -> usize {
+    if channels > 2 { 2 } else { channels }
+}
+
+/// The tiles of several planes of one size, gathered by place.
+pub(super) fn tiles_by_place(
+    planes: &mut [Plane<i16>],
+    width: usize,
+    height: usize,
+) -> Vec<Vec<Tile<'_, i16>>> {
+    let mut places: Vec<Vec<_>> = Vec::new();
+    for plane in planes {
+        let tiles = plane.tiles(width, height);
+        places.resize_with(tiles.len(), Vec::new);
+        places.iter_mut().zip(tiles).for_each(|(place, tile)| place.push(tile));
+    }
+    places
+}
+
+/// Cells in a row of the widest strip.
+pub(super) const CELLS: usize = STRIP / 2;
+
+/// Cells along each side of the blocks in which the time pass measures noise and stillness.
+pub(super) const BLOCK_CELLS: usize = 4;

@@ -1,0 +1,213 @@
+//! Video's two orderings, x then y and y then x, and their mix.
+
+use std::cell::RefCell;
+
+use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
+use rayon::prelude::*;
+
+use crate::dsp::cpu::Cpu;
+use crate::dsp::lanes::{MAX_I16_LANES, blend, load, q15, store};
+use crate::dsp::plane::{Plane, Tile, View, even_tile_height};
+use crate::filter::cells::{STRIP, filtered_channels, tiles_by_place};
+use crate::filter::pass::{PassScratch, StripOutput, StripPass};
+use crate::filter::patchlift::{CellPatch, Falloff, Neighbour, StripWeights};
+use crate::settings::Kernel;
+
+/// The constants of the spatial passes.
+#[derive(Clone, Debug)]
+pub(crate) struct SpatialParams {
+    /// The distances searched on each side, ascending.
+    pub offsets: Vec<usize>,
+    /// For an ordering's first and second pass.
+    pub falloffs: [Falloff; 2],
+    pub kernel: Kernel,
+    /// In samples, along the line searched.
+    pub patch_radius: usize,
+    /// The weight of the guide's squared difference in the distance.
+    pub guide: f32,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Axis {
+    X,
+    Y,
+}
+
+impl SpatialParams {
+    fn patch(&self, axis: Axis) -> CellPatch {
+        let taps = |radius: usize| -> Vec<f32> {
+            let tap = |index: usize| match self.kernel {
+                Kernel::Box => 1.0,
+                // Halves at the patch's ends.
+                Kernel::Gaussian => (-(index.abs_diff(radius) as f32 / radius.max(1) as f32).powi(2)).exp2(),
+            };
+            (0..=2 * radius).map(tap).collect()
+        };
+        match (self.patch_radius / 2, axis) {
+            (1, _) => CellPatch::Square { middle: 1.0 / taps(1)[0] },
+            (radius, Axis::X) => CellPatch::Taps { across: taps(radius), down: taps(1) },
+            (radius, Axis::Y) => CellPatch::Taps { across: taps(1), down: taps(radius) },
+        }
+    }
+
+    /// How far a pass reads along its axis, in whole cells.
+    fn reach(&self) -> usize {
+        self.offsets.last().map_or(0, |last| last.next_multiple_of(2)) + self.patch(Axis::X).reach().0
+    }
+
+    /// The columns of a strip, on the left and on the right, that hold no valid result.
+    pub fn margins(&self) -> (usize, usize) {
+        let (x, y) = (self.patch(Axis::X), self.patch(Axis::Y));
+        (
+            (y.warm_up() + self.reach()).max(x.reach().0 + self.reach() + y.reach().0),
+            self.reach().max(y.reach().0),
+        )
+    }
+
+    /// How far around a tile its planes are read.
+    pub fn border(&self) -> usize {
+        self.margins().0 + self.reach() + 2
+    }
+}
+
+/// Samples and their noise, addressed from a tile's corner.
+#[derive(Clone, Copy)]
+pub(crate) struct TileInput<'a, const C: usize> {
+    pub channels: [View<'a, i16>; C],
+    pub variance: View<'a, f32>,
+}
+
+impl<const C: usize> TileInput<'_, C> {
+    /// Both coordinates are even.
+    pub fn at(&self, x: isize, y: isize) -> Self {
+        Self { channels: self.channels.map(|view| view.at(x, y)), variance: self.variance.at(x / 2, y / 2) }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct OrderingScratch {
+    pass: PassScratch,
+    between: StripOutput,
+    results: [StripOutput; 2],
+}
+
+thread_local!(static SCRATCH: RefCell<OrderingScratch> = RefCell::default());
+
+/// The spatial passes over one group of channels.
+pub(crate) struct SpatialOrderings<'a, const C: usize> {
+    pub cpu: Cpu,
+    pub params: &'a SpatialParams,
+    pub channels: [&'a Plane<i16>; C],
+    /// The noise variance of each cell.
+    pub variance: &'a Plane<f32>,
+    /// Each channel's variance, as a multiple of the cell's.
+    pub variances: [f32; C],
+    /// A factor on the variance, which allows for noise with large grains.
+    pub coarseness: f32,
+}
+
+impl<const C: usize> SpatialOrderings<'_, C> {
+    /// Writes `theta` of the x-then-y result plus the rest of the y-then-x result.
+    pub fn run(&self, theta: f32, planes: &mut [Plane<i16>]) {
+        let (left, right) = self.params.margins();
+        let height = even_tile_height(self.channels[0].height, 96);
+        let tiles = tiles_by_place(planes, STRIP - left - right, height);
+        tiles.into_par_iter().with_max_len(1).for_each(|mut tiles| {
+            SCRATCH.with_borrow_mut(|scratch| {
+                let rect = tiles[0].rect;
+                let input = self.input().at(rect.x as isize, rect.y as isize);
+                let [xy, yx] = self.orderings(input, rect.width, rect.height, scratch);
+                for (channel, tile) in tiles.iter_mut().enumerate() {
+                    dispatch!(self.cpu.level, simd => combine(simd, xy[channel], yx[channel], theta, tile));
+                }
+            });
+        });
+    }
+
+    pub fn input(&self) -> TileInput<'_, C> {
+        TileInput { channels: self.channels.map(Plane::view), variance: self.variance.view() }
+    }
+
+    /// A tile's filtered channels after x then y, and after y then x.
+    pub fn orderings<'s>(
+        &self,
+        input: TileInput<C>,
+        width: usize,
+        height: usize,
+        scratch: &'s mut OrderingScratch,
+    ) -> [[View<'s, i16>; 2]; 2] {
+        let (left, right) = self.params.margins();
+        let size = ((left + width + right).next_multiple_of(MAX_I16_LANES), height.next_multiple_of(2));
+        let strip = input.at(-(left as isize), 0);
+        let OrderingScratch { pass, between, results: [xy, yx] } = scratch;
+        [(Axis::X, Axis::Y, xy), (Axis::Y, Axis::X, yx)].map(|(first, second, result)| {
+            let above = if second == Axis::Y { self.params.reach() } else { 2 };
+            let mut halfway = strip.at(0, -(above as isize));
+            let (samples, variance) =
+                self.pass(halfway, first, 0, (size.0, size.1 + 2 * above), pass, between);
+            halfway.channels[..filtered_channels(C)].copy_from_slice(&samples[..filtered_channels(C)]);
+            halfway.variance = variance;
+            let (samples, _) = self.pass(halfway.at(0, above as isize), second, 1, size, pass, result);
+            samples.map(|view| view.at(left as isize, 0))
+        })
+    }
+
+    fn pass<'o>(
+        &self,
+        input: TileInput<C>,
+        axis: Axis,
+        place: usize,
+        (width, height): (usize, usize),
+        scratch: &mut PassScratch,
+        output: &'o mut StripOutput,
+    ) -> ([View<'o, i16>; 2], View<'o, f32>) {
+        let step = if axis == Axis::X { (1, 0) } else { (0, 1) };
+        let neighbour =
+            |&steps: &usize| Neighbour { x: steps as isize * step.0, y: steps as isize * step.1, steps };
+        let neighbours: Vec<_> = self.params.offsets.iter().map(neighbour).collect();
+        let Falloff { floor, softness, per_step } = self.params.falloffs[place];
+        let weights = StripWeights {
+            centre: input.channels,
+            others: input.channels,
+            shares: std::array::from_fn(|channel| {
+                let is_guide = channel >= filtered_channels(C);
+                let share = if is_guide { self.params.guide } else { 1.0 / filtered_channels(C) as f32 };
+                share / self.variances[channel]
+            }),
+            patch: &self.params.patch(axis),
+            falloff: Falloff {
+                floor: floor * self.coarseness,
+                softness: softness * self.coarseness,
+                per_step,
+            },
+            bonus: None,
+            width,
+        };
+        let pass = StripPass {
+            weights,
+            neighbours: &neighbours,
+            both_sides: true,
+            variance: input.variance,
+            persistent: 0.0,
+            height,
+            from_memory: place == 0 && axis == Axis::X,
+        };
+        pass.run(self.cpu, scratch, output)
+    }
+}
+
+#[inline(always)]
+fn combine<S: Simd>(simd: S, xy: View<i16>, yx: View<i16>, theta: f32, tile: &mut Tile<i16>) {
+    let (theta, vectors) = (S::i16s::splat(simd, q15(theta)), tile.rect.width.div_ceil(S::i16s::LEN));
+    let mut line = [0; STRIP];
+    for y in 0..tile.rows.len() {
+        tile.prefetch(y + 8);
+        let (xy, yx) = (xy.row(y as isize, STRIP), yx.row(y as isize, STRIP));
+        for vector in 0..vectors {
+            let x = vector * S::i16s::LEN;
+            store(blend(load(simd, yx, x), load(simd, xy, x), theta), &mut line, x);
+        }
+        tile.rows[y].copy_from_slice(&line[..tile.rect.width]);
+    }
+}

@@ -1,0 +1,282 @@
+//! PatchLift on a strip of 16-bit samples, a row of cells at a time, with the weights that follow.
+//!
+//! Each squared difference is computed once, and shared by all the patches that hold it. Sums along a
+//! row only look backwards, so the samples are read ahead by as much as the sums lag.
+
+use fearless_simd::prelude::*;
+
+use super::falloff::Falloff;
+use crate::dsp::lanes::load;
+use crate::dsp::plane::View;
+use crate::dsp::strided::Strided;
+use crate::dsp::vector_pair::VectorPair;
+use crate::filter::cells::{BLOCK_CELLS, CELLS, STRIP};
+
+/// A bonus b on the fourth root of a weight raises the cutoff line of [`CellPatch::TwoScale`] by this times b.
+const CUTOFF_BONUS: f32 = 9.0;
+
+/// A row of cells for each of two neighbours.
+pub(super) type RowPair = [[f32; CELLS]; 2];
+
+/// The cells that a distance is summed over.
+#[derive(Clone, Debug)]
+pub(crate) enum CellPatch {
+    /// 3×3 cells; the middle row and column count `middle` times the others.
+    Square { middle: f32 },
+    /// 3×3 cells, each with its share `coarse` of the squared *mean* difference around it. Noise
+    /// cancels in that mean, so faint, wide mismatches stand out.
+    /// A distance under `same_noise` means that the neighbour has the same noise, and lowers the weight.
+    /// The weight's fourth root is also limited by a line from 2 at distance zero to 0 at `cutoff`.
+    TwoScale { coarse: f32, same_noise: f32, cutoff: f32 },
+    /// Any odd numbers of cells, weighted by these taps.
+    Taps { across: Vec<f32>, down: Vec<f32> },
+}
+
+impl CellPatch {
+    /// Samples read beyond a cell, across and down.
+    pub fn reach(&self) -> (usize, usize) {
+        match self {
+            Self::Square { .. } => (2, 2),
+            Self::TwoScale { .. } => (4, 4),
+            Self::Taps { across, down } => (across.len() - 1, down.len() - 1),
+        }
+    }
+
+    /// Columns that go by before the sums along a row are whole.
+    pub fn warm_up(&self) -> usize {
+        2 * self.reach().0
+    }
+
+    /// The summed weight of the patch's samples.
+    pub fn area(&self) -> f32 {
+        4.0 * match self {
+            Self::Square { middle } => (middle + 2.0).powi(2),
+            Self::TwoScale { .. } => 9.0,
+            Self::Taps { across, down } => across.iter().sum::<f32>() * down.iter().sum::<f32>(),
+        }
+    }
+
+    /// Rows of cells that are remembered for each neighbour.
+    pub fn history_rows(&self, channels: usize) -> usize {
+        match self {
+            Self::Square { .. } => 2,
+            Self::TwoScale { .. } => 3 + 2 * channels,
+            Self::Taps { down, .. } => down.len(),
+        }
+    }
+}
+
+/// What the weights of a strip depend on.
+#[derive(Clone, Copy)]
+pub(crate) struct StripWeights<'a, const C: usize> {
+    pub centre: [View<'a, i16>; C],
+    pub others: [View<'a, i16>; C],
+    /// The weight of each channel's squared difference in the distance.
+    pub shares: [f32; C],
+    pub patch: &'a CellPatch,
+    pub falloff: Falloff,
+    /// For the time pass: how still each cell of each row of blocks is, from 0 to 1, and what a
+    /// stillness of 1 adds to the fourth root of a weight.
+    pub bonus: Option<(&'a [[f32; CELLS]], f32)>,
+    /// In samples: a multiple of the widest vector, at most [`STRIP`].
+    pub width: usize,
+}
+
+/// The two lines of a row of cells in the centre and in two neighbours, for each channel.
+struct Lines<'a, const C: usize> {
+    centre: [Strided<'a, STRIP, 2>; C],
+    others: [[Strided<'a, STRIP, 2>; 2]; C],
+    shares: [f32; C],
+}
+
+impl<'a, const C: usize> Lines<'a, C> {
+    #[inline(always)]
+    fn new(strip: &StripWeights<'a, C>, [first, second]: [Neighbour; 2], ahead: isize, row: isize) -> Self {
+        let any = Strided::new(strip.centre[0].at(ahead, 2 * row));
+        let mut lines = Self { centre: [any; C], others: [[any; 2]; C], shares: strip.shares };
+        for channel in 0..C {
+            let others = strip.others[channel].at(ahead, 2 * row);
+            lines.centre[channel] = Strided::new(strip.centre[channel].at(ahead, 2 * row));
+            lines.others[channel] =
+                [Strided::new(others.at(first.x, first.y)), Strided::new(others.at(second.x, second.y))];
+        }
+        lines
+    }
+
+    /// Each cell's summed squared difference, and its summed difference in each channel.
+    #[inline(always)]
+    fn cells<S: Simd>(&self, simd: S, cell: usize) -> (VectorPair<S>, [VectorPair<S>; C]) {
+        let mut distance = VectorPair::splat(simd, 0.0);
+        let mut sums = [distance; C];
+        for (channel, sum) in sums.iter_mut().enumerate() {
+            let (centre, [first, second]) = (self.centre[channel], self.others[channel]);
+            let (first, second) = (compare(simd, centre, first, cell), compare(simd, centre, second, cell));
+            let (squares, share) =
+                (VectorPair(first.0, second.0), VectorPair::splat(simd, self.shares[channel]));
+            distance = match (C, channel) {
+                (1, _) => squares,
+                (_, 0) => squares * share,
+                _ => squares.mul_add(share, distance),
+            };
+            *sum = VectorPair(first.1, second.1);
+        }
+        (distance, sums)
+    }
+}
+
+#[inline(always)]
+fn compare<S: Simd>(
+    simd: S,
+    centre: Strided<STRIP, 2>,
+    other: Strided<STRIP, 2>,
+    cell: usize,
+) -> (S::f32s, S::f32s) {
+    let upper =
+        load::<S, S::i16s>(simd, centre.row(0), 2 * cell) - load::<S, S::i16s>(simd, other.row(0), 2 * cell);
+    let lower =
+        load::<S, S::i16s>(simd, centre.row(1), 2 * cell) - load::<S, S::i16s>(simd, other.row(1), 2 * cell);
+    let squares = upper.pairwise_dot_product(upper) + lower.pairwise_dot_product(lower);
+    // The sum overflows only for black against white in heavy noise. After `abs` it is still huge.
+    (squares.to_float::<S::f32s>().abs(), upper.saturating_add(lower).pairwise_widening_add().to_float())
+}
+
+/// A 3×3 sum that lags its input by one cell and one row.
+struct Sum3x3<'a, S: Simd> {
+    earlier: VectorPair<S>,
+    two_above: &'a mut RowPair,
+    above: &'a RowPair,
+}
+
+impl<'a, S: Simd> Sum3x3<'a, S> {
+    #[inline(always)]
+    fn new(simd: S, history: &'a mut [RowPair; 2], row: isize) -> Self {
+        let [even, odd] = history;
+        let (two_above, above) = if row & 1 == 0 { (even, &*odd) } else { (odd, &*even) };
+        Self { earlier: VectorPair::splat(simd, 0.0), two_above, above }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, simd: S, cell: usize, value: VectorPair<S>, middle: f32) -> VectorPair<S> {
+        let (middle, (one_back, two_back)) = (VectorPair::splat(simd, middle), value.delayed(self.earlier));
+        self.earlier = value;
+        let earlier_rows = VectorPair::load(simd, self.above, cell)
+            .mul_add(middle, VectorPair::load(simd, self.two_above, cell));
+        let across = one_back.mul_add(middle, value + two_back);
+        across.store(self.two_above, cell);
+        across + earlier_rows
+    }
+}
+
+#[inline(always)]
+fn weight<S: Simd>(simd: S, root: VectorPair<S>) -> VectorPair<S> {
+    let root = root.max(VectorPair::splat(simd, 0.0)).min(VectorPair::splat(simd, 1.0));
+    let square = root * root;
+    square * square
+}
+
+/// Takes in the cells of `row`, and writes the weights of the row whose patches that completes.
+/// `slopes` are negative: what a unit of each cell's distance adds to the root of its weight.
+#[inline(always)]
+pub(crate) fn weigh_row<S: Simd, const C: usize>(
+    simd: S,
+    strip: &StripWeights<C>,
+    neighbours: [Neighbour; 2],
+    row: isize,
+    history: &mut [RowPair],
+    slopes: &[f32; CELLS],
+    weights: &mut RowPair,
+) {
+    let cells = (0..strip.width.min(STRIP) / S::i16s::LEN).map(|vector| vector * S::f32s::LEN);
+    let lines = Lines::new(strip, neighbours, strip.patch.reach().0 as isize, row);
+    let [first, second] = neighbours.map(|neighbour| strip.falloff.intercept(neighbour.steps));
+    let intercept = VectorPair(S::f32s::splat(simd, first), S::f32s::splat(simd, second));
+
+    match (strip.patch, history.as_chunks_mut::<2>()) {
+        (&CellPatch::Square { middle }, ([history], [])) => {
+            let mut patches = Sum3x3::new(simd, history, row);
+            for cell in cells {
+                let distance = patches.push(simd, cell, lines.cells(simd, cell).0, middle);
+                weight(simd, distance.mul_add(VectorPair::both(load(simd, slopes, cell)), intercept))
+                    .store(weights, cell);
+            }
+        }
+        (&CellPatch::TwoScale { coarse, same_noise, cutoff }, ([history, of_means @ ..], [fine_above])) => {
+            let mut of_means = of_means.iter_mut();
+            let mut means: [_; C] = std::array::from_fn(|_| {
+                Sum3x3::new(simd, of_means.next().expect("rows for each channel"), row)
+            });
+            let (mut earlier, coarse) = (
+                VectorPair::splat(simd, 0.0),
+                strip.shares.map(|share| if C == 1 { coarse } else { share * coarse }),
+            );
+            for cell in cells.clone() {
+                let (fine, sums) = lines.cells(simd, cell);
+                // The fine distance waits one cell and one row for the mean around it.
+                let mut both = VectorPair::load(simd, fine_above, cell);
+                fine.delayed(earlier).0.store(fine_above, cell);
+                earlier = fine;
+                for channel in 0..C {
+                    let mean = means[channel].push(simd, cell, sums[channel], 2.0);
+                    both = (mean * VectorPair::splat(simd, coarse[channel])).mul_add(mean, both);
+                }
+                both.store(weights, cell);
+            }
+            let (mut patches, novelty) = (
+                Sum3x3::new(simd, history, row),
+                VectorPair::splat(simd, -4.0 * strip.falloff.softness / same_noise),
+            );
+            let steep = VectorPair::splat(simd, 2.0 * 4.0 * strip.falloff.softness / cutoff);
+            // The weights lag two rows behind.
+            let (shares, bonus) = strip.bonus.map_or((&[0.0; CELLS], 0.0), |(shares, bonus)| {
+                (&shares[(row - 2).max(0) as usize / BLOCK_CELLS], bonus)
+            });
+            for cell in cells {
+                let bonus = load::<S, S::f32s>(simd, shares, cell) * bonus;
+                let fall = patches.push(simd, cell, VectorPair::load(simd, weights, cell), 1.0)
+                    * VectorPair::both(load(simd, slopes, cell));
+                let limit = fall
+                    .mul_add(steep, VectorPair::both(bonus.mul_add(CUTOFF_BONUS, 2.0)))
+                    .min(fall * novelty);
+                weight(simd, (intercept + VectorPair::both(bonus) + fall).min(limit)).store(weights, cell);
+            }
+        }
+        (CellPatch::Taps { across, down }, _) => {
+            let newest = row.rem_euclid(down.len() as isize) as usize;
+            // Zeros lead the rows, for the sums that look back past their start.
+            const LEAD: usize = 16;
+            let mut columns = [[0.0; LEAD + CELLS]; 2];
+            for cell in cells.clone() {
+                lines.cells(simd, cell).0.store(&mut history[newest], cell);
+                let (newer, older) = history.split_at(newest + 1);
+                let mut column = VectorPair::splat(simd, 0.0);
+                for (rows, taps) in [(older, &down[..]), (newer, &down[older.len()..])] {
+                    for (rows, &tap) in rows.iter().zip(taps) {
+                        column =
+                            VectorPair::load(simd, rows, cell).mul_add(VectorPair::splat(simd, tap), column);
+                    }
+                }
+                column.store(&mut columns, LEAD + cell);
+            }
+            for cell in cells {
+                let mut distance = VectorPair::splat(simd, 0.0);
+                for (back, &tap) in (0..LEAD).zip(across) {
+                    distance = VectorPair::load(simd, &columns, LEAD + cell - back)
+                        .mul_add(VectorPair::splat(simd, tap), distance);
+                }
+                weight(simd, distance.mul_add(VectorPair::both(load(simd, slopes, cell)), intercept))
+                    .store(weights, cell);
+            }
+        }
+        _ => unreachable!("the history has Patch::history_rows rows, and time has no guide"),
+    }
+}
+
+/// One sample of the line that is searched.
+#[derive(Clone, Copy)]
+pub(crate) struct Neighbour {
+    /// From the origin of [`StripWeights::others`].
+    pub x: isize,
+    pub y: isize,
+    /// Its distance from the centre along the axis.
+    pub steps: usize,
+}

@@ -1,0 +1,5 @@
+//! Every instruction set against the reference.
+
+mod blocks;
+mod paper;
+mod strips;

@@ -1,0 +1,384 @@
+//! The 16-bit kernels, at every border and across tiles.
+
+use crate::dsp::cpu::Cpu;
+use crate::dsp::mirror::mirror;
+use crate::dsp::phantom::{Random, folds};
+use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
+use crate::filter::destripe::destripe;
+use crate::filter::orderings::{SpatialOrderings, spatial};
+use crate::filter::patchlift::Falloff;
+use crate::filter::pyramid;
+use crate::filter::reference::cells::{self, Image};
+use crate::filter::sure::probe;
+use crate::filter::temporal::{RefPlanes, TimePass, local_noise, pass};
+use crate::filter::wiener::{BlockWiener, blocks};
+use crate::motion::{Interpolation, Lighting, MotionField};
+use crate::noise::video::{BlockSpectrum, ChromaCoding, GainMap, NoiseProfile, Spectrum, Thumbnail};
+use crate::settings::Kernel;
+
+const SIZES: [(usize, usize); 7] = [(1, 1), (2, 1), (1, 3), (5, 4), (33, 17), (251, 3), (3, 151)];
+const SIGMA: f32 = 12.0;
+const VARIANCE: f32 = SIGMA * SIGMA * UNITS_PER_LEVEL * UNITS_PER_LEVEL;
+const FALLOFF: Falloff = Falloff { floor: 0.8, softness: 0.9, per_step: 0.03 };
+/// In 64ths of a level: one rounding for each neighbour.
+const TOLERANCE: f64 = 6.0;
+
+/// The phantom around `level`, with noise. Levels near 0 and 255 reach the ends of the range.
+fn noisy((width, height): (usize, usize), level: f64, sigma: f32, seed: u64) -> Plane<i16> {
+    let (clean, mut plane) = (folds([width, height, 1]), Plane::new(width, height, 96));
+    plane.fill(|y, row| {
+        let mut random = Random(seed * 1000 + y as u64);
+        for (x, sample) in row.iter_mut().enumerate() {
+            let value =
+                clean.at([x as isize, y as isize, 0]) - 125.0 + level + f64::from(sigma) * random.normal();
+            *sample = (value.clamp(-10.0, 265.0) * f64::from(UNITS_PER_LEVEL)) as i16;
+        }
+    });
+    plane
+}
+
+fn cells((width, height): (usize, usize), variance: impl Fn(usize, usize) -> f32 + Sync) -> Plane<f32> {
+    let mut plane = Plane::new(width.div_ceil(2), height.div_ceil(2), 48);
+    plane.fill(|y, row| row.iter_mut().enumerate().for_each(|(x, cell)| *cell = variance(x, y)));
+    plane
+}
+
+fn blank(size: (usize, usize), count: usize) -> Vec<Plane<i16>> {
+    (0..count).map(|_| Plane::new(size.0, size.1, 32)).collect()
+}
+
+fn image<T: bytemuck::Pod + Send + Sync + Into<f64>>(plane: &Plane<T>) -> impl Fn(isize, isize) -> f64 {
+    |x, y| plane.row(mirror(y, plane.height))[mirror(x, plane.width)].into()
+}
+
+fn each<F: Fn(isize, isize) -> f64>(images: &[F]) -> Vec<Image<'_>> {
+    images.iter().map(|image| image as Image).collect()
+}
+
+#[track_caller]
+fn assert_close(plane: &Plane<i16>, expected: Image, tolerance: f64, context: &str) {
+    for y in 0..plane.height {
+        for (x, &sample) in plane.row(y).iter().enumerate() {
+            let error = f64::from(sample) - expected(x as isize, y as isize);
+            assert!(
+                error.abs() <= tolerance,
+                "{context}, {}x{}: off by {error} at {x}, {y}",
+                plane.width,
+                plane.height
+            );
+        }
+    }
+}
+
+fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]) {
+    // With less noise than the model has, no place has its variance raised.
+    let frames: Vec<[Plane<i16>; C]> = (0..4)
+        .map(|frame| {
+            std::array::from_fn(|channel| {
+                noisy(size, level + 2.0 * frame as f64, 0.7 * SIGMA, (frame * C + channel) as u64)
+            })
+        })
+        .collect();
+    let images: Vec<_> = frames.iter().map(|frame| frame.each_ref().map(image)).collect();
+    let coarse = 0.25;
+    let expected = cells::CellPass {
+        centre: each(&images[0]),
+        // The last neighbour is the frame itself: an echo.
+        neighbours: [1, 2, 3, 0]
+            .into_iter()
+            .zip(1..)
+            .map(|(frame, steps)| (each(&images[frame]), steps))
+            .collect(),
+        axis: None,
+        variance: &|_, _| VARIANCE.into(),
+        shares: &shares,
+        taps: [&[1.0; 3]; 2],
+        falloff: Falloff { floor: FALLOFF.floor + coarse, per_step: 0.8 * FALLOFF.per_step, ..FALLOFF },
+        persistent: 0.5 * 0.4 * 0.4,
+        two_scale: Some((4.0 * f64::from(coarse) / 144.0, 0.25, 5.0)),
+    }
+    .run(size, 0);
+
+    let still = MotionField::still();
+    let references: Vec<_> = ([1, 2, 3, 0].into_iter().zip(1..))
+        .map(|(frame, offset)| RefPlanes {
+            planes: frames[frame].each_ref(),
+            motion: &still,
+            lighting: [Lighting::SAME; C],
+            offset,
+        })
+        .collect();
+    let (mut noise, mut gains) = (NoiseProfile::white(SIGMA), GainMap::new(size));
+    noise.carried = 0.4;
+    for cpu in Cpu::available() {
+        gains.build(cpu, &noise.gain, &Thumbnail::new(size, 1, ChromaCoding::Yuv));
+        let (mut planes, mut variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
+        let pass = TimePass {
+            cpu,
+            params: pass::TimeParams {
+                root: 1.0 + (FALLOFF.floor - 1.0) / (4.0 * FALLOFF.softness),
+                root_by_grain: 0.1,
+                softness: FALLOFF.softness,
+                per_step: FALLOFF.per_step,
+                coarse,
+                still_bonus: 0.2,
+                guide: 0.2,
+                persistence: 0.5,
+                interpolation: Interpolation::Cubic,
+            },
+            centre: frames[0].each_ref(),
+            references: &references,
+            subsampling: (0, 0),
+            noise: &noise,
+            gains: &gains,
+            variances: [1.0; C],
+            fresh_variance: SIGMA * SIGMA,
+        };
+        pass.run(&mut planes, &mut variance);
+        for (channel, plane) in planes.iter().enumerate() {
+            assert_close(plane, &|x, y| expected.samples[&(channel, x, y)], TOLERANCE, cpu.name);
+        }
+        for (&(x, y), left) in &expected.variance {
+            assert!((image(&variance)(x, y) / left - 1.0).abs() < 1e-3, "{}: variance at {x}, {y}", cpu.name);
+        }
+    }
+}
+
+#[test]
+fn the_time_pass_matches_the_reference() {
+    for (size, level) in SIZES.into_iter().zip([125.0, 0.0, 255.0].into_iter().cycle()) {
+        check_time(size, level, [1.0]);
+        check_time(size, level, [0.5, 0.5]);
+        check_time(size, level, [0.4, 0.4, 0.2]);
+    }
+}
+
+fn params(kernel: Kernel, patch_radius: usize) -> spatial::SpatialParams {
+    spatial::SpatialParams {
+        offsets: vec![1, 2, 5],
+        falloffs: [FALLOFF; 2],
+        kernel,
+        patch_radius,
+        guide: 0.1,
+    }
+}
+
+fn passes<'a, const C: usize>(
+    cpu: Cpu,
+    params: &'a spatial::SpatialParams,
+    channels: [&'a Plane<i16>; C],
+    variance: &'a Plane<f32>,
+) -> SpatialOrderings<'a, C> {
+    SpatialOrderings { cpu, params, channels, variance, variances: [1.0; C], coarseness: 1.0 }
+}
+
+fn check_space<const C: usize>(
+    size: (usize, usize),
+    level: f64,
+    params: &spatial::SpatialParams,
+    [along, beside]: [&[f64]; 2],
+    shares: [f64; C],
+) {
+    let channels: [_; C] = std::array::from_fn(|channel| noisy(size, level, SIGMA, channel as u64));
+    let variance = cells(size, |x, y| VARIANCE * (0.5 + ((x + 2 * y) % 5) as f32 / 4.0));
+    let pass = |centre: Vec<Image>, variance: Image, (right, below): (isize, isize), margin| {
+        let shifted = |by: isize| -> Vec<_> {
+            centre.iter().map(|image| move |x, y| image(x + by * right, y + by * below)).collect()
+        };
+        let others = [1isize, 2, 5].map(|by| (shifted(by), by.unsigned_abs()));
+        let neighbours = others.iter().map(|(images, steps)| (each(images), *steps)).collect();
+        let taps = if right == 1 { [along, beside] } else { [beside, along] };
+        cells::CellPass {
+            centre: centre.clone(),
+            neighbours,
+            axis: Some((right, below)),
+            variance,
+            shares: &shares,
+            taps,
+            falloff: FALLOFF,
+            two_scale: None,
+            persistent: 0.0,
+        }
+        .run(size, margin)
+    };
+    let inputs = channels.each_ref().map(image);
+    let [xy, yx] = [((1, 0), (0, 1)), ((0, 1), (1, 0))].map(|(first, second)| {
+        let halfway = &pass(each(&inputs), &image(&variance), first, 6 + along.len().max(3) as isize - 1);
+        let inputs = &inputs;
+        let images: [_; C] = std::array::from_fn(|channel| {
+            move |x, y| if channel < 2 { halfway.samples[&(channel, x, y)] } else { inputs[channel](x, y) }
+        });
+        pass(each(&images), &|x, y| halfway.variance[&(x, y)], second, 0)
+    });
+    for cpu in Cpu::available() {
+        let mut planes = blank(size, C.min(2));
+        passes(cpu, params, channels.each_ref(), &variance).run(0.3, &mut planes);
+        for (channel, plane) in planes.iter().enumerate() {
+            assert_close(
+                plane,
+                &|x, y| 0.3 * xy.samples[&(channel, x, y)] + 0.7 * yx.samples[&(channel, x, y)],
+                TOLERANCE,
+                cpu.name,
+            );
+        }
+    }
+}
+
+#[test]
+fn the_spatial_orderings_match_the_reference() {
+    let (bell, level): (&[f64], &[f64]) = (&[1.0, 2.0, 1.0], &[1.0; 3]);
+    for (size, mean) in SIZES.into_iter().zip([125.0, 0.0, 255.0].into_iter().cycle()) {
+        check_space(size, mean, &params(Kernel::Gaussian, 2), [bell, bell], [1.0]);
+        check_space(size, mean, &params(Kernel::Box, 3), [level, level], [0.5, 0.5, 0.1]);
+        check_space(size, mean, &params(Kernel::Box, 7), [&[1.0; 7], level], [1.0]);
+        check_space(size, mean, &params(Kernel::Gaussian, 0), [&[1.0], bell], [1.0]);
+    }
+}
+
+#[test]
+fn the_wiener_stage_matches_the_reference() {
+    let grids = &[(7, 0), (2, 7), (0, 3)];
+    for size in SIZES {
+        let (input, pilot, variance) =
+            (noisy(size, 125.0, SIGMA, 1), noisy(size, 125.0, 2.0, 2), cells(size, |_, _| VARIANCE));
+        let expected: Vec<f64> = (0..size.0 * size.1)
+            .map(|at| {
+                cells::wiener(
+                    &image(&input),
+                    &image(&pilot),
+                    VARIANCE.into(),
+                    grids,
+                    (at % size.0) as isize,
+                    (at / size.0) as isize,
+                )
+            })
+            .collect();
+        for cpu in Cpu::available() {
+            let mut output = Plane::new(size.0, size.1, 32);
+            BlockWiener {
+                cpu,
+                noisy: &input,
+                pilot: &pilot,
+                variance: &variance,
+                params: blocks::WienerParams { grids, strength: 2.0, pilot_share: 0.25 },
+                spectrum: BlockSpectrum::new(&Spectrum::white(0.5), 0),
+            }
+            .run(&mut output);
+            let mixed = |x, y| 0.75 * expected[y as usize * size.0 + x as usize] + 0.25 * image(&pilot)(x, y);
+            assert_close(&output, &mixed, 0.6, cpu.name);
+        }
+    }
+}
+
+#[test]
+fn sure_finds_the_best_theta() {
+    let (size, cpu) = ((896, 576), Cpu::select().unwrap());
+    let (clean, input, variance) =
+        (noisy(size, 125.0, 0.0, 0), noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| VARIANCE));
+    // Unequal passes make the orderings differ, so that there is something to choose.
+    let lopsided = spatial::SpatialParams {
+        falloffs: [Falloff { softness: 6.0, ..FALLOFF }, Falloff { floor: 0.0, softness: 0.5, ..FALLOFF }],
+        ..params(Kernel::Gaussian, 2)
+    };
+    for params in [params(Kernel::Gaussian, 2), lopsided] {
+        let passes = passes(cpu, &params, [&input], &variance);
+        let error_db = |theta: f32| {
+            let mut result = blank(size, 1);
+            passes.run(theta, &mut result);
+            let errors = (0..size.1).flat_map(|y| {
+                result[0].row(y).iter().zip(clean.row(y)).map(|(a, b)| f64::from(a - b).powi(2))
+            });
+            10.0 * (errors.sum::<f64>() / (size.0 * size.1) as f64).log10()
+        };
+        let least = (0..=20).map(|step| error_db(step as f32 / 20.0)).fold(f64::MAX, f64::min);
+        let loss = error_db(probe::fit_theta(&passes, 12)) - least;
+        assert!(loss < 0.05, "θ loses {loss} dB");
+    }
+}
+
+#[test]
+fn reducing_and_expanding_match_their_filters() {
+    for (size, level) in SIZES.into_iter().chain([(130, 9)]).zip([125.0, 0.0, 255.0].into_iter().cycle()) {
+        let (fine, half) = (noisy(size, level, SIGMA, 1), (size.0.div_ceil(2), size.1.div_ceil(2)));
+        let filtered = |source: Image, across: &[(isize, f64)], down: &[(isize, f64)]| -> f64 {
+            down.iter().flat_map(|&(y, a)| across.iter().map(move |&(x, b)| a * b * source(x, y))).sum()
+        };
+        let reducing =
+            |at: isize| [(2 * at - 1, 0.125), (2 * at, 0.375), (2 * at + 1, 0.375), (2 * at + 2, 0.125)];
+        let expanding = |at: isize| [(at / 2, 0.75), (at / 2 + 2 * (at % 2) - 1, 0.25)];
+        let change = noisy(half, 0.0, SIGMA, 2);
+        for cpu in Cpu::available() {
+            let mut coarse = Plane::new(half.0, half.1, 32);
+            pyramid::reduce(cpu, &fine, &mut coarse);
+            assert_close(&coarse, &|x, y| filtered(&image(&fine), &reducing(x), &reducing(y)), 1.5, cpu.name);
+            let mut sum = noisy(size, level, SIGMA, 1);
+            pyramid::add_expanded(cpu, &change, &mut sum);
+            let expected =
+                |x, y| image(&fine)(x, y) + filtered(&image(&change), &expanding(x), &expanding(y));
+            assert_close(&sum, &expected, 1.0, cpu.name);
+        }
+    }
+}
+
+#[test]
+fn the_survey_raises_the_variance_of_noise_but_not_of_change() {
+    // Three columns: noise as modelled, noise of four times its variance, and a steady brightening.
+    let frames = [-4, -1, 0, 1, 4].map(|offset: i64| {
+        let mut plane = Plane::new(240, 48, 32);
+        plane.fill(|y, row| {
+            let mut random = Random(((offset + 5) << 32) as u64 + 1000 * y as u64);
+            for (x, sample) in row.iter_mut().enumerate() {
+                let (sigma, change) = [(1.0, 0.0), (2.0, 0.0), (1.0, 0.7)][x / 80];
+                *sample = (8000.0
+                    + f64::from(VARIANCE).sqrt() * (sigma * random.normal() + change * offset as f64))
+                    as i16;
+            }
+        });
+        plane
+    });
+    let [earliest, before, centre, after, latest] = frames.each_ref().map(Plane::view);
+    let channels = [local_noise::MeasuredFrames {
+        near: [before, centre, after],
+        centre,
+        far: [earliest, latest],
+        share: 1.0,
+    }];
+    for cpu in Cpu::available() {
+        let (mut variances, mut stillness) = ([[VARIANCE; 128]; 24], [[0.0; 128]; 6]);
+        fearless_simd::dispatch!(cpu.level, simd => local_noise::measure(simd, &channels, 0..240, |_, _| 1.0, &mut variances, &mut stillness));
+        let mean = |rows: &[[f32; 128]], column: usize| {
+            rows.iter().flat_map(|row| &row[40 * column + 8..][..24]).sum::<f32>() / (24 * rows.len()) as f32
+        };
+        let (raised, still) = (
+            [0, 1, 2].map(|column| mean(&variances, column) / VARIANCE),
+            [0, 1, 2].map(|column| mean(&stillness, column)),
+        );
+        assert!(
+            raised[0] < 1.05 && (2.8..4.2).contains(&raised[1]) && raised[2] < 1.05,
+            "{}: {raised:?}",
+            cpu.name
+        );
+        assert!(still[0] > 0.8 && still[1] > 0.8 && still[2] == 0.0, "{}: {still:?}", cpu.name);
+    }
+}
+
+#[test]
+fn offsets_of_whole_rows_go_and_an_edge_across_the_frame_stays() {
+    let clean = |y: usize| if y < 40 { 60.0 } else { 160.0 } + 0.2 * y as f64;
+    for cpu in Cpu::available() {
+        let mut plane = Plane::new(300, 96, 32);
+        plane.fill(|y, row| {
+            let mut random = Random(1000 * y as u64 + 1);
+            let level = clean(y) + 3.0 * random.normal();
+            row.fill_with(|| ((level + random.normal()) * f64::from(UNITS_PER_LEVEL)) as i16);
+        });
+        destripe(cpu, &mut plane, 3.0);
+        let error = |y: usize| {
+            plane.row(y).iter().map(|&sample| f64::from(sample)).sum::<f64>()
+                / (300.0 * f64::from(UNITS_PER_LEVEL))
+                - clean(y)
+        };
+        let rms = ((0..96).map(|y| error(y).powi(2)).sum::<f64>() / 96.0).sqrt();
+        assert!(rms < 1.0 && (error(40) - error(39)).abs() < 3.0, "{}: rows are off by {rms}", cpu.name);
+    }
+}

@@ -1,0 +1,21 @@
+//! Containers, codecs and images, through FFmpeg.
+
+mod hevc;
+mod images;
+mod input;
+mod iso_boxes;
+mod output;
+mod remux;
+mod side_data;
+mod sink;
+mod source;
+mod timeline;
+mod version;
+
+#[cfg(all(feature = "ffmpeg", test))]
+pub(crate) use images::ImageTags;
+pub(crate) use output::tracks::warn_of_other_streams;
+pub(crate) use remux::{read_encoded_part, remux_parts};
+pub(crate) use sink::create_container;
+pub(crate) use source::open_container;
+pub(crate) use version::ffmpeg_version;

@@ -1,0 +1,12 @@
+//! From pictures to a finished container.
+
+pub(super) mod container;
+pub(super) mod encoder;
+mod encoder_choice;
+mod encoder_options;
+mod interleaver;
+mod muxer_options;
+pub(super) mod tags;
+pub(super) mod target;
+pub(super) mod tracks;
+mod transcode;

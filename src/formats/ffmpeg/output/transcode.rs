@@ -1,0 +1,152 @@
+//! Sound and text subtitles, converted for a container that cannot hold them as they are.
+
+use anyhow::{Context, Result};
+use ffmpeg_next::Packet;
+
+use super::tags;
+use crate::formats::ffmpeg::timeline::SampleClock;
+use crate::formats::sys::{Codec, CodecContext, Dictionary, RawFrame, Resampler, Speakers, Track};
+
+/// Well above what AAC and Opus need to be transparent.
+const BITS_A_SECOND_AND_CHANNEL: i32 = 96_000;
+/// Opus's mode for channels that name no speakers.
+const UNPLACED_OPTION: (&str, &str) = ("mapping_family", "255");
+/// Silence is made in pieces of so many samples.
+const SILENCE_SAMPLES: i64 = 1 << 16;
+
+/// What a conversion gives up, the worst first.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Compromise {
+    pub loses_speakers: bool,
+    /// Floating point becomes integers.
+    may_clip: bool,
+    /// Lossless sound becomes lossy, or lossy sound needlessly large.
+    changes_kind: bool,
+}
+
+pub(crate) struct Transcoder {
+    decoder: CodecContext,
+    encoder: CodecContext,
+    /// `None` for subtitles.
+    sound: Option<(Resampler, SampleClock)>,
+    pub compromise: Compromise,
+    has_clipped: bool,
+}
+
+/// An encoder with one channel for each of the decoder's, and their speakers if it can name them.
+fn sound_encoder(codec: Codec, decoder: &CodecContext, global_header: bool) -> Result<CodecContext> {
+    let own = decoder.speakers();
+    let placed = own.placed();
+    let bit_rate = BITS_A_SECOND_AND_CHANNEL.saturating_mul(own.count()).to_string();
+    let open = |speakers| {
+        let unplaced = matches!(speakers, Speakers::Unplaced(_)).then_some(UNPLACED_OPTION);
+        let options = Dictionary::of(unplaced.into_iter().chain([("b", &*bit_rate)]));
+        CodecContext::audio_encoder(codec, decoder, speakers, global_header, &options).ok()
+    };
+    let choices = [placed, placed.with_surround_at_back(), Speakers::Unplaced(own.count())];
+    choices.into_iter().find_map(open).context("the encoder does not take these channels")
+}
+
+impl Transcoder {
+    /// Also gives the new track. Silence is put before sound that begins after `start`, in seconds.
+    pub fn open(
+        source: &Track,
+        codec: Codec,
+        global_header: bool,
+        start: Option<f64>,
+    ) -> Result<(Self, Track)> {
+        let decoder = CodecContext::decoder(source, None, &Dictionary::of([("sub_charenc_mode", "ignore")]))?;
+        let encoder = if source.is_sound() {
+            sound_encoder(codec, &decoder, global_header)?
+        } else {
+            CodecContext::subtitle_encoder(codec, &decoder, source.time_base)?
+        };
+        let track = Track {
+            disposition: source.disposition,
+            tags: tags::without_statistics(&source.tags),
+            ..encoder.track()?
+        };
+        let (mut sound, mut compromise) = (None, Compromise::default());
+        if source.is_sound() {
+            sound =
+                Some((Resampler::new(&encoder)?, SampleClock::new(source.time_base, track.time_base, start)));
+            // Some encoders take any layout, and store the one that their format fixes.
+            let heard =
+                CodecContext::decoder(&track, None, &Dictionary::default()).map(|reader| reader.speakers());
+            let [own, heard] = [decoder.speakers(), heard.unwrap_or(encoder.speakers())]
+                .map(Speakers::with_surround_at_back);
+            compromise = Compromise {
+                loses_speakers: matches!(own, Speakers::Placed(_)) && heard != own,
+                may_clip: decoder.sample_format().is_float() && !encoder.sample_format().is_float(),
+                changes_kind: source.parameters.is_lossless() != track.parameters.can_be_lossless(),
+            };
+        }
+        Ok((Self { decoder, encoder, sound, compromise, has_clipped: false }, track))
+    }
+
+    /// What has happened to the sound after all, in words.
+    pub fn harms(&self) -> impl Iterator<Item = &'static str> {
+        let has_mixed = self.sound.as_ref().is_some_and(|(resampler, _)| resampler.has_mixed);
+        let harms = [
+            (has_mixed, "gains channels after its start, which are mixed down"),
+            (self.has_clipped, "has peaks that are clipped"),
+        ];
+        harms.into_iter().filter_map(|(happened, harm)| happened.then_some(harm))
+    }
+
+    /// Takes a packet, or `None` at the end. Damaged packets are passed over.
+    pub fn transcode(&mut self, packet: Option<Packet>) -> Result<Vec<Packet>> {
+        if self.sound.is_none() {
+            return Ok(Vec::from_iter(packet.and_then(|packet| self.transcode_subtitle(packet))));
+        }
+        let mut packets = Vec::new();
+        if packet.as_ref().is_none_or(|packet| packet.size() > 0)
+            && self.decoder.send_packet(packet.as_ref()).is_ok()
+        {
+            while let Ok(Some(mut frame)) = self.decoder.receive_frame() {
+                self.has_clipped |= self.compromise.may_clip && frame.exceeds_full_scale();
+                self.encode(Some(&mut frame), &mut packets)?;
+            }
+        }
+        if packet.is_none() {
+            self.encode(None, &mut packets)?;
+        }
+        Ok(packets)
+    }
+
+    fn transcode_subtitle(&mut self, mut packet: Packet) -> Option<Packet> {
+        let mut transcoded = self.decoder.transcode_subtitle(&mut self.encoder, &mut packet).ok()??;
+        transcoded.set_pts(packet.pts());
+        transcoded.set_dts(packet.pts());
+        transcoded.set_duration(packet.duration());
+        Some(transcoded)
+    }
+
+    /// Takes a frame of sound, or `None` at the end.
+    fn encode(&mut self, frame: Option<&mut RawFrame>, packets: &mut Vec<Packet>) -> Result<()> {
+        let Self { encoder, sound: Some((resampler, clock)), .. } = self else { return Ok(()) };
+        let mut silence =
+            frame.as_ref().map_or(0, |frame| clock.gap_before(frame.timestamp(), resampler.queued().into()));
+        let mut flush = |resampler: &mut Resampler, is_last: bool| loop {
+            let frame = resampler.pull(clock.position(), is_last)?;
+            clock.advance(frame.as_ref().map_or(0, RawFrame::samples));
+            if frame.is_some() || is_last {
+                encoder.send_frame(frame.as_ref())?;
+            }
+            while let Some(packet) = encoder.receive_packet()? {
+                packets.push(packet);
+            }
+            if frame.is_none() {
+                return anyhow::Ok(());
+            }
+        };
+        while silence > 0 {
+            resampler.push_silence(silence.min(SILENCE_SAMPLES) as i32)?;
+            silence -= SILENCE_SAMPLES;
+            flush(resampler, false)?;
+        }
+        let is_last = frame.is_none();
+        resampler.push(frame)?;
+        flush(resampler, is_last)
+    }
+}

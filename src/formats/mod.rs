@@ -1,0 +1,43 @@
+//! Every file format: video containers, images, TIFF stacks, Y4M, raw frames and NIfTI.
+//!
+//! A video format is a `Source` of pictures, a `Sink` for them, or both; `open` chooses among them.
+//! Formats create their files through an `OutputStore` and warn through `log`. The program provides both.
+// Containers and images need more of the shared types than Y4M and raw frames do.
+#![cfg_attr(not(feature = "ffmpeg"), allow(dead_code, unused_imports))]
+
+mod abilities;
+mod colour;
+mod convert;
+mod error;
+#[cfg_attr(not(feature = "ffmpeg"), path = "without_ffmpeg.rs")]
+mod ffmpeg;
+mod files;
+mod join;
+mod nifti;
+mod open;
+mod stream;
+#[cfg(feature = "ffmpeg")]
+mod sys;
+#[cfg(test)]
+mod tests;
+mod tiff;
+mod uncompressed;
+
+pub(crate) use colour::{
+    BT601, PRIMARIES_BT2020, PRIMARIES_DCI_P3, PRIMARIES_DISPLAY_P3, TRANSFER_PQ, YCGCO, luma_weights,
+};
+pub(crate) use error::UsageError;
+pub(crate) use ffmpeg::ffmpeg_version;
+pub(crate) use files::{
+    OutputFile, OutputStore, STDOUT, counted, descriptor_of, extension_of, folder_of, input_name,
+    is_standard_stream, is_stream, read_failure, unbuffered, widen_pipe,
+};
+pub(crate) use join::{join_parts, read_part};
+pub(crate) use nifti::{
+    Companion, Encoding, NiftiHeader, NiftiReader, NiftiWriter, Precision, StoredPart, is_nifti,
+};
+pub(crate) use open::{open_sink, open_source, streams_for};
+pub(crate) use stream::{
+    EncoderChoice, FrameRange, Item, PartMark, Picture, PictureMeta, PicturePool, PixelLayout, Ratio,
+    RawFormat, ReadReport, Sink, SinkOptions, Source, StreamInfo, Streams,
+};

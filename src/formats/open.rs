@@ -1,0 +1,171 @@
+//! Recognises an input by its content, and chooses an output's format by its name.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::error::UsageError;
+use super::ffmpeg::{create_container, open_container, warn_of_other_streams};
+use super::files::{
+    OutputStore, Sequence, extension_of, is_standard_stream, is_stream, read_failure, unbuffered, widen_pipe,
+};
+use super::stream::{
+    EncoderChoice, Expected, LossWarner, Opened, Ratio, RawFormat, STATED_RATE, Sink, SinkOptions, Source,
+    StreamInfo, Streams,
+};
+use super::tiff::{TiffBytes, create_tiff, has_tiff_signature, open_tiff, open_tiff_sequence};
+use super::uncompressed::{FrameReader, FrameWriter, y4m};
+
+const RAW_EXTENSIONS: [&str; 4] = ["yuv", "raw", "rgb", "gray"];
+
+/// Recognises an input by its content.
+pub(crate) fn open_source(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
+    recognise(path, raw, streams).with_context(|| read_failure(path))
+}
+
+fn recognise_sequence(path: &Path, pattern: Sequence, rate: Option<Ratio>) -> Result<Box<dyn Source>> {
+    let (first, files) = pattern.files()?;
+    match open_tiff_sequence(&files, first, rate)? {
+        Some(source) => Ok(source),
+        None => open_container(path, Opened::Sequence { pattern, first, files }, rate, Streams::Video),
+    }
+}
+
+fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
+    let opened = if is_standard_stream(path) { unbuffered(io::stdin()) } else { File::open(path) };
+    let mut file = match opened {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            return recognise_sequence(path, Sequence::parse(path).ok_or(error)?, raw.rate);
+        }
+        opened => opened?,
+    };
+    let metadata = file.metadata()?;
+    ensure!(!metadata.is_dir(), "it is a directory; name a video, or images as in frames/%04d.png");
+    ensure!(!file.is_terminal(), "it is a terminal; pipe a video in, or name a file");
+    widen_pipe(&file);
+    let length = metadata.is_file().then_some(metadata.len());
+    if let Some(size) = raw.size {
+        return Ok(Box::new(FrameReader::raw(file, length, size, raw)?.with_file(path)));
+    }
+    let mut start = Vec::new();
+    file.by_ref().take(y4m::SIGNATURE.len() as u64).read_to_end(&mut start)?;
+    ensure!(!start.is_empty(), "it is empty");
+    if start == y4m::SIGNATURE {
+        ensure!(raw.rate.is_none(), UsageError(STATED_RATE.into()));
+        return Ok(Box::new(FrameReader::y4m(file, length)?.with_file(path)));
+    }
+    if RAW_EXTENSIONS.contains(&&*extension_of(path)) {
+        bail!(UsageError("raw frames need --size, and --pix-fmt unless they are yuv420p".into()));
+    }
+    let mut tiff_refusal = None;
+    if has_tiff_signature(&start) {
+        // A TIFF's directories can lie anywhere, so a pipe is read whole.
+        let bytes = if metadata.is_file() {
+            TiffBytes::File(file.try_clone()?)
+        } else {
+            file.read_to_end(&mut start)?;
+            TiffBytes::Memory(start.as_slice().into())
+        };
+        match open_tiff(path, bytes, raw.rate)? {
+            Ok(source) => return Ok(source),
+            Err(refusal) => tiff_refusal = Some(refusal.context("this kind of TIFF cannot be decoded")),
+        }
+    }
+    // Opened anew, a file on stdin can be sought in, as most MP4 files need.
+    if metadata.is_file() && is_standard_stream(path) && cfg!(target_os = "linux") {
+        return open_container(Path::new("/dev/stdin"), Opened::File, raw.rate, streams);
+    }
+    let is_named_file = metadata.is_file() && !is_standard_stream(path);
+    let opened = if is_named_file { Opened::File } else { Opened::Pipe(io::Cursor::new(start).chain(file)) };
+    open_container(path, opened, raw.rate, streams).map_err(|error| tiff_refusal.unwrap_or(error))
+}
+
+/// How an output is written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum OutputKind {
+    Y4m,
+    Raw,
+    Tiff,
+    Encoded,
+}
+
+impl OutputKind {
+    pub fn of(path: &Path, info: &StreamInfo) -> Self {
+        match &*extension_of(path) {
+            "y4m" => Self::Y4m,
+            "tif" | "tiff" => Self::Tiff,
+            extension if RAW_EXTENSIONS.contains(&extension) => Self::Raw,
+            "" | "fifo" | "pipe" if is_standard_stream(path) || is_stream(path) => {
+                if info.is_raw() {
+                    Self::Raw
+                } else {
+                    Self::Y4m
+                }
+            }
+            _ => Self::Encoded,
+        }
+    }
+}
+
+/// The streams that an output of this name will want.
+pub(crate) fn streams_for(output: &Path) -> Streams {
+    let extension = extension_of(output);
+    let is_frames = ["", "y4m"].contains(&&*extension) || RAW_EXTENSIONS.contains(&&*extension);
+    if is_frames { Streams::Video } else { Streams::All }
+}
+
+/// Chooses an output's format by its name, and warns of all that it cannot hold.
+pub(crate) fn open_sink(
+    path: &Path,
+    info: &StreamInfo,
+    options: &SinkOptions,
+    outputs: &mut dyn OutputStore,
+) -> Result<Box<dyn Sink>> {
+    let kind = OutputKind::of(path, info);
+    let sink = match kind {
+        OutputKind::Encoded => create_container(path, info, options, outputs)?,
+        OutputKind::Tiff => create_tiff(path, info, options, outputs)?,
+        OutputKind::Y4m | OutputKind::Raw => open_frames(path, kind, info, options, outputs)?,
+    };
+    // Nobody expects sound or tags from a pipe of frames.
+    let is_pipe_of_frames = sink.encoder().is_none() && !sink.file().is_seekable;
+    let can_be_joined = sink.encoder().is_none() || sink.has_other_streams();
+    let expected = match options {
+        SinkOptions { is_residual: true, .. } => Expected::Nothing,
+        _ if is_pipe_of_frames || (options.video_only && can_be_joined) => Expected::Pictures,
+        _ => Expected::Everything,
+    };
+    if expected == Expected::Everything && !options.video_only && !sink.has_other_streams() {
+        warn_of_other_streams(&sink.file().name, info);
+    }
+    Ok(Box::new(LossWarner::new(sink, info, expected)))
+}
+
+fn open_frames(
+    path: &Path,
+    kind: OutputKind,
+    info: &StreamInfo,
+    options: &SinkOptions,
+    outputs: &mut dyn OutputStore,
+) -> Result<Box<dyn Sink>> {
+    ensure!(
+        options.encoder == EncoderChoice::default(),
+        UsageError(format!(
+            "--codec, --crf and --encoder-option need an output such as out.mkv; \"{}\" is not compressed",
+            path.display()
+        ))
+    );
+    if is_standard_stream(path) && io::stdout().is_terminal() {
+        bail!(UsageError("stdout is a terminal; pipe it to a program, or name a file".into()));
+    }
+    let file = outputs.create(path)?;
+    // Only a file can become a part for `join`, and some readers of pipes take only short headers.
+    let part = options.part.filter(|_| file.is_seekable);
+    Ok(Box::new(if kind == OutputKind::Raw {
+        FrameWriter::raw(file, info)?
+    } else {
+        FrameWriter::y4m(file, info, part)?
+    }))
+}

@@ -1,0 +1,188 @@
+//! A page's tags, kept so that they can be written again.
+
+use std::io::{Read, Seek};
+
+use anyhow::Result;
+use tiff::Directory;
+use tiff::decoder::Decoder;
+use tiff::tags::{ByteOrder, Tag, Type, ValueBuffer};
+
+use super::imagej;
+use crate::formats::stream::{Orientation, Ratio, StreamInfo};
+
+/// Tags that say how the samples are stored, or that point to other places in the file.
+#[rustfmt::skip]
+const STRUCTURAL: [u16; 38] = [
+    256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 322, 323, 324, 325, 330, 338,
+    339, 347, 512, 513, 514, 519, 520, 521, 529, 530, 531, 532,
+    // Zeiss's LSM block, Photoshop's layers, Exif's interoperability directory, and Micro-Manager's offsets.
+    34412, 37724, 40965, 51123,
+];
+/// The directories that hang from a page.
+const LINKED: [Tag; 2] = [Tag::ExifDirectory, Tag::GpsDirectory];
+
+/// One tag, with its values in this machine's byte order.
+#[derive(Clone)]
+pub(super) struct Entry {
+    pub tag: Tag,
+    pub kind: Type,
+    pub bytes: Vec<u8>,
+}
+
+/// How stored grey values relate to the filter's, which are unsigned with black at zero.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum GreyScale {
+    #[default]
+    Plain,
+    WhiteIsZero,
+    Signed,
+    /// Levels that ImageJ shows through the page's colour table.
+    Tinted,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct PageTags {
+    pub(super) entries: Vec<Entry>,
+    pub(super) linked: Vec<(Tag, Vec<Entry>)>,
+    pub(super) scale: GreyScale,
+    /// The colours have been multiplied by alpha.
+    pub(super) is_premultiplied: bool,
+    /// TIFF's number for the compression.
+    pub(super) compression: u16,
+}
+
+impl Entry {
+    pub fn shorts(tag: Tag, values: &[u16]) -> Self {
+        Self { tag, kind: Type::SHORT, bytes: bytemuck::cast_slice(values).into() }
+    }
+
+    pub fn long(tag: Tag, value: u32) -> Self {
+        Self { tag, kind: Type::LONG, bytes: value.to_ne_bytes().into() }
+    }
+
+    pub fn rational(tag: Tag, ratio: Ratio) -> Self {
+        Self { tag, kind: Type::RATIONAL, bytes: [ratio.num, ratio.den].map(i32::to_ne_bytes).concat() }
+    }
+}
+
+/// Every entry of a directory that still holds once the samples are stored anew.
+fn read_entries<R: Read + Seek>(decoder: &mut Decoder<R>, directory: &Directory) -> Vec<Entry> {
+    let mut reader = decoder.read_directory_tags(directory);
+    let is_kept = |tag: Tag, kind| {
+        !STRUCTURAL.contains(&tag.to_u16())
+            && !LINKED.contains(&tag)
+            && ![Type::IFD, Type::IFD8].contains(&kind)
+    };
+    let kept = directory.iter().filter(|&(tag, entry)| is_kept(tag, entry.field_type()));
+    // A damaged tag does not cost the picture.
+    let read = |(tag, _)| {
+        let mut value = ValueBuffer::empty(Type::BYTE);
+        reader.find_tag_buf(tag, &mut value).ok()??;
+        value.set_byte_order(ByteOrder::native());
+        Some(Entry { tag, kind: value.data_type(), bytes: value.as_bytes().into() })
+    };
+    kept.filter_map(read).collect()
+}
+
+impl PageTags {
+    /// Those of the decoder's current page.
+    pub(super) fn read<R: Read + Seek>(decoder: &mut Decoder<R>) -> Result<Self> {
+        let directory =
+            decoder.image_ifd().directory().iter().map(|(tag, entry)| (tag, entry.clone())).collect();
+        let mut tags = Self {
+            entries: read_entries(decoder, &directory),
+            compression: decoder.find_tag_unsigned(Tag::Compression)?.unwrap_or(1),
+            is_premultiplied: decoder
+                .find_tag_unsigned_vec::<u16>(Tag::ExtraSamples)?
+                .is_some_and(|extra| extra == [1]),
+            ..Self::default()
+        };
+        for tag in LINKED {
+            let linked = decoder.get_tag(tag).and_then(|value| value.into_ifd_pointer());
+            if let Ok(directory) = linked.and_then(|pointer| decoder.read_directory(pointer)) {
+                tags.linked.push((tag, read_entries(decoder, &directory)));
+            }
+        }
+        let order = decoder.byte_order();
+        if order != ByteOrder::native()
+            && let Ok(Some(lengths)) = decoder.find_tag_unsigned_vec(Tag::Unknown(imagej::METADATA_LENGTHS))
+            && let Some(metadata) =
+                tags.entries.iter_mut().find(|entry| entry.tag.to_u16() == imagej::METADATA)
+        {
+            imagej::swap_metadata(&mut metadata.bytes, &lengths, order == ByteOrder::BigEndian);
+        }
+        Ok(tags)
+    }
+
+    /// For a picture that came from another kind of file. `profile` must suit the samples.
+    pub(super) fn describing(info: &StreamInfo, profile: Option<&[u8]>) -> Self {
+        // Resolutions without a unit state the pixels' shape alone.
+        let aspect = info.aspect.unwrap_or(Ratio { num: 1, den: 1 });
+        let mut entries = vec![
+            Entry::shorts(Tag::Orientation, &[info.orientation.exif_code()]),
+            Entry::shorts(Tag::ResolutionUnit, &[1]),
+            Entry::rational(Tag::XResolution, Ratio { num: aspect.den, den: 1 }),
+            Entry::rational(Tag::YResolution, Ratio { num: aspect.num, den: 1 }),
+        ];
+        entries.extend(profile.map(|icc| Entry {
+            tag: Tag::IccProfile,
+            kind: Type::UNDEFINED,
+            bytes: icc.into(),
+        }));
+        Self { entries, ..Self::default() }
+    }
+
+    pub(super) fn get(&self, tag: Tag) -> Option<&[u8]> {
+        self.entries.iter().find(|entry| entry.tag == tag).map(|entry| &entry.bytes[..])
+    }
+
+    pub(super) fn remove(&mut self, tag: Tag) {
+        self.entries.retain(|entry| entry.tag.to_u16() != tag.to_u16());
+    }
+
+    pub(super) fn description(&self) -> &[u8] {
+        self.get(Tag::ImageDescription).unwrap_or_default()
+    }
+
+    /// Drops what is true only of the whole stack.
+    pub(super) fn detach_from_stack(&mut self) {
+        if imagej::count(self.description(), "images").is_some_and(|images| images > 1) {
+            let bytes = imagej::without_shape(self.description());
+            [Tag::ImageDescription, Tag::Unknown(imagej::METADATA), Tag::Unknown(imagej::METADATA_LENGTHS)]
+                .into_iter()
+                .for_each(|tag| self.remove(tag));
+            self.entries.push(Entry { tag: Tag::ImageDescription, kind: Type::ASCII, bytes });
+        } else if self.description().starts_with(b"{\"shape\"") || self.description().ends_with(b"</OME>\0") {
+            // tifffile's and OME's descriptions are nothing but the stack's shape.
+            self.remove(Tag::ImageDescription);
+        }
+    }
+
+    pub(super) fn orientation(&self) -> Orientation {
+        let code = self.get(Tag::Orientation).and_then(|bytes| bytes.first_chunk().copied());
+        Orientation::from_exif(code.map_or(1, u16::from_ne_bytes).into())
+    }
+
+    pub(super) fn aspect(&self) -> Option<Ratio> {
+        let resolution = |tag| {
+            let [num, den] = self.get(tag)?.as_chunks().0.first_chunk()?.map(u32::from_ne_bytes);
+            Some(f64::from(num) / f64::from(den))
+        };
+        const STEPS: i32 = 10_000;
+        let aspect = resolution(Tag::YResolution)? / resolution(Tag::XResolution)?;
+        Ratio::new((aspect * f64::from(STEPS)).round() as i32, STEPS)
+            .filter(|_| aspect < 100.0)
+            .map(Ratio::reduced)
+    }
+}
+
+impl GreyScale {
+    /// Turns stored samples into the filter's, or back. They are little-endian, of `bytes` bytes.
+    pub fn flip(self, samples: &mut [u8], bytes: usize) {
+        match self {
+            Self::WhiteIsZero => samples.iter_mut().for_each(|byte| *byte = !*byte),
+            Self::Signed => samples.iter_mut().skip(bytes - 1).step_by(bytes).for_each(|high| *high ^= 0x80),
+            Self::Plain | Self::Tinted => {}
+        }
+    }
+}

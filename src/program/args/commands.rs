@@ -1,0 +1,192 @@
+//! The commands, and the options that each takes.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use super::files::{CommonArgs, DatatypeArg, EncoderArgs, RawArgs, VolumeArgs};
+use super::filter::FilterArgs;
+use super::values::{self, Crop, Position};
+use crate::error::Error;
+use crate::formats::FrameRange;
+use crate::settings::Settings;
+
+const EXAMPLES: &str = "\
+Examples:
+  snlm-video in.mp4 out.mp4
+  snlm-video t1.nii.gz clean.nii.gz
+  ffmpeg -i in.mov -f yuv4mpegpipe - | snlm-video - - | x265 --y4m - -o out.hevc";
+
+/// Removes noise from video and MRI volumes, and changes nothing else.
+#[derive(Debug, Parser)]
+#[command(
+    name = "snlm-video",
+    override_usage = "snlm-video [OPTIONS] <IN> <OUT>\n       snlm-video <COMMAND> ...",
+    after_help = EXAMPLES,
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    arg_required_else_help = true,
+    disable_help_subcommand = true,
+    disable_version_flag = true,
+    max_term_width = 100
+)]
+pub(crate) struct CommandLine {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    /// A video, an image, frames%04d.png, a NIfTI volume, or - for stdin
+    #[arg(value_name = "IN", required_unless_present = "version")]
+    pub input: Option<PathBuf>,
+    /// Its ending chooses the format; - is stdout
+    #[arg(value_name = "OUT", required_unless_present = "version")]
+    pub output: Option<PathBuf>,
+    /// Print the version, the FFmpeg and the instruction set in use
+    #[arg(short = 'V', long, hide_short_help = true)]
+    pub version: bool,
+    #[command(flatten)]
+    pub options: DenoiseOptions,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Print the noise level
+    Estimate(EstimateArgs),
+    /// Draw one frame or slice: before, after and what was removed
+    Preview(Box<PreviewArgs>),
+    /// Print --frames ranges that divide a video into segments
+    Plan(PlanArgs),
+    /// Put the segments together, with the source's sound and metadata
+    Join(JoinArgs),
+    /// Print a shell's completion script
+    #[command(hide = true)]
+    Completions { shell: clap_complete::Shell },
+    /// Print the man page
+    #[command(hide = true)]
+    Man,
+}
+
+/// One denoising run.
+#[derive(Debug)]
+pub(crate) struct DenoiseArgs {
+    pub input: PathBuf,
+    pub output: PathBuf,
+    pub options: DenoiseOptions,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct DenoiseOptions {
+    #[command(flatten)]
+    pub common: CommonArgs,
+    /// Also write what was removed
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    pub residual: Option<PathBuf>,
+    /// Also write a JSON summary of the run
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    pub report: Option<PathBuf>,
+    /// Only frames A up to but not including B, exactly as a whole run gives them
+    #[arg(long, value_name = "A:B", hide_short_help = true)]
+    pub frames: Option<FrameRange>,
+    #[command(flatten)]
+    pub filter: FilterArgs,
+    #[command(flatten)]
+    pub encoder: EncoderArgs,
+    #[command(flatten)]
+    pub raw: RawArgs,
+    #[command(flatten)]
+    pub volume: VolumeArgs,
+    /// Also write the noise level at each voxel
+    #[arg(long, value_name = "FILE", help_heading = "NIfTI", hide_short_help = true)]
+    pub noise_map: Option<PathBuf>,
+    /// The stored type of the output's voxels [default: same]
+    #[arg(long, value_name = "TYPE", help_heading = "NIfTI", hide_short_help = true)]
+    pub datatype: Option<DatatypeArg>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct EstimateArgs {
+    /// A video, an image, a NIfTI volume, or - for stdin
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Worker threads [default: one for each core]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    pub threads: Option<usize>,
+    /// Leave out the tables of the level by brightness and by scale
+    #[arg(short, long)]
+    pub quiet: bool,
+    #[command(flatten)]
+    pub raw: RawArgs,
+    #[command(flatten)]
+    pub volume: VolumeArgs,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct PreviewArgs {
+    /// A video, an image, a NIfTI volume, or - for stdin
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// The picture to write, or - for stdout
+    #[arg(value_name = "OUT.png")]
+    pub output: PathBuf,
+    /// A frame or 4D volume counted from 0 (120), or a time (4.8s, 1:30) [default: the middle]
+    #[arg(long, value_name = "FRAME|TIME", allow_negative_numbers = true)]
+    pub at: Option<Position>,
+    /// Show only this part; centred if the corner is left out
+    #[arg(long, value_name = "WxH+X+Y")]
+    pub crop: Option<Crop>,
+    /// Brighten all three pictures this many times, to see the noise in dark footage
+    #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true, value_parser = values::gain)]
+    pub gain: f32,
+    /// The values shown as black and as white [default: all but the extremes; in CT, soft tissue]
+    #[arg(long, value_name = "LOW:HIGH", help_heading = "NIfTI", allow_hyphen_values = true, value_parser = values::window)]
+    pub window: Option<(f32, f32)>,
+    #[command(flatten)]
+    pub common: CommonArgs,
+    #[command(flatten)]
+    pub filter: FilterArgs,
+    #[command(flatten)]
+    pub raw: RawArgs,
+    #[command(flatten)]
+    pub volume: VolumeArgs,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct PlanArgs {
+    /// The video to divide
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// How many ranges; fewer are printed if there are fewer frames
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    pub segments: u32,
+    /// Accepted for scripts' sake: only the result is printed anyway
+    #[arg(short, long, hide = true)]
+    pub quiet: bool,
+    #[command(flatten)]
+    pub raw: RawArgs,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct JoinArgs {
+    /// The source that the parts were made from
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// The whole video
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+    /// The outputs of the --frames runs, in order
+    #[arg(value_name = "PART", required = true)]
+    pub parts: Vec<PathBuf>,
+    #[command(flatten)]
+    pub common: CommonArgs,
+    #[command(flatten)]
+    pub raw: RawArgs,
+}
+
+impl EstimateArgs {
+    pub fn settings(&self) -> Result<Settings, Error> {
+        let settings = Settings { threads: self.threads, ..Settings::default() };
+        settings.validate().map(|()| settings)
+    }
+}

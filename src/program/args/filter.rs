@@ -1,0 +1,119 @@
+//! The filter's options.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::error::Error;
+use crate::settings::{Kernel, Preset, Settings};
+
+pub(crate) const PRESETS: [(&str, Preset); 4] = [
+    ("fast", Preset::Fast),
+    ("balanced", Preset::Balanced),
+    ("best", Preset::Best),
+    ("paper", Preset::Paper),
+];
+pub(crate) const KERNELS: [(&str, Kernel); 2] = [("box", Kernel::Box), ("gaussian", Kernel::Gaussian)];
+
+#[derive(Debug, Args)]
+pub(crate) struct FilterArgs {
+    /// Noise level, 0-255 for video [default: estimated]
+    ///
+    /// The noise's standard deviation: on the 0-255 scale for video of any depth, in the file's
+    /// scaled units for NIfTI. With 0 the samples pass unchanged.
+    #[arg(long, value_name = "S", help_heading = "Filter", allow_hyphen_values = true)]
+    pub sigma: Option<f64>,
+    /// A NIfTI image of the noise level at each voxel, in place of --sigma
+    #[arg(
+        long,
+        value_name = "FILE",
+        help_heading = "NIfTI",
+        conflicts_with = "sigma",
+        hide_short_help = true
+    )]
+    pub sigma_map: Option<PathBuf>,
+    /// Noise level of chroma [default: --sigma, or its own estimate]
+    #[arg(
+        long,
+        value_name = "S",
+        help_heading = "Filter",
+        allow_hyphen_values = true,
+        hide_short_help = true
+    )]
+    pub chroma_sigma: Option<f64>,
+    /// Scales the filtering
+    #[arg(
+        long,
+        value_name = "X",
+        help_heading = "Filter",
+        allow_hyphen_values = true,
+        default_value_t = 1.0
+    )]
+    pub strength: f64,
+    /// fast, balanced (the default), best or paper
+    #[arg(long, value_name = "NAME", help_heading = "Filter", value_parser = one_of(&PRESETS))]
+    #[arg(default_value = "balanced", hide_default_value = true, hide_possible_values = true)]
+    pub preset: Preset,
+    /// The weighting within a patch, in place of the preset's
+    #[arg(long, help_heading = "Filter", value_parser = one_of(&KERNELS), hide_short_help = true)]
+    pub kernel: Option<Kernel>,
+    /// Samples on each side of a patch's centre, in place of the preset's
+    #[arg(
+        long,
+        value_name = "N",
+        help_heading = "Filter",
+        allow_negative_numbers = true,
+        hide_short_help = true
+    )]
+    pub patch_radius: Option<usize>,
+    /// Samples searched on each side in space, in place of the preset's
+    #[arg(
+        long,
+        value_name = "N",
+        help_heading = "Filter",
+        allow_negative_numbers = true,
+        hide_short_help = true
+    )]
+    pub search_radius: Option<usize>,
+    /// Frames or slices searched on each side, in place of the preset's
+    #[arg(
+        long,
+        value_name = "N",
+        help_heading = "Filter",
+        allow_negative_numbers = true,
+        hide_short_help = true
+    )]
+    pub temporal_radius: Option<usize>,
+    /// Worker threads; the result does not depend on them [default: one for each core]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, hide_short_help = true)]
+    pub threads: Option<usize>,
+}
+
+fn one_of<T: Copy + Send + Sync>(table: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(table.iter().map(|&(name, _)| name)).try_map(|given| {
+        table.iter().find(|(name, _)| *name == given).map(|&(_, value)| value).ok_or("unknown name")
+    })
+}
+
+/// The word that chooses `value` in [`PRESETS`] or [`KERNELS`].
+pub(crate) fn name_of<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
+    table.iter().find(|(_, known)| *known == value).map_or("", |&(name, _)| name)
+}
+
+impl FilterArgs {
+    pub fn settings(&self) -> Result<Settings, Error> {
+        let settings = Settings {
+            preset: self.preset,
+            sigma: self.sigma,
+            chroma_sigma: self.chroma_sigma,
+            strength: self.strength,
+            kernel: self.kernel,
+            patch_radius: self.patch_radius,
+            search_radius: self.search_radius,
+            temporal_radius: self.temporal_radius,
+            threads: self.threads,
+        };
+        settings.validate().map(|()| settings)
+    }
+}

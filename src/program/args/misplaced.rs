@@ -1,0 +1,36 @@
+//! Options for video on a volume, and the reverse.
+
+use super::commands::DenoiseOptions;
+use super::files::{RawArgs, VolumeArgs};
+use super::filter::FilterArgs;
+
+/// An option that was given, but belongs to the other kind of input.
+pub(crate) fn misplaced_option(
+    is_volume: bool,
+    raw: &RawArgs,
+    volume: &VolumeArgs,
+    filter: Option<&FilterArgs>,
+    run: Option<&DenoiseOptions>,
+) -> Option<&'static str> {
+    let mut given = if is_volume { raw.given().to_vec() } else { volume.given().to_vec() };
+    given.extend(filter.map(|filter| {
+        if is_volume {
+            ("--chroma-sigma", filter.chroma_sigma.is_some())
+        } else {
+            ("--sigma-map", filter.sigma_map.is_some())
+        }
+    }));
+    match run {
+        Some(run) if is_volume => given.extend([
+            ("--frames", run.frames.is_some()),
+            ("--codec", run.encoder.codec.is_some()),
+            ("--crf", run.encoder.crf.is_some()),
+            ("--encoder-option", !run.encoder.encoder_options.is_empty()),
+        ]),
+        Some(run) => {
+            given.extend([("--noise-map", run.noise_map.is_some()), ("--datatype", run.datatype.is_some())]);
+        }
+        None => {}
+    }
+    given.into_iter().find_map(|(name, given)| given.then_some(name))
+}

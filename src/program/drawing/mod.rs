@@ -1,0 +1,5 @@
+//! The pictures that `preview` draws.
+
+pub(super) mod display;
+pub(super) mod grey_scale;
+pub(super) mod panels;

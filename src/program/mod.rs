@@ -1,0 +1,11 @@
+//! The command-line program: a folder for the commands on video, and one for those on volumes.
+
+mod args;
+mod drawing;
+mod manual;
+mod run;
+mod services;
+mod video;
+mod volume;
+
+pub use run::run_command_line;

@@ -1,0 +1,95 @@
+//! Chooses the command, and turns its outcome into an exit status.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use clap::Parser;
+
+use super::args::{Command, CommandLine, DenoiseArgs, misplaced_option};
+use super::manual::{documented_command, write_man_page};
+use super::services::messages::{self, print, print_warnings};
+use super::services::os::silence_svt_av1;
+use super::services::signals;
+use super::video::denoise::denoise_video;
+use super::video::estimate::estimate_video;
+use super::video::preview::preview_video;
+use super::video::segments;
+use super::volume::denoise::denoise_volume;
+use super::volume::estimate::estimate_volume;
+use super::volume::preview::preview_volume;
+use crate::dsp::cpu::Cpu;
+use crate::error::Error;
+use crate::formats::{UsageError, ffmpeg_version, input_name, is_nifti};
+
+/// Runs the program on the process's arguments. No part of the library's interface.
+#[doc(hidden)]
+pub fn run_command_line() -> ExitCode {
+    let Err(error) = dispatch(CommandLine::parse()) else { return ExitCode::SUCCESS };
+    signals::yield_to_interruption();
+    let pipe_closed = |cause: &(dyn std::error::Error + 'static)| {
+        cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    };
+    // Only the result's own pipe gives this error. Whoever closed it has all that they wanted, or
+    // reports a failure of their own.
+    if error.chain().any(pipe_closed) {
+        return ExitCode::SUCCESS;
+    }
+    messages::say(format_args!("error: {error:#}"));
+    let is_usage_error = error
+        .chain()
+        .any(|cause| cause.is::<UsageError>() || matches!(cause.downcast_ref(), Some(Error::Setting { .. })));
+    ExitCode::from(if is_usage_error { 2 } else { 1 })
+}
+
+fn dispatch(line: CommandLine) -> Result<()> {
+    silence_svt_av1();
+    print_warnings();
+    let cpu = Cpu::select()?;
+    signals::clean_up_when_interrupted()?;
+    match (line.command, line.input.zip(line.output)) {
+        (Some(Command::Estimate(args)), _) => {
+            let misplaced = |is_volume| misplaced_option(is_volume, &args.raw, &args.volume, None, None);
+            if is_volume(&args.input, misplaced)? { estimate_volume(&args) } else { estimate_video(&args) }
+        }
+        (Some(Command::Preview(args)), _) => {
+            let misplaced = |is_volume: bool| {
+                let window = (args.window.is_some() && !is_volume).then_some("--window");
+                misplaced_option(is_volume, &args.raw, &args.volume, Some(&args.filter), None).or(window)
+            };
+            if is_volume(&args.input, misplaced)? { preview_volume(&args) } else { preview_video(&args) }
+        }
+        (Some(Command::Plan(args)), _) => segments::plan(&args),
+        (Some(Command::Join(args)), _) => segments::join(&args),
+        (Some(Command::Completions { shell }), _) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut documented_command(), "snlm-video", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
+        (Some(Command::Man), _) => Ok(write_man_page(&mut io::stdout())?),
+        (None, Some((input, output))) if !line.version => {
+            let args = DenoiseArgs { input, output, options: line.options };
+            let run = &args.options;
+            let misplaced =
+                |is_volume| misplaced_option(is_volume, &run.raw, &run.volume, Some(&run.filter), Some(run));
+            if is_volume(&args.input, misplaced)? { denoise_volume(&args) } else { denoise_video(&args) }
+        }
+        (None, _) => print(format_args!(
+            "snlm-video {}\nFFmpeg: {}\ninstruction set: {}",
+            env!("CARGO_PKG_VERSION"),
+            ffmpeg_version(),
+            cpu.name
+        )),
+    }
+}
+
+/// Tells volumes from video, and refuses the options of the other kind.
+fn is_volume(input: &Path, misplaced: impl Fn(bool) -> Option<&'static str>) -> Result<bool> {
+    let is_volume = is_nifti(input);
+    if let Some(option) = misplaced(is_volume) {
+        let (meant, found) = if is_volume { ("video", "is") } else { ("NIfTI volumes", "is not") };
+        bail!(UsageError(format!("{option} is for {meant}, and {} {found} a NIfTI file", input_name(input))));
+    }
+    Ok(is_volume)
+}

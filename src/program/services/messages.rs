@@ -1,0 +1,45 @@
+//! What the user is told, on stderr and on stdout.
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+
+use anyhow::Result;
+use log::{LevelFilter, Log, Metadata, Record};
+
+/// Writes one line, over the progress bar if there is one.
+pub(crate) fn say(line: impl Display) {
+    let mut stderr = io::stderr();
+    let wipe = if stderr.is_terminal() { "\r\x1b[K" } else { "" };
+    // File names and tags can hold line breaks and terminal escapes.
+    let line = line.to_string().replace(char::is_control, " ");
+    // A closed stderr is no reason to give up the work.
+    let _ = stderr.write_all(format!("{wipe}{line}\n").as_bytes());
+}
+
+/// Prints what the formats and the commands log, and nothing of other crates'.
+struct Warnings;
+
+impl Log for Warnings {
+    fn enabled(&self, metadata: &Metadata) -> bool {
+        metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
+    }
+
+    fn log(&self, record: &Record) {
+        if self.enabled(record.metadata()) {
+            say(format_args!("warning: {}", record.args()));
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+pub(crate) fn print_warnings() {
+    if log::set_logger(&Warnings).is_ok() {
+        log::set_max_level(LevelFilter::Warn);
+    }
+}
+
+/// Writes a result to stdout. Unlike `println!`, it survives a closed pipe.
+pub(crate) fn print(line: impl std::fmt::Display) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{line}")?)
+}

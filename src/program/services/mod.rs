@@ -1,0 +1,9 @@
+//! What every command needs from the system: messages, progress, reports, safe outputs and signals.
+
+pub(super) mod messages;
+pub(super) mod os;
+pub(super) mod outputs;
+pub(super) mod progress;
+pub(super) mod report;
+pub(super) mod signals;
+mod temporary;

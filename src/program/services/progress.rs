@@ -1,0 +1,82 @@
+//! A bar on a terminal, sparse lines in a log, and the closing summary.
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal};
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+
+use super::messages;
+
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+/// Counts the work done. It shows nothing when `quiet`.
+pub(crate) struct Progress {
+    bar: Option<ProgressBar>,
+    quiet: bool,
+    unit: &'static str,
+    done: u64,
+    total: Option<u64>,
+    started: Instant,
+    next_line: Duration,
+}
+
+impl Progress {
+    /// `unit` is a plural, such as "frames" or "volumes". `total` may be a guess.
+    pub fn new(unit: &'static str, total: Option<u64>, quiet: bool) -> Self {
+        let bar = (!quiet && io::stderr().is_terminal()).then(|| {
+            let template = if total.is_some() { "{wide_bar} {msg}" } else { "{spinner} {msg}" };
+            let style =
+                ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+            ProgressBar::new(total.unwrap_or(u64::MAX)).with_style(style)
+        });
+        Self { bar, quiet, unit, done: 0, total, started: Instant::now(), next_line: LOG_INTERVAL }
+    }
+
+    pub fn advance(&mut self, steps: u64) {
+        self.done += steps;
+        if let Some(bar) = &self.bar {
+            bar.set_message(self.status());
+            bar.set_position(self.done);
+        } else if !self.quiet && self.started.elapsed() >= self.next_line {
+            messages::say(self.status());
+            // Ever sparser, up to a line in five minutes.
+            let elapsed = self.started.elapsed();
+            self.next_line = elapsed + (elapsed / 4).clamp(LOG_INTERVAL, 30 * LOG_INTERVAL);
+        }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// Replaces the bar with one line.
+    pub fn finish(self, summary: impl Display) {
+        let quiet = self.quiet;
+        drop(self);
+        if !quiet {
+            messages::say(summary);
+        }
+    }
+
+    fn status(&self) -> String {
+        let (done, unit) = (self.done, self.unit);
+        let rate = done as f64 / self.seconds().max(1e-6);
+        let speed = if unit == "frames" { format!("{rate:.1} fps") } else { format!("{rate:.1} a second") };
+        match self.total.filter(|&total| total >= done) {
+            Some(total) => {
+                let left = Duration::try_from_secs_f64((total - done) as f64 / rate).unwrap_or_default();
+                format!("{done}/{total} {unit}, {speed}, {} left", HumanDuration(left))
+            }
+            None => format!("{done} {unit}, {speed}"),
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
+    }
+}

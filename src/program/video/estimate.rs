@@ -1,0 +1,101 @@
+//! `snlm-video estimate` on video.
+
+use anyhow::{Context, Result};
+use serde_json::{Value, json};
+
+use super::noise_level::{add_tables, noise_tables, noise_text, sigma_text};
+use super::read_failures::nothing_read;
+use crate::formats::{PicturePool, Source, Streams, open_source, read_failure};
+use crate::program::args::EstimateArgs;
+use crate::program::services::messages::{print, say};
+use crate::program::services::report::rounded;
+use crate::video::{Frame, NoiseLevel, estimate_noise};
+
+const RUN_FRAMES: u64 = 6;
+const MOST_RUNS: u64 = 16;
+/// A pipe may never end, so only its start is sampled.
+const PIPE_FRAMES: u64 = MOST_RUNS * RUN_FRAMES;
+
+pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
+    let settings = args.settings()?;
+    let mut source = open_source(&args.input, &args.raw.format(), Streams::Video)?;
+    let frames = match source.info().frames {
+        Some(frames) => frames,
+        // A bare stream or a recording that was never closed does not state its length.
+        None if source.info().source_bytes().is_some() => {
+            let timestamps = open_source(&args.input, &args.raw.format(), Streams::Video)?.timestamps();
+            timestamps.with_context(|| read_failure(&args.input))?.len() as u64
+        }
+        None => PIPE_FRAMES,
+    };
+    let runs = (frames / RUN_FRAMES).clamp(1, MOST_RUNS);
+    let mut samples = Vec::new();
+    for index in 0..runs {
+        // Each run lies in the middle of its share of the video.
+        let first = (frames / runs).saturating_sub(RUN_FRAMES) / 2
+            + (frames as f64 * index as f64 / runs as f64) as u64;
+        // The frame count is a guess: a lone run must not miss a video shorter than it seemed.
+        let seconds = if runs == 1 { 0.0 } else { first as f64 / source.info().rate.value() };
+        let run = read_run(&mut *source, seconds).with_context(|| read_failure(&args.input))?;
+        let Some((seconds, run)) = run else { break };
+        if run.len() as u64 == RUN_FRAMES || samples.is_empty() {
+            samples.push((seconds, estimate_noise(&settings, run)?));
+        }
+    }
+
+    let Some(typical) = NoiseLevel::median(samples.iter().map(|&(_, noise)| noise)) else {
+        return Err(nothing_read(&args.input, 0, &source.read_report()));
+    };
+    if !args.json {
+        let sigmas = || samples.iter().map(|(_, noise)| noise.luma.sigma);
+        let [least, most] =
+            [f32::min, f32::max].map(|extreme| sigma_text(sigmas().fold(typical.luma.sigma, extreme)));
+        let spread = format!(" (sigma {least} to {most} in {} places)", samples.len());
+        print(noise_text(typical) + if samples.len() > 1 { &spread } else { "" })?;
+        // Scripts read the one line on stdout, or the JSON.
+        if !args.quiet {
+            noise_tables(typical).lines().for_each(|line| say(format_args!("{line}")));
+        }
+        return Ok(());
+    }
+    let mut result = noise_json(typical);
+    add_tables(&mut result, typical);
+    let entries = samples.iter().map(|&(seconds, noise)| {
+        let mut entry = noise_json(noise);
+        entry["time"] = ((seconds * 1e3).round() / 1e3).into();
+        entry
+    });
+    result["samples"] = entries.collect();
+    print(format_args!("{result:#}"))
+}
+
+/// Consecutive frames of one format from `seconds` on, and the time of the first.
+fn read_run(source: &mut dyn Source, seconds: f64) -> Result<Option<(f64, Vec<Frame>)>> {
+    source.skip_near(seconds)?;
+    let earliest = seconds - 0.5 / source.info().rate.value();
+    let pool = PicturePool::default();
+    let (mut start, mut run) = (seconds, Vec::<Frame>::new());
+    while (run.len() as u64) < RUN_FRAMES
+        && let Some(picture) = source.read_picture(&pool)?
+    {
+        let time = source.info().seconds(picture.meta.timestamp);
+        // Of a stack with several channels, the first is measured.
+        if time < earliest || !picture.meta.number.is_multiple_of(source.info().channels as u64) {
+            pool.put(picture);
+        } else if run.first().is_some_and(|first| first.format != picture.frame.format) {
+            break;
+        } else {
+            start = if run.is_empty() { time } else { start };
+            run.push(picture.frame);
+        }
+    }
+    Ok((!run.is_empty()).then_some((start, run)))
+}
+
+fn noise_json(noise: NoiseLevel) -> Value {
+    let mut object = json!({ "sigma": rounded(noise.luma.sigma) });
+    if let Some(chroma) = noise.chroma {
+        object["chroma_sigma"] = rounded(chroma.sigma).into();
+    }
+    object
+}

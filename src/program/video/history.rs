@@ -1,0 +1,184 @@
+//! What the filter found and did over a video, in bounded memory.
+
+use serde_json::{Value, json};
+
+use super::noise_level::{add_tables, noise_text};
+use crate::noise::video::{BRIGHTNESS_RANGES, REPORTED_SCALES};
+use crate::program::services::report::rounded;
+use crate::video::{FrameStats, GroupLevel, NoiseLevel};
+
+/// When there would be more spans than this, neighbours merge.
+const MOST_SPANS: usize = 1024;
+
+#[derive(Clone, Copy, Default)]
+struct Mean {
+    sum: f64,
+    count: u64,
+}
+
+impl Mean {
+    fn of(value: Option<f32>) -> Self {
+        value.map_or_else(Self::default, |value| Self { sum: value.into(), count: 1 })
+    }
+
+    fn absorb(&mut self, other: Self) {
+        self.sum += other.sum;
+        self.count += other.count;
+    }
+
+    fn value(self) -> Option<f64> {
+        (self.count > 0).then(|| rounded(self.sum / self.count as f64))
+    }
+}
+
+/// The mean of each figure of a [`GroupLevel`].
+#[derive(Default)]
+struct MeanLevel {
+    sigma: Mean,
+    by_brightness: [Mean; BRIGHTNESS_RANGES],
+    by_scale: [Mean; REPORTED_SCALES],
+}
+
+impl MeanLevel {
+    fn absorb(&mut self, level: &GroupLevel) {
+        self.sigma.absorb(Mean::of(Some(level.sigma)));
+        self.by_brightness
+            .iter_mut()
+            .zip(level.by_brightness)
+            .for_each(|(mean, sigma)| mean.absorb(Mean::of(sigma)));
+        self.by_scale
+            .iter_mut()
+            .zip(level.by_scale)
+            .for_each(|(mean, sigma)| mean.absorb(Mean::of(Some(sigma))));
+    }
+
+    fn value(&self) -> Option<GroupLevel> {
+        let value = |mean: Mean| mean.value().map(|sigma| sigma as f32);
+        Some(GroupLevel {
+            sigma: value(self.sigma)?,
+            by_brightness: self.by_brightness.map(value),
+            by_scale: self.by_scale.map(|mean| value(mean).unwrap_or_default()),
+        })
+    }
+}
+
+/// Means over consecutive frames.
+#[derive(Clone, Default)]
+struct Span {
+    first_frame: u64,
+    seconds: f64,
+    frames: u64,
+    repeats: u64,
+    sigma: Mean,
+    chroma_sigma: Mean,
+    sure_gain_db: Mean,
+    theta: Vec<Mean>,
+}
+
+impl Span {
+    fn absorb(&mut self, other: &Self) {
+        self.frames += other.frames;
+        self.repeats += other.repeats;
+        self.sigma.absorb(other.sigma);
+        self.chroma_sigma.absorb(other.chroma_sigma);
+        self.sure_gain_db.absorb(other.sure_gain_db);
+        self.theta.resize(self.theta.len().max(other.theta.len()), Mean::default());
+        self.theta.iter_mut().zip(&other.theta).for_each(|(mean, other)| mean.absorb(*other));
+    }
+
+    fn add_to(&self, object: &mut Value) {
+        object["frames"] = self.frames.into();
+        object["repeated_frames"] = self.repeats.into();
+        object["sigma"] = self.sigma.value().into();
+        object["chroma_sigma"] = self.chroma_sigma.value().into();
+        object["theta"] = self.theta.iter().map(|mean| mean.value()).collect();
+        object["sure_gain_db"] = self.sure_gain_db.value().into();
+    }
+}
+
+#[derive(Default)]
+pub(super) struct History {
+    whole: Span,
+    luma: MeanLevel,
+    chroma: MeanLevel,
+    spans: Vec<Span>,
+    /// A full span has 2 to this power frames.
+    merges: u32,
+}
+
+impl History {
+    pub fn record(&mut self, frame: u64, seconds: f64, stats: &FrameStats) {
+        let span = Span {
+            first_frame: frame,
+            seconds,
+            frames: 1,
+            repeats: stats.repeat.into(),
+            sigma: Mean::of(Some(stats.noise.luma.sigma)),
+            chroma_sigma: Mean::of(stats.noise.chroma.map(|level| level.sigma)),
+            sure_gain_db: Mean::of(stats.sure_gain_db),
+            theta: stats.theta.iter().map(|&share| Mean::of(Some(share))).collect(),
+        };
+        self.whole.absorb(&span);
+        self.luma.absorb(&stats.noise.luma);
+        stats.noise.chroma.iter().for_each(|level| self.chroma.absorb(level));
+        if let Some(last) = self.spans.last_mut().filter(|last| last.frames < 1 << self.merges) {
+            return last.absorb(&span);
+        }
+        if self.spans.len() == MOST_SPANS {
+            let merged = self.spans.as_chunks().0.iter().map(|[first, second]| {
+                let mut both = first.clone();
+                both.absorb(second);
+                both
+            });
+            self.spans = merged.collect();
+            self.merges += 1;
+        }
+        self.spans.push(span);
+    }
+
+    pub fn frames(&self) -> u64 {
+        self.whole.frames
+    }
+
+    fn noise(&self) -> NoiseLevel {
+        NoiseLevel { luma: self.luma.value().unwrap_or_default(), chroma: self.chroma.value() }
+    }
+
+    pub fn noise_text(&self) -> String {
+        noise_text(self.noise())
+    }
+
+    /// Adds the means over the whole run, and their `timeline`, to a report.
+    pub fn add_to(&self, report: &mut Value) {
+        self.whole.add_to(report);
+        add_tables(report, self.noise());
+        let entries = self.spans.iter().map(|span| {
+            let mut entry = json!({ "frame": span.first_frame, "time": (span.seconds * 1e3).round() / 1e3 });
+            span.add_to(&mut entry);
+            entry
+        });
+        report["timeline"] = entries.collect();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_run_keeps_a_bounded_timeline_that_covers_every_frame() {
+        let mut history = History::default();
+        for frame in 0..5000 {
+            let noise = NoiseLevel {
+                luma: GroupLevel { sigma: if frame < 2048 { 10.0 } else { 20.0 }, ..GroupLevel::default() },
+                chroma: None,
+            };
+            history.record(frame, frame as f64 / 25.0, &FrameStats { noise, ..FrameStats::default() });
+        }
+        assert!(history.spans.len() <= MOST_SPANS);
+        assert_eq!(history.spans.iter().map(|span| span.frames).sum::<u64>(), 5000);
+        for span in &history.spans {
+            assert_eq!(span.sigma.value(), Some(if span.first_frame < 2048 { 10.0 } else { 20.0 }));
+        }
+    }
+}

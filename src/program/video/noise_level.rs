@@ -1,0 +1,60 @@
+//! A noise level as text and as JSON.
+
+use serde_json::{Value, json};
+
+use crate::noise::video::BRIGHTNESS_RANGES;
+use crate::program::services::report::rounded;
+use crate::video::{GroupLevel, NoiseLevel};
+
+/// Levels of the 0-255 scale in each range of brightness.
+const RANGE_WIDTH: usize = 256 / BRIGHTNESS_RANGES;
+
+/// With two significant digits at least, for 12-bit data in 16-bit words has small levels.
+pub(super) fn sigma_text(sigma: f32) -> String {
+    let decimals = if sigma > 0.0 { (1.0 - sigma.log10().floor()).clamp(1.0, 4.0) } else { 1.0 };
+    format!("{sigma:.*}", decimals as usize)
+}
+
+pub(super) fn noise_text(NoiseLevel { luma, chroma }: NoiseLevel) -> String {
+    let chroma =
+        chroma.map(|level| format!(", chroma sigma {}", sigma_text(level.sigma))).unwrap_or_default();
+    format!("sigma {}{chroma}", sigma_text(luma.sigma))
+}
+
+/// Two small tables: the level by brightness, and by scale.
+pub(super) fn noise_tables(NoiseLevel { luma, chroma }: NoiseLevel) -> String {
+    let table = |title: &str, headings: Vec<String>, figures: fn(&GroupLevel) -> Vec<Option<f32>>| {
+        let row = |label: &str, cells: Vec<String>| {
+            cells.iter().fold(format!("{label:<14}"), |row, cell| format!("{row}{cell:>8}"))
+        };
+        let cells =
+            |level| figures(level).into_iter().map(|sigma| sigma.map_or("-".into(), sigma_text)).collect();
+        let chroma = chroma.as_ref().map(|level| row("  chroma sigma", cells(level)));
+        [row(title, headings), row("  sigma", cells(&luma))]
+            .into_iter()
+            .chain(chroma)
+            .collect::<Vec<_>>()
+            .join("\n")
+    };
+    let ranges = (0..256).step_by(RANGE_WIDTH).map(|from| format!("{from}-{}", from + RANGE_WIDTH - 1));
+    let sizes = (0..luma.by_scale.len()).map(|scale| (1 << scale).to_string());
+    table("by brightness", ranges.collect(), |level| level.by_brightness.into())
+        + "\n"
+        + &table("by scale", sizes.collect(), |level| level.by_scale.map(Some).into())
+}
+
+/// Adds `by_brightness` and `by_scale` to a JSON object.
+pub(super) fn add_tables(object: &mut Value, NoiseLevel { luma, chroma }: NoiseLevel) {
+    let entry = |mut entry: Value, sigma: &dyn Fn(&GroupLevel) -> Option<f32>| {
+        entry["sigma"] = sigma(&luma).map(rounded).into();
+        entry["chroma_sigma"] = chroma.as_ref().and_then(sigma).map(rounded).into();
+        entry
+    };
+    let range = |range: usize| {
+        let bounds = json!({ "from": range * RANGE_WIDTH, "to": (range + 1) * RANGE_WIDTH - 1 });
+        entry(bounds, &|level| level.by_brightness[range])
+    };
+    let scale = |scale: usize| entry(json!({ "size": 1 << scale }), &|level| Some(level.by_scale[scale]));
+    object["by_brightness"] = (0..BRIGHTNESS_RANGES).map(range).collect();
+    object["by_scale"] = (0..luma.by_scale.len()).map(scale).collect();
+}

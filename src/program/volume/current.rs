@@ -1,0 +1,94 @@
+//! One volume of the input, and its way through the filter.
+
+use anyhow::Result;
+
+use super::found::NoiseFound;
+use crate::formats::Encoding;
+use crate::noise::volume::VolumeNoise;
+use crate::volume::{BackOff, Rotations, Scan, VolumeDenoiser};
+
+pub(super) struct CurrentVolume<'a> {
+    pub denoiser: &'a VolumeDenoiser,
+    pub encoding: Encoding,
+    /// As the file stores them.
+    pub voxels: &'a [u8],
+    /// One scan, or the two parts of complex data after its `rotations`.
+    pub scans: &'a [Scan<'a>],
+    pub rotations: Option<&'a Rotations>,
+    pub noise: &'a VolumeNoise,
+}
+
+/// The results for consecutive voxels.
+pub(super) struct VoxelRun<'a> {
+    /// The index of the first.
+    pub start: usize,
+    /// The voxels as the file stores them.
+    pub original: &'a [u8],
+    /// One for each number that the file stores in a voxel. NaN stands for no change.
+    pub parts: &'a [&'a [f32]],
+    /// The σ used at each, if that was asked for.
+    pub sigmas: &'a [f32],
+}
+
+/// Takes the results, in the file's order.
+pub(super) trait VoxelSink: Send {
+    fn write(&mut self, run: &VoxelRun) -> Result<()>;
+
+    fn wants_sigmas(&self) -> bool {
+        false
+    }
+
+    /// So many more slices' worth of work is done.
+    fn advance(&mut self, _slices: usize) {}
+}
+
+/// How a volume was filtered.
+pub(super) struct Outcome {
+    /// With the σ that was used.
+    pub noise: NoiseFound,
+    pub theta: Vec<f32>,
+    pub sure_gain_db: Option<f32>,
+    pub back_off: BackOff,
+}
+
+impl CurrentVolume<'_> {
+    pub fn denoise(&self, sink: &mut dyn VoxelSink) -> Result<Outcome> {
+        let filter_whole = |scan| self.denoiser.filter.job(scan, self.noise).collect().0;
+        let imaginary = self.scans.get(1).map(filter_whole).unwrap_or_default();
+        let job = self.denoiser.filter.job(&self.scans[0], self.noise);
+        let [width, height, _] = self.scans[0].shape;
+        let back_off = job.run(sink.wants_sigmas(), |batch| {
+            let (start, size) = (batch.start, self.encoding.voxel_bytes());
+            let original = &self.voxels[start * size..][..batch.voxels.len() * size];
+            let run = VoxelRun { start, original, parts: &[&batch.voxels], sigmas: &batch.sigmas };
+            sink.advance(batch.voxels.len() / (width * height));
+            match self.rotations {
+                None => sink.write(&run),
+                Some(rotations) => hand_on_complex(&run, &imaginary[start..], rotations, self.encoding, sink),
+            }
+        })?;
+        let mut noise = NoiseFound::of(self.noise);
+        noise.sigma *= back_off.factor() as f32;
+        let sure_gain_db = job.sure_gain_db.filter(|_| back_off.warning().is_none());
+        Ok(Outcome { noise, theta: job.theta, sure_gain_db, back_off })
+    }
+}
+
+/// Turns the `real` results and the `imaginary` ones back, and writes them as the file stores its voxels.
+pub(super) fn hand_on_complex(
+    real: &VoxelRun,
+    imaginary: &[f32],
+    rotations: &Rotations,
+    encoding: Encoding,
+    sink: &mut dyn VoxelSink,
+) -> Result<()> {
+    let pairs = real.parts[0].iter().zip(imaginary);
+    let voxels =
+        pairs.zip(real.start..).map(|((&real, &imaginary), index)| rotations.undo(index, [real, imaginary]));
+    if encoding.parts() == 1 {
+        return sink
+            .write(&VoxelRun { parts: &[&voxels.map(|voxel| voxel.norm()).collect::<Vec<_>>()], ..*real });
+    }
+    let parts: (Vec<_>, Vec<_>) = voxels.map(|voxel| (voxel.re, voxel.im)).unzip();
+    sink.write(&VoxelRun { parts: &[&parts.0, &parts.1], ..*real })
+}

@@ -1,0 +1,83 @@
+//! `snlm-video IN OUT` on volumes.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use super::current::{Outcome, VoxelRun, VoxelSink};
+use super::found::{NoiseFound, warn_of_back_off};
+use super::images::Images;
+use super::input::VolumeInput;
+use crate::formats::{OutputStore, counted};
+use crate::program::args::DenoiseArgs;
+use crate::program::services::outputs::Outputs;
+use crate::program::services::progress::Progress;
+use crate::program::services::report::{rounded, write_report};
+use crate::volume::{BackOff, VolumeDenoiser};
+
+pub(crate) fn denoise_volume(args: &DenoiseArgs) -> Result<()> {
+    let options = &args.options;
+    let settings = options.filter.settings()?;
+    let denoiser = VolumeDenoiser::new(&settings)?;
+    let mut input = VolumeInput::open(&args.input, &options.volume, options.filter.sigma_map.as_deref())?;
+    let header = input.header().clone();
+    let mut outputs = Outputs::new(&input.files, options.common.overwrite);
+    let mut images = Images::create(args, &header, &mut outputs)?;
+    let mut report = options.report.as_ref().map(|path| outputs.create(path)).transpose()?;
+
+    let mut progress =
+        Progress::new("slices", Some(header.volumes * header.shape[2] as u64), options.common.quiet);
+    let mut sink = Writing { images: &mut images, progress: &mut progress };
+    let outcomes = input.denoise(&denoiser, 0..header.volumes, &mut sink)?;
+    let datatype = images.datatype();
+    denoiser.install(|| images.finish())?;
+    let found: Vec<_> = outcomes.iter().map(|outcome| outcome.noise).collect();
+    let back_off = outcomes.iter().map(|outcome| outcome.back_off).fold(BackOff::default(), BackOff::merged);
+    warn_of_back_off(&args.input, back_off);
+
+    let seconds = progress.seconds();
+    if let Some(report) = &mut report {
+        let mut results = NoiseFound::typical(&found).json();
+        results["shape"] = json!(header.shape);
+        results["datatype"] = datatype.into();
+        results["seconds"] = rounded(seconds).into();
+        results["voxels_per_second"] =
+            rounded(header.voxels() as f64 * header.volumes as f64 / seconds).into();
+        results["across_volumes"] = input.is_series(&denoiser).into();
+        results["backed_off"] = rounded(back_off.share()).into();
+        results["volumes"] = outcomes.iter().map(entry).collect();
+        write_report(report, &args.input, &args.output, &settings, results)?;
+    }
+    outputs.commit()?;
+    let ([x, y, z], count) = (header.shape, counted(header.volumes, "volume"));
+    progress
+        .finish(format_args!("{count} of {x}x{y}x{z} in {seconds:.1} s, {}", NoiseFound::describe(&found)));
+    Ok(())
+}
+
+struct Writing<'a> {
+    images: &'a mut Images,
+    progress: &'a mut Progress,
+}
+
+impl VoxelSink for Writing<'_> {
+    fn write(&mut self, run: &VoxelRun) -> Result<()> {
+        self.images.write(run)
+    }
+
+    fn wants_sigmas(&self) -> bool {
+        self.images.wants_sigmas()
+    }
+
+    fn advance(&mut self, slices: usize) {
+        self.progress.advance(slices as u64);
+    }
+}
+
+/// A volume's entry in the report.
+fn entry(outcome: &Outcome) -> Value {
+    let mut entry = outcome.noise.json();
+    entry["theta"] = outcome.theta.iter().map(|&share| rounded(share)).collect();
+    entry["sure_gain_db"] = outcome.sure_gain_db.map(rounded).into();
+    entry["backed_off"] = rounded(outcome.back_off.share()).into();
+    entry
+}

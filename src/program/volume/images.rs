@@ -1,0 +1,105 @@
+//! The images that a run writes: the result, the residual and the map of σ.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use rayon::prelude::*;
+
+use super::current::VoxelRun;
+use crate::formats::{Encoding, NiftiHeader, NiftiWriter, Precision};
+use crate::program::args::{DatatypeArg, DenoiseArgs};
+use crate::program::services::outputs::Outputs;
+
+/// The voxels that one thread encodes at a time.
+const RUN: usize = 1 << 14;
+
+pub(super) struct Images {
+    source: Encoding,
+    denoised: NiftiWriter,
+    residual: Option<NiftiWriter>,
+    noise_map: Option<NiftiWriter>,
+    stored: Vec<u8>,
+}
+
+impl Images {
+    pub fn create(args: &DenoiseArgs, header: &NiftiHeader, outputs: &mut Outputs) -> Result<Self> {
+        let (source, parts) = (header.encoding, header.encoding.parts());
+        let encoding = match args.options.datatype {
+            None | Some(DatatypeArg::Same) => source,
+            Some(DatatypeArg::Float32) => source.floats(Precision::Single, parts),
+            Some(DatatypeArg::Float64) => source.floats(Precision::Double, parts),
+        };
+        let denoised = NiftiWriter::create(outputs, &args.output, header.with_encoding(encoding))?;
+        let mut derived = |path: &Option<PathBuf>, parts| {
+            let create = |path| {
+                NiftiWriter::create(
+                    outputs,
+                    path,
+                    header.for_derived(source.floats(Precision::Single, parts)),
+                )
+            };
+            path.as_deref().map(create).transpose()
+        };
+        let (residual, noise_map) =
+            (derived(&args.options.residual, parts)?, derived(&args.options.noise_map, 1)?);
+        Ok(Self { source, denoised, residual, noise_map, stored: Vec::new() })
+    }
+
+    /// The name of the result's stored type.
+    pub fn datatype(&self) -> String {
+        self.denoised.encoding.name()
+    }
+
+    pub fn wants_sigmas(&self) -> bool {
+        self.noise_map.is_some()
+    }
+
+    pub fn write(&mut self, run: &VoxelRun) -> Result<()> {
+        self.write_voxels(run.original, run.parts)?;
+        let Some(writer) = &mut self.noise_map else { return Ok(()) };
+        self.stored.resize(run.sigmas.len() * writer.encoding.voxel_bytes(), 0);
+        writer.encoding.encode(run.sigmas, 0, &mut self.stored);
+        writer.write(&self.stored)
+    }
+
+    pub fn finish(self) -> Result<()> {
+        [Some(self.denoised), self.residual, self.noise_map]
+            .into_iter()
+            .flatten()
+            .try_for_each(NiftiWriter::finish)
+    }
+
+    /// Writes the results for the stored voxels `original`, and what they lost.
+    fn write_voxels(&mut self, original: &[u8], parts: &[&[f32]]) -> Result<()> {
+        let (source, target) = (self.source, self.denoised.encoding);
+        let originals = || original.par_chunks(RUN * source.voxel_bytes());
+        self.stored.resize(parts[0].len() * target.voxel_bytes(), 0);
+        let runs = self.stored.par_chunks_mut(RUN * target.voxel_bytes()).zip(originals());
+        runs.enumerate().for_each(|(index, (stored, original))| {
+            target.convert(&source, original, stored);
+            for (part, results) in parts.iter().enumerate() {
+                target.encode(&results[index * RUN..], part, stored);
+            }
+        });
+        self.denoised.write(&self.stored)?;
+
+        let Some(residual) = &mut self.residual else { return Ok(()) };
+        let encoding = residual.encoding;
+        let mut removed = vec![0; parts[0].len() * encoding.voxel_bytes()];
+        let pairs = originals().zip(self.stored.par_chunks(RUN * target.voxel_bytes()));
+        removed.par_chunks_mut(RUN * encoding.voxel_bytes()).zip(pairs).for_each(
+            |(removed, (original, stored))| {
+                let [mut before, mut after] =
+                    [(); 2].map(|()| vec![0.0; removed.len() / encoding.voxel_bytes()]);
+                for part in 0..parts.len() {
+                    source.decode(original, part, &mut before);
+                    target.decode(stored, part, &mut after);
+                    // A voxel that is not finite gives NaN here, which leaves its zero in place.
+                    before.iter_mut().zip(&after).for_each(|(before, after)| *before -= after);
+                    encoding.encode(&before, part, removed);
+                }
+            },
+        );
+        residual.write(&removed)
+    }
+}

@@ -1,0 +1,141 @@
+//! Filters 15- and 16-bit samples at the depth that they really use.
+//!
+//! The filter has 14 bits, and cameras and microscopes often store 10 or 12 in the low end of a
+//! 16-bit word. When the depth in use changes, the frames in the window are pushed again at the new depth.
+
+use std::collections::VecDeque;
+
+use rayon::prelude::*;
+
+use super::fixed_frame::FIXED_BITS;
+use super::frame::{Frame, FrameFormat};
+use super::params::VideoParams;
+use super::progressive::{ProgressiveDenoiser, Setup};
+use super::stats::FrameStats;
+use super::window::MAX_COPIES;
+use crate::settings::{Preset, Settings};
+
+/// The least depth that keeps two bytes to a sample.
+const LEAST_DEPTH: u32 = 9;
+
+/// A [`ProgressiveDenoiser`] that follows the depth in use.
+pub(super) struct DepthAdapter {
+    setup: Setup,
+    declared: FrameFormat,
+    depth: u32,
+    stream: ProgressiveDenoiser,
+    /// The depth that each of the latest frames needs.
+    depths: VecDeque<u32>,
+    memory: usize,
+    /// The frames that are under way, as they came in, and copies of the last few before them.
+    pending: VecDeque<Frame>,
+    past: VecDeque<Frame>,
+    /// Frames that will leave the stream a second time.
+    replayed: usize,
+    pub ready: VecDeque<(Frame, FrameStats)>,
+}
+
+impl DepthAdapter {
+    pub fn new(setup: &Setup, declared: FrameFormat) -> Self {
+        Self {
+            setup: setup.clone(),
+            declared,
+            depth: declared.depth,
+            stream: ProgressiveDenoiser::new(setup, declared),
+            depths: VecDeque::new(),
+            memory: Self::memory(&setup.settings, declared),
+            pending: VecDeque::new(),
+            past: VecDeque::new(),
+            replayed: 0,
+            ready: VecDeque::new(),
+        }
+    }
+
+    /// The depth in use is the largest of this many frames, which covers `pending` and `past`. It is zero where
+    /// the declared depth fits the filter, and for the paper's method, which works in floating point.
+    pub fn memory(settings: &Settings, declared: FrameFormat) -> usize {
+        if declared.depth <= FIXED_BITS || settings.preset == Preset::Paper {
+            return 0;
+        }
+        let params = VideoParams::new(settings);
+        MAX_COPIES * (params.lookahead() + 1) + params.radius
+    }
+
+    pub fn push(&mut self, frame: Frame) {
+        if self.memory > 0 {
+            if self.depths.len() == self.memory {
+                self.depths.pop_front();
+            }
+            self.depths.push_back(depth_in_use(&frame));
+            let depth =
+                self.depths.iter().fold(LEAST_DEPTH, |most, &depth| most.max(depth)).min(self.declared.depth);
+            if depth != self.depth {
+                self.restart(depth);
+            }
+            self.stream.push(frame.relabelled(depth));
+            self.pending.push_back(frame);
+        } else {
+            self.stream.push(frame);
+        }
+        self.collect();
+    }
+
+    pub fn finish(&mut self) {
+        self.stream.finish();
+        self.collect();
+    }
+
+    /// A level of the declared depth, in levels of the depth in use.
+    fn magnification(&self) -> f32 {
+        (1 << (self.declared.depth - self.depth)) as f32
+    }
+
+    fn restart(&mut self, depth: u32) {
+        self.depth = depth;
+        let mut setup = self.setup.clone();
+        for sigma in [&mut setup.settings.sigma, &mut setup.settings.chroma_sigma].into_iter().flatten() {
+            *sigma = (*sigma * f64::from(self.magnification())).min(255.0);
+        }
+        self.stream = ProgressiveDenoiser::new(&setup, FrameFormat { depth, ..self.declared });
+        self.replayed = self.past.len();
+        for frame in self.past.iter().chain(&self.pending) {
+            self.stream.push(frame.relabelled(depth));
+        }
+    }
+
+    fn collect(&mut self) {
+        if self.memory == 0 {
+            return self.ready.append(&mut self.stream.ready);
+        }
+        while let Some((mut copy, stats)) = self.stream.ready.pop_front() {
+            if self.replayed > 0 {
+                self.replayed -= 1;
+                continue;
+            }
+            let mut frame = self.pending.pop_front().expect("one frame leaves for each that entered");
+            frame.data.swap_with_slice(&mut copy.data);
+            self.ready.push_back((
+                frame,
+                FrameStats { noise: stats.noise.narrowed(self.magnification()), ..stats },
+            ));
+            self.past.push_back(copy);
+            if self.past.len() > self.stream.radius() {
+                self.past.pop_front();
+            }
+        }
+    }
+}
+
+impl Frame {
+    /// A copy whose two-byte samples are said to have another depth.
+    pub(super) fn relabelled(&self, depth: u32) -> Self {
+        Self { format: FrameFormat { depth, ..self.format }, data: self.data.clone() }
+    }
+}
+
+/// The bits that a frame's largest sample needs.
+fn depth_in_use(frame: &Frame) -> u32 {
+    let bits_of =
+        |bytes: &[u8]| bytes.as_chunks().0.iter().fold(0, |bits, &sample| bits | u16::from_le_bytes(sample));
+    u16::BITS - frame.data.par_chunks(1 << 18).map(bits_of).reduce(|| 0, |a, b| a | b).leading_zeros()
+}

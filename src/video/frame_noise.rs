@@ -1,0 +1,69 @@
+//! The noise that is removed from a frame: what was measured, at the level that the user gave.
+
+use super::fixed_frame::noise_gain;
+use super::frame::FrameFormat;
+use super::stats::{GroupLevel, NoiseLevel};
+use super::window::FrameWindow;
+use crate::noise::video::{NoiseProfile, PlaneGroup};
+use crate::settings::Settings;
+
+/// A measured σ below this many steps of the stored samples is their rounding, and no noise.
+const ROUNDING_SIGMA: f32 = 0.4;
+/// Smooth blotches have a small σ. They count as noise from this many steps in details of four samples.
+const BLOTCH_SIGMA: f32 = 0.8;
+/// Above this correlation of the noise between frames, samples that never change may be noise that a
+/// codec has frozen.
+const FROZEN_CORRELATION: f32 = 0.15;
+
+/// Each array holds luma's, then chroma's.
+pub(super) struct FrameNoise {
+    pub measured: [NoiseProfile; 2],
+    /// Scaled by the strength. A group with none is left alone.
+    pub to_remove: [NoiseProfile; 2],
+    /// For the user: before the strength, and in the stored channels.
+    pub level: NoiseLevel,
+    pub may_be_frozen: bool,
+}
+
+impl FrameNoise {
+    pub fn of_centre(window: &FrameWindow, settings: &Settings, format: FrameFormat) -> Self {
+        let has = |group: PlaneGroup| group.planes().start < format.plane_count();
+        let measured = PlaneGroup::BOTH
+            .map(|group| if has(group) { window.noise(group) } else { NoiseProfile::default() });
+        let assumed = PlaneGroup::BOTH.map(|group| {
+            if has(group) {
+                assumed(&measured[group as usize], group, settings, format)
+            } else {
+                NoiseProfile::default()
+            }
+        });
+        let [luma, chroma] = PlaneGroup::BOTH.map(|group| {
+            GroupLevel::of(&assumed[group as usize].scaled(1.0 / noise_gain(format.colour, group)))
+        });
+        Self {
+            measured,
+            to_remove: assumed.map(|noise| noise.scaled(settings.strength as f32)),
+            level: NoiseLevel { luma, chroma: has(PlaneGroup::Chroma).then_some(chroma) },
+            may_be_frozen: settings.sigma.is_some()
+                || measured.iter().any(|noise| noise.carried > FROZEN_CORRELATION),
+        }
+    }
+}
+
+fn assumed(
+    measured: &NoiseProfile,
+    group: PlaneGroup,
+    settings: &Settings,
+    format: FrameFormat,
+) -> NoiseProfile {
+    let gain = noise_gain(format.colour, group);
+    let given =
+        if group == PlaneGroup::Luma { settings.sigma } else { settings.chroma_sigma.or(settings.sigma) };
+    let step = gain / (1 << (format.depth - 8)) as f32;
+    match given {
+        Some(given) => measured.at_level(given as f32 * gain),
+        None if measured.sigma() > ROUNDING_SIGMA * step => *measured,
+        None if measured.sigma_by_scale()[2] > BLOTCH_SIGMA * step => *measured,
+        None => NoiseProfile::default(),
+    }
+}

@@ -1,0 +1,262 @@
+//! What each preset does, with the user's overrides applied.
+
+use crate::filter::orderings::spatial;
+use crate::filter::patchlift::Falloff;
+use crate::filter::temporal::pass;
+use crate::filter::wiener::{Grids, blocks};
+use crate::motion::Interpolation;
+use crate::settings::{Kernel, Preset, Settings};
+
+/// The stages for luma, or for chroma.
+#[derive(Clone, Debug)]
+pub(crate) struct Stages {
+    pub time: pass::TimeParams,
+    /// A separate, stricter time pass that feeds the coarse scales. They have little noise, so errors
+    /// of alignment and lighting in distant frames outweigh what those frames remove.
+    pub coarse_time: Option<pass::TimeParams>,
+    /// Finest first. Chroma leaves out the last for each time that it is subsampled both ways.
+    pub scales: Vec<ScaleStages>,
+}
+
+/// The spatial stages at one scale.
+#[derive(Clone, Debug)]
+pub(crate) struct ScaleStages {
+    pub space: spatial::SpatialParams,
+    /// The passes assume a noise variance of `v × grain_area ^ grain_exponent`.
+    pub grain_exponent: f32,
+    /// Tiles that SURE fits θ on.
+    pub sure_tiles: usize,
+    pub wiener: Option<blocks::WienerParams>,
+}
+
+/// How the vectors to frames that are not adjacent are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum MotionEffort {
+    /// Chained through adjacent frames, and reversed to go back in time.
+    Chained,
+    /// The chained vectors are searched again.
+    Refined,
+    /// The reversed ones too, and windows at the border of a moving object are split.
+    Split,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct VideoParams {
+    /// Distinct frames on each side.
+    pub radius: usize,
+    pub motion: MotionEffort,
+    /// Blocks of luma and of chroma that the noise between two frames is read from.
+    pub noise_blocks: [usize; 2],
+    pub luma: Stages,
+    pub chroma: Stages,
+}
+
+/// The grids of a Wiener stage never share a row or a column offset: that hides block edges best.
+const FOUR_GRIDS: Grids = &[(1, 3), (3, 7), (5, 1), (7, 5)];
+const EIGHT_GRIDS: Grids = &[(0, 0), (1, 3), (2, 6), (3, 1), (4, 4), (5, 7), (6, 2), (7, 5)];
+
+/// For an ordering's first and second pass: the floor and the softness of [`Falloff`].
+type Falloffs = [(f32, f32); 2];
+
+const LUMA_FALLOFFS: Falloffs = [(0.8, 0.8), (1.2, 1.6)];
+const CHROMA_FALLOFFS: Falloffs = [(0.8, 1.2), (0.8, 2.2)];
+
+impl ScaleStages {
+    /// Two distances each way and no Wiener stage. `strength` is a factor on the noise's variance.
+    fn new(falloffs: Falloffs, strength: f32, grain_exponent: f32) -> Self {
+        let falloff = |(floor, softness)| Falloff {
+            floor: floor * strength,
+            softness: softness * strength,
+            per_step: 0.0,
+        };
+        let space = spatial::SpatialParams {
+            offsets: vec![1, 2],
+            falloffs: falloffs.map(falloff),
+            kernel: Kernel::Gaussian,
+            patch_radius: 2,
+            guide: 0.0,
+        };
+        Self { space, grain_exponent, sure_tiles: 1, wiener: None }
+    }
+
+    /// For the finest scale: the distances searched, the guide's share, and the tiles for SURE.
+    fn with_search(self, offsets: &[usize], guide: f32, sure_tiles: usize) -> Self {
+        Self {
+            space: spatial::SpatialParams { offsets: offsets.to_vec(), guide, ..self.space },
+            sure_tiles,
+            ..self
+        }
+    }
+
+    fn with_wiener(self, grids: Grids, strength: f32, pilot_share: f32) -> Self {
+        Self { wiener: Some(blocks::WienerParams { grids, strength, pilot_share }), ..self }
+    }
+}
+
+impl VideoParams {
+    pub fn new(settings: &Settings) -> Self {
+        let mut params = match settings.preset {
+            Preset::Fast => Self::fast(),
+            Preset::Balanced => Self::balanced(),
+            Preset::Best => Self::best(),
+            // The paper's method has its own window; this one only measures the noise.
+            Preset::Paper => return Self { radius: 2, ..Self::fast() },
+        };
+        params.radius = settings.temporal_radius.unwrap_or(params.radius);
+        for stages in [&mut params.luma, &mut params.chroma] {
+            for ScaleStages { space, .. } in &mut stages.scales {
+                space.kernel = settings.kernel.unwrap_or(space.kernel);
+                space.patch_radius = settings.patch_radius.unwrap_or(space.patch_radius);
+            }
+            if let Some(radius) = settings.search_radius {
+                stages.scales[0].space.offsets = (1..=radius).collect();
+            }
+            if settings.search_radius == Some(0) {
+                stages.scales.truncate(1);
+            }
+        }
+        params
+    }
+
+    fn balanced() -> Self {
+        let luma_time = pass::TimeParams {
+            root: 0.93,
+            root_by_grain: -0.04,
+            softness: 2.4,
+            per_step: 0.022,
+            coarse: 0.25,
+            still_bonus: 0.2,
+            guide: 0.0,
+            persistence: 0.52,
+            interpolation: Interpolation::Cubic,
+        };
+        let chroma_time = pass::TimeParams {
+            root: 0.92,
+            root_by_grain: 0.04,
+            softness: 1.4,
+            per_step: 0.01,
+            coarse: 0.05,
+            still_bonus: 0.14,
+            guide: 0.42,
+            persistence: 1.0,
+            interpolation: Interpolation::Cubic,
+        };
+        let coarse_luma =
+            |strength| ScaleStages::new(LUMA_FALLOFFS, strength, 0.9).with_wiener(FOUR_GRIDS, 0.7, 0.25);
+        let luma = vec![
+            ScaleStages::new([(0.8, 0.8), (1.2, 2.1)], 0.92, 1.15)
+                .with_search(&[1, 2, 4], 0.0, 4)
+                .with_wiener(FOUR_GRIDS, 1.5, 0.25),
+            coarse_luma(1.1),
+            coarse_luma(1.4),
+        ];
+        let chroma = |strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.1);
+        let chroma = vec![chroma(1.1).with_search(&[1, 2], 0.03, 2), chroma(1.0), chroma(1.7), chroma(1.7)];
+        Self {
+            radius: 4,
+            motion: MotionEffort::Refined,
+            noise_blocks: [320, 120],
+            luma: Stages { time: luma_time, coarse_time: None, scales: luma },
+            chroma: Stages { time: chroma_time, coarse_time: None, scales: chroma },
+        }
+    }
+
+    fn fast() -> Self {
+        let mut params =
+            Self { radius: 2, motion: MotionEffort::Chained, noise_blocks: [240, 100], ..Self::balanced() };
+        let (luma, chroma, interpolation) = (&mut params.luma, &mut params.chroma, Interpolation::Linear);
+        luma.time = pass::TimeParams {
+            root_by_grain: 0.0,
+            softness: 1.9,
+            coarse: 0.17,
+            still_bonus: 0.15,
+            persistence: 0.4,
+            interpolation,
+            ..luma.time
+        };
+        luma.scales = vec![
+            ScaleStages::new([(0.2, 0.8), (1.2, 2.1)], 0.85, 1.4).with_search(&[1, 2], 0.0, 2),
+            ScaleStages::new(LUMA_FALLOFFS, 0.95, 0.9),
+        ];
+        chroma.time = pass::TimeParams {
+            root_by_grain: 0.08,
+            softness: 1.3,
+            coarse: 0.15,
+            still_bonus: 0.1,
+            guide: 0.0,
+            interpolation,
+            ..chroma.time
+        };
+        chroma.scales =
+            [0.8, 0.8, 1.7, 1.7].map(|strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.3)).into();
+        params
+    }
+
+    /// Errors of alignment add up over the long window, so the weights in time are stricter.
+    fn best() -> Self {
+        let mut params =
+            Self { radius: 10, motion: MotionEffort::Split, noise_blocks: [600, 300], ..Self::balanced() };
+        let (luma, chroma) = (&mut params.luma, &mut params.chroma);
+        luma.time = pass::TimeParams {
+            root: 0.87,
+            softness: 1.8,
+            per_step: 0.012,
+            coarse: 0.2,
+            still_bonus: 0.27,
+            ..luma.time
+        };
+        luma.coarse_time = Some(pass::TimeParams {
+            root: 1.0,
+            root_by_grain: 0.1,
+            softness: 2.0,
+            per_step: 0.05,
+            coarse: 0.6,
+            still_bonus: 0.6,
+            ..luma.time
+        });
+        let coarse_luma =
+            |strength| ScaleStages::new(LUMA_FALLOFFS, strength, 0.9).with_wiener(EIGHT_GRIDS, 0.7, 0.1);
+        luma.scales = vec![
+            ScaleStages::new([(0.5, 0.8), (1.2, 1.25)], 1.32, 1.3)
+                .with_search(&[1, 2, 4], 0.0, 12)
+                .with_wiener(EIGHT_GRIDS, 1.3, 0.1),
+            coarse_luma(0.8),
+            coarse_luma(1.4),
+        ];
+        chroma.time = pass::TimeParams {
+            root: 0.89,
+            root_by_grain: 0.08,
+            softness: 1.0,
+            per_step: 0.005,
+            still_bonus: 0.2,
+            guide: 0.25,
+            persistence: 0.6,
+            coarse: 0.03,
+            ..chroma.time
+        };
+        let coarse_chroma =
+            |strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.15).with_wiener(FOUR_GRIDS, 1.05, 0.1);
+        chroma.scales = vec![
+            ScaleStages::new([(1.1, 1.2), (0.8, 3.1)], 1.3, 0.15)
+                .with_search(&[1, 2, 4], 0.075, 4)
+                .with_wiener(EIGHT_GRIDS, 1.25, 0.1),
+            coarse_chroma(0.45),
+            coarse_chroma(1.0),
+            coarse_chroma(1.0),
+            coarse_chroma(1.0),
+        ];
+        params
+    }
+
+    /// Frames that must have arrived after a frame before it is filtered.
+    pub fn lookahead(&self) -> usize {
+        // The noise is measured between frames, even where time is not filtered.
+        self.radius.max(1)
+    }
+
+    /// The border that every plane needs.
+    pub fn border(&self) -> usize {
+        let scales = self.luma.scales.iter().chain(&self.chroma.scales);
+        scales.map(|scale| scale.space.border()).max().unwrap_or(1).next_multiple_of(32)
+    }
+}
