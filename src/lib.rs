@@ -21,6 +21,6 @@ mod volume;
 pub use bench::{KernelTiming, time_float_kernels, time_video_kernels};
 pub use error::Error;
 pub use program::run_command_line;
-pub use settings::{Kernel, Preset, Settings};
+pub use settings::{Dither, Kernel, Preset, Settings};
 pub use video::{Colour, Frame, FrameFormat, VideoDenoiser};
 pub use volume::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};

@@ -30,6 +30,17 @@ pub enum Kernel {
     Gaussian,
 }
 
+/// How a video's result is rounded to the depth of its samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dither {
+    /// By a fixed pattern of thresholds, so that smooth gradients show no steps.
+    #[default]
+    Ordered,
+    /// To the nearest value.
+    None,
+}
+
 /// The filter's settings. The default estimates the noise and needs no tuning.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -51,6 +62,10 @@ pub struct Settings {
     pub search_radius: Option<usize>,
     /// Frames, or slices of a volume, searched on each side.
     pub temporal_radius: Option<usize>,
+    /// How video is rounded. Volumes are never dithered.
+    pub dither: Dither,
+    /// The share of the noise's amplitude, from 0 to 1, that video gets back as fine grain.
+    pub grain: f64,
     /// Worker threads; `None` takes one for each core. The result does not depend on it.
     pub threads: Option<usize>,
 }
@@ -66,6 +81,8 @@ impl Default for Settings {
             patch_radius: None,
             search_radius: None,
             temporal_radius: None,
+            dither: Dither::default(),
+            grain: 0.0,
             threads: None,
         }
     }
@@ -80,6 +97,7 @@ impl Settings {
             }
         }
         within("strength", Some(self.strength), 0.0..=10.0)?;
+        within("grain", Some(self.grain), 0.0..=1.0)?;
         within("patch radius", self.patch_radius, 0..=15)?;
         within("search radius", self.search_radius, 0..=32)?;
         within("temporal radius", self.temporal_radius, 0..=16)?;

@@ -6,6 +6,7 @@
 #![cfg_attr(not(feature = "ffmpeg"), allow(dead_code, unused_imports))]
 
 mod abilities;
+mod av1;
 mod colour;
 mod convert;
 mod error;
@@ -23,6 +24,7 @@ mod tests;
 mod tiff;
 mod uncompressed;
 
+pub(crate) use av1::GrainTable;
 pub(crate) use colour::{
     BT601, PRIMARIES_BT2020, PRIMARIES_DCI_P3, PRIMARIES_DISPLAY_P3, TRANSFER_PQ, YCGCO, luma_weights,
 };
@@ -35,8 +37,9 @@ pub(crate) use files::{
 pub(crate) use join::{join_parts, read_part};
 pub(crate) use nifti::{
     Companion, Encoding, NiftiHeader, NiftiReader, NiftiWriter, Precision, StoredPart, is_nifti,
+    nifti_header_name,
 };
-pub(crate) use open::{open_sink, open_source, streams_for};
+pub(crate) use open::{files_named, info_at_depth, open_sink, open_source, streams_for};
 pub(crate) use stream::{
     EncoderChoice, FrameRange, Item, PartMark, Picture, PictureMeta, PicturePool, PixelLayout, Ratio,
     RawFormat, ReadReport, Sink, SinkOptions, Source, StreamInfo, Streams,

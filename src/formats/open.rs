@@ -2,15 +2,16 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::error::UsageError;
-use super::ffmpeg::{create_container, open_container, warn_of_other_streams};
+use super::ffmpeg::{create_container, has_format, open_container, warn_of_other_streams};
 use super::files::{
     OutputStore, Sequence, extension_of, is_standard_stream, is_stream, read_failure, unbuffered, widen_pipe,
 };
+use super::nifti::NiftiName;
 use super::stream::{
     EncoderChoice, Expected, LossWarner, Opened, Ratio, RawFormat, STATED_RATE, Sink, SinkOptions, Source,
     StreamInfo, Streams,
@@ -23,6 +24,17 @@ const RAW_EXTENSIONS: [&str; 4] = ["yuv", "raw", "rgb", "gray"];
 /// Recognises an input by its content.
 pub(crate) fn open_source(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
     recognise(path, raw, streams).with_context(|| read_failure(path))
+}
+
+/// The files that a name stands for: itself, the halves of a NIfTI pair, or a sequence's images.
+pub(crate) fn files_named(path: &Path) -> Vec<PathBuf> {
+    if let Some(name) = NiftiName::find(path) {
+        return name.paths().cloned().collect();
+    }
+    match Sequence::parse(path).filter(|_| !path.exists()) {
+        Some(pattern) => pattern.files().map_or(Vec::new(), |(_, files)| files),
+        None => vec![path.into()],
+    }
 }
 
 fn recognise_sequence(path: &Path, pattern: Sequence, rate: Option<Ratio>) -> Result<Box<dyn Source>> {
@@ -116,6 +128,23 @@ pub(crate) fn streams_for(output: &Path) -> Streams {
     if is_frames { Streams::Video } else { Streams::All }
 }
 
+/// The stream as an output gets it at `depth`. Where it passes through FFmpeg, which has no formats
+/// of 11, 13 or 15 bits, it gets the next depth that there is.
+pub(crate) fn info_at_depth(output: &Path, info: &StreamInfo, depth: u32) -> Result<StreamInfo> {
+    let is_stored_as_it_is = match OutputKind::of(output, info) {
+        OutputKind::Raw => true,
+        OutputKind::Y4m => y4m::nearest_layout(&info.layout).colour == info.layout.colour,
+        OutputKind::Tiff => return Ok(info.at_depth(depth.next_multiple_of(8))),
+        OutputKind::Encoded => false,
+    };
+    let (colour, alpha) = (info.layout.colour, info.layout.has_alpha());
+    let found = (depth..=16).find(|&depth| is_stored_as_it_is || has_format(colour, depth, alpha));
+    let name = &info.layout.name;
+    let refusal =
+        || UsageError(format!("FFmpeg has no form of {name} with {depth} bits; raw frames can hold it"));
+    Ok(info.at_depth(found.ok_or_else(refusal)?))
+}
+
 /// Chooses an output's format by its name, and warns of all that it cannot hold.
 pub(crate) fn open_sink(
     path: &Path,
@@ -161,6 +190,7 @@ fn open_frames(
         bail!(UsageError("stdout is a terminal; pipe it to a program, or name a file".into()));
     }
     let file = outputs.create(path)?;
+    options.check_depth(&file.name, "Y4M", info.layout.depth)?;
     // Only a file can become a part for `join`, and some readers of pipes take only short headers.
     let part = options.part.filter(|_| file.is_seekable);
     Ok(Box::new(if kind == OutputKind::Raw {

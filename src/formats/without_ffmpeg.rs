@@ -7,6 +7,7 @@ use anyhow::{Result, bail};
 use super::error::NO_FFMPEG;
 use super::files::OutputStore;
 use super::stream::{Opened, PartMark, Ratio, Sink, SinkOptions, Source, StreamInfo, Streams};
+use crate::video::Colour;
 
 pub(crate) fn open_container(
     _path: &Path,
@@ -24,6 +25,11 @@ pub(crate) fn create_container(
     _: &mut dyn OutputStore,
 ) -> Result<Box<dyn Sink>> {
     bail!("cannot write {}: {NO_FFMPEG}", path.display())
+}
+
+/// Nothing is ruled out here: the output is refused when it is created.
+pub(crate) fn has_format(_: Colour, _depth: u32, _alpha: bool) -> bool {
+    true
 }
 
 /// The inputs of this build hold nothing but pictures.

@@ -1,6 +1,7 @@
 //! The command-line program: a folder for the commands on video, and one for those on volumes.
 
 mod args;
+mod batch;
 mod drawing;
 mod manual;
 mod run;

@@ -7,7 +7,10 @@ use std::process::ExitCode;
 use anyhow::{Result, bail};
 use clap::Parser;
 
-use super::args::{Command, CommandLine, DenoiseArgs, misplaced_option};
+use super::args::{
+    Command, CommandLine, DenoiseArgs, hint_for_command_line, misplaced_option, misspelt_command,
+};
+use super::batch::denoise_batch;
 use super::manual::{documented_command, write_man_page};
 use super::services::messages::{self, print, print_warnings};
 use super::services::os::silence_svt_av1;
@@ -26,7 +29,7 @@ use crate::formats::{UsageError, ffmpeg_version, input_name, is_nifti};
 /// Runs the program on the process's arguments. No part of the library's interface.
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
-    let Err(error) = dispatch(CommandLine::parse()) else { return ExitCode::SUCCESS };
+    let Err(error) = parse().and_then(dispatch) else { return ExitCode::SUCCESS };
     signals::yield_to_interruption();
     let pipe_closed = |cause: &(dyn std::error::Error + 'static)| {
         cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
@@ -43,12 +46,28 @@ pub fn run_command_line() -> ExitCode {
     ExitCode::from(if is_usage_error { 2 } else { 1 })
 }
 
+/// Ends the process for help, and for a mistake that the parser explains well enough.
+fn parse() -> Result<CommandLine> {
+    let arguments: Vec<_> = std::env::args_os().collect();
+    match CommandLine::try_parse_from(&arguments) {
+        Ok(line) => match line.input.as_deref().and_then(misspelt_command) {
+            Some(hint) => bail!(UsageError(hint)),
+            None => Ok(line),
+        },
+        Err(error) => match hint_for_command_line(&arguments).filter(|_| error.use_stderr()) {
+            Some(hint) => bail!(UsageError(hint)),
+            None => error.exit(),
+        },
+    }
+}
+
 fn dispatch(line: CommandLine) -> Result<()> {
     silence_svt_av1();
     print_warnings();
     let cpu = Cpu::select()?;
     signals::clean_up_when_interrupted()?;
     match (line.command, line.input.zip(line.output)) {
+        (Some(Command::Batch(args)), _) => denoise_batch(&args),
         (Some(Command::Estimate(args)), _) => {
             let misplaced = |is_volume| misplaced_option(is_volume, &args.raw, &args.volume, None, None);
             if is_volume(&args.input, misplaced)? { estimate_volume(&args) } else { estimate_video(&args) }
@@ -69,11 +88,9 @@ fn dispatch(line: CommandLine) -> Result<()> {
         }
         (Some(Command::Man), _) => Ok(write_man_page(&mut io::stdout())?),
         (None, Some((input, output))) if !line.version => {
-            let args = DenoiseArgs { input, output, options: line.options };
-            let run = &args.options;
-            let misplaced =
-                |is_volume| misplaced_option(is_volume, &run.raw, &run.volume, Some(&run.filter), Some(run));
-            if is_volume(&args.input, misplaced)? { denoise_volume(&args) } else { denoise_video(&args) }
+            let args = DenoiseArgs { input: &input, output: &output, options: &line.options };
+            let is_volume = is_volume(&input, |is_volume| line.options.misplaced(is_volume))?;
+            if is_volume { denoise_volume(args, None) } else { denoise_video(args, None) }
         }
         (None, _) => print(format_args!(
             "snlm-video {}\nFFmpeg: {}\ninstruction set: {}",

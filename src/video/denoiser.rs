@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 
 use super::depth::DepthAdapter;
+use super::finish::{Denoised, Finisher, OutputDepth};
 use super::frame::{Frame, FrameFormat};
 use super::params::VideoParams;
 use super::progressive::Setup;
@@ -13,7 +14,7 @@ use super::window::FrameWindow;
 use crate::dsp::cpu::Cpu;
 use crate::error::Error;
 use crate::filter::paper::PaperStream;
-use crate::settings::{Preset, Settings, within};
+use crate::settings::{Dither, Preset, Settings, within};
 
 /// Denoises a stream of frames. Each comes out a few frames after it went in.
 ///
@@ -58,7 +59,7 @@ impl VideoDenoiser {
         within("sigma", settings.sigma, 0.0..=255.0)?;
         within("chroma sigma", settings.chroma_sigma, 0.0..=255.0)?;
         Ok(Self {
-            setup: Setup { cpu, settings: settings.clone(), estimates_gain: false },
+            setup: Setup { cpu, settings: settings.clone(), estimates_gain: false, output_depth: None },
             pool: settings.thread_pool()?,
             format: None,
             streams: Vec::new(),
@@ -74,6 +75,20 @@ impl VideoDenoiser {
         self
     }
 
+    /// Leaves the grain to a later stage, whatever the settings say.
+    pub(crate) fn without_grain(mut self, is_left: bool) -> Self {
+        if is_left {
+            self.setup.settings.grain = 0.0;
+        }
+        self
+    }
+
+    /// Has frames leave at this depth, rounded from the filter's own precision.
+    pub(crate) fn writing(mut self, depth: Option<OutputDepth>) -> Self {
+        self.setup.output_depth = depth;
+        self
+    }
+
     /// Takes the next frame, and filters every frame whose window it completes.
     /// A change of format starts a new stream.
     pub fn push(&mut self, frame: Frame) {
@@ -82,6 +97,12 @@ impl VideoDenoiser {
             let noise = NoiseLevel {
                 chroma: (format.plane_count() > 1).then(GroupLevel::default),
                 ..NoiseLevel::default()
+            };
+            let frame = match self.changes_depth_of(format) {
+                true => self
+                    .pool
+                    .install(|| self.setup.finisher(format).finish(frame, Denoised::UNCHANGED, &noise)),
+                false => frame,
             };
             return self.ready.push_back((frame, FrameStats { noise, ..FrameStats::default() }));
         }
@@ -131,6 +152,21 @@ impl VideoDenoiser {
         }
     }
 
+    pub(crate) fn changes_depth_of(&self, format: FrameFormat) -> bool {
+        self.setup.output_depth.is_some_and(|depth| depth.bits != format.depth)
+    }
+
+    /// Brings a frame to the output's depth, without filter or dither. Alpha has the full range in any video.
+    pub(crate) fn rescaled(&self, frame: Frame, is_alpha: bool) -> Frame {
+        let Some(depth) = self.setup.output_depth.filter(|_| self.changes_depth_of(frame.format)) else {
+            return frame;
+        };
+        let depth = OutputDepth { full_range: depth.full_range || is_alpha, ..depth };
+        let settings = Settings { dither: Dither::None, ..Settings::default() };
+        let finisher = Finisher::new(self.setup.cpu, &settings, frame.format, Some(depth));
+        self.pool.install(|| finisher.finish(frame, Denoised::UNCHANGED, &NoiseLevel::default()))
+    }
+
     fn changes_nothing(&self) -> bool {
         let Settings { sigma, chroma_sigma, strength, .. } = self.setup.settings;
         strength == 0.0 || (sigma == Some(0.0) && chroma_sigma.is_none_or(|sigma| sigma == 0.0))
@@ -143,6 +179,8 @@ impl VideoDenoiser {
                 let count = even.ready.len().min(odd.ready.len());
                 let fields = even.ready.drain(..count).zip(odd.ready.drain(..count));
                 for (mut frame, ((even, stats), (odd, other))) in self.woven.drain(..count).zip(fields) {
+                    frame.format.depth = even.format.depth;
+                    frame.data.resize(frame.format.frame_bytes(), 0);
                     frame.set_field(0, &even);
                     frame.set_field(1, &odd);
                     self.field_buffers.extend([even.data, odd.data]);

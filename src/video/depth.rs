@@ -7,10 +7,10 @@ use std::collections::VecDeque;
 
 use rayon::prelude::*;
 
-use super::fixed_frame::FIXED_BITS;
 use super::frame::{Frame, FrameFormat};
 use super::params::VideoParams;
 use super::progressive::{ProgressiveDenoiser, Setup};
+use super::sample_scale::FIXED_BITS;
 use super::stats::FrameStats;
 use super::window::MAX_COPIES;
 use crate::settings::{Preset, Settings};
@@ -41,7 +41,7 @@ impl DepthAdapter {
             setup: setup.clone(),
             declared,
             depth: declared.depth,
-            stream: ProgressiveDenoiser::new(setup, declared),
+            stream: ProgressiveDenoiser::new(setup, declared, declared.depth),
             depths: VecDeque::new(),
             memory: Self::memory(&setup.settings, declared),
             pending: VecDeque::new(),
@@ -96,7 +96,7 @@ impl DepthAdapter {
         for sigma in [&mut setup.settings.sigma, &mut setup.settings.chroma_sigma].into_iter().flatten() {
             *sigma = (*sigma * f64::from(self.magnification())).min(255.0);
         }
-        self.stream = ProgressiveDenoiser::new(&setup, FrameFormat { depth, ..self.declared });
+        self.stream = ProgressiveDenoiser::new(&setup, self.declared, depth);
         self.replayed = self.past.len();
         for frame in self.past.iter().chain(&self.pending) {
             self.stream.push(frame.relabelled(depth));
@@ -107,18 +107,20 @@ impl DepthAdapter {
         if self.memory == 0 {
             return self.ready.append(&mut self.stream.ready);
         }
-        while let Some((mut copy, stats)) = self.stream.ready.pop_front() {
+        while let Some((mut result, stats)) = self.stream.ready.pop_front() {
             if self.replayed > 0 {
                 self.replayed -= 1;
                 continue;
             }
-            let mut frame = self.pending.pop_front().expect("one frame leaves for each that entered");
-            frame.data.swap_with_slice(&mut copy.data);
-            self.ready.push_back((
-                frame,
-                FrameStats { noise: stats.noise.narrowed(self.magnification()), ..stats },
-            ));
-            self.past.push_back(copy);
+            let mut original = self.pending.pop_front().expect("one frame leaves for each that entered");
+            if original.data.len() == result.data.len() {
+                // The result leaves in the caller's buffer.
+                original.data.swap_with_slice(&mut result.data);
+                std::mem::swap(&mut original.data, &mut result.data);
+            }
+            let noise = stats.noise.narrowed(self.magnification());
+            self.ready.push_back((result, FrameStats { noise, ..stats }));
+            self.past.push_back(original);
             if self.past.len() > self.stream.radius() {
                 self.past.pop_front();
             }

@@ -86,6 +86,11 @@ impl FrameFormat {
         if self.depth > 8 { 2 } else { 1 }
     }
 
+    /// One level of the 0-255 scale, in stored units.
+    pub(crate) fn level(&self) -> f32 {
+        (1 << (self.depth - 8)) as f32
+    }
+
     /// How often a plane is halved, across and down.
     pub(crate) fn subsampling(&self, plane: usize) -> (usize, usize) {
         if plane == 0 { (0, 0) } else { self.colour.subsampling() }

@@ -59,7 +59,7 @@ fn assumed(
     let gain = noise_gain(format.colour, group);
     let given =
         if group == PlaneGroup::Luma { settings.sigma } else { settings.chroma_sigma.or(settings.sigma) };
-    let step = gain / (1 << (format.depth - 8)) as f32;
+    let step = gain / format.level();
     match given {
         Some(given) => measured.at_level(given as f32 * gain),
         None if measured.sigma() > ROUNDING_SIGMA * step => *measured,

@@ -2,7 +2,7 @@
 
 use fearless_simd::{Simd, dispatch};
 
-use super::frame::Frame;
+use super::frame::{Frame, FrameFormat};
 use super::samples::Sample;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::quantile::lower_quantile;
@@ -34,11 +34,18 @@ const ROUNDING_CHANGE: f32 = 0.2;
 
 /// The limits that a frame's noise was clipped to, in stored units.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Clipping {
+pub(crate) struct Clipping {
     pub low: u16,
     pub high: u16,
     /// How far samples on a limit are moved past it, on the 0-255 scale.
     pub overshoot: f32,
+}
+
+impl Clipping {
+    /// The whole range of a format's samples.
+    pub fn none(format: FrameFormat) -> Self {
+        Self { low: 0, high: u16::MAX >> (16 - format.depth), overshoot: 0.0 }
+    }
 }
 
 pub(super) struct FrameCheck {
@@ -86,13 +93,13 @@ fn check<S: Simd, T: Sample>(
     let sigma = lower_quantile(&mut variances, NOISE_QUANTILE).sqrt();
 
     // Studio-range video is often clipped to that range.
-    let stored = |level: f32| (level * frame.level()) as u16;
+    let stored = |level: f32| (level * frame.format.level()) as u16;
     let clipping = Clipping {
         low: if darkest == LIMITED_BLACK { stored(LIMITED_BLACK) } else { 0 },
         high: if brightest == LIMITED_WHITE {
             stored(LIMITED_WHITE)
         } else {
-            ((1u32 << frame.format.depth) - 1) as u16
+            Clipping::none(frame.format).high
         },
         overshoot: (OVERSHOOT * sigma).min(MOST_OVERSHOOT),
     };

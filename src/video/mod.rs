@@ -3,6 +3,7 @@
 mod denoiser;
 mod depth;
 mod fields;
+mod finish;
 mod fixed_frame;
 mod frame;
 mod frame_filter;
@@ -14,6 +15,7 @@ mod paper;
 mod params;
 mod plane_filter;
 mod progressive;
+mod sample_scale;
 mod samples;
 mod scales;
 mod static_samples;
@@ -25,6 +27,7 @@ mod window;
 
 pub use denoiser::VideoDenoiser;
 pub(crate) use denoiser::estimate_noise;
+pub(crate) use finish::{GrainLevel, OutputDepth};
 pub(crate) use frame::MAX_SIDE;
 pub use frame::{Colour, Frame, FrameFormat};
 #[cfg(feature = "bench")]

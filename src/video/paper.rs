@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
+use super::finish::{Denoised, Finisher};
 use super::frame::{Frame, FrameFormat};
 use super::samples::Sample;
-use super::stats::{FrameStats, NoiseLevel};
-use super::window::InputFrame;
+use super::stats::FrameStats;
 use crate::dsp::cpu::Cpu;
 use crate::filter::paper::PaperStream;
 use crate::settings::Settings;
@@ -14,26 +14,20 @@ type Queue = VecDeque<(Frame, FrameStats)>;
 
 pub(super) struct PaperFilter {
     planes: Vec<PaperStream>,
+    finisher: Finisher,
     waiting: Queue,
 }
 
 impl PaperFilter {
-    pub fn new(settings: &Settings, cpu: Cpu, format: FrameFormat) -> Self {
+    pub fn new(settings: &Settings, cpu: Cpu, format: FrameFormat, finisher: Finisher) -> Self {
         let sizes = (0..format.plane_count()).map(|plane| format.plane_size(plane));
         let planes = sizes.map(|(width, height)| PaperStream::new(settings, cpu, width, height)).collect();
-        Self { planes, waiting: Queue::new() }
+        Self { planes, finisher, waiting: Queue::new() }
     }
 
-    /// Takes a frame and its repeats.
-    pub fn push_copies(&mut self, copies: Vec<InputFrame>, noise: NoiseLevel, ready: &mut Queue) {
-        let chroma = noise.chroma.unwrap_or_default().sigma;
-        for (index, copy) in copies.into_iter().enumerate() {
-            let stats = FrameStats { noise, repeat: index > 0, ..FrameStats::default() };
-            self.push(copy.frame, [noise.luma.sigma, chroma, chroma], stats, ready);
-        }
-    }
-
-    fn push(&mut self, frame: Frame, sigmas: [f32; 3], stats: FrameStats, ready: &mut Queue) {
+    pub fn push(&mut self, frame: Frame, stats: FrameStats, ready: &mut Queue) {
+        let chroma = stats.noise.chroma.unwrap_or_default().sigma;
+        let sigmas = [stats.noise.luma.sigma, chroma, chroma];
         for (plane, stream) in self.planes.iter_mut().enumerate() {
             let read = if frame.format.sample_bytes() == 1 { read::<[u8; 1]> } else { read::<[u8; 2]> };
             stream.push(read(&frame, plane), sigmas[plane]);
@@ -49,30 +43,20 @@ impl PaperFilter {
 
     fn collect(&mut self, ready: &mut Queue) {
         while let Some(results) = self.planes.iter_mut().map(PaperStream::pull).collect::<Option<Vec<_>>>() {
-            let (mut frame, mut stats) = self.waiting.pop_front().expect("a frame for each result");
-            let write = if frame.format.sample_bytes() == 1 { write::<[u8; 1]> } else { write::<[u8; 2]> };
-            for (plane, (levels, theta, risk)) in
-                results.into_iter().enumerate().filter(|(_, result)| !result.1.is_empty())
-            {
-                write(&levels, &mut frame, plane);
-                if plane == 0 {
-                    stats.sure_gain_db =
-                        (risk > 0.0).then(|| 10.0 * (stats.noise.luma.sigma.powi(2) / risk).log10());
-                    stats.theta = theta;
-                }
+            let (frame, mut stats) = self.waiting.pop_front().expect("a frame for each result");
+            // A plane without θ was not filtered.
+            let filtered = |plane: usize| results.get(plane).filter(|(_, theta, _)| !theta.is_empty());
+            if let Some((_, theta, risk)) = filtered(0) {
+                stats.sure_gain_db =
+                    (*risk > 0.0).then(|| 10.0 * (stats.noise.luma.sigma.powi(2) / risk).log10());
+                stats.theta.clone_from(theta);
             }
-            ready.push_back((frame, stats));
+            let planes = [0, 1, 2].map(|plane| filtered(plane).map(|(levels, ..)| &levels[..]));
+            ready.push_back((self.finisher.finish(frame, Denoised::Float(planes), &stats.noise), stats));
         }
     }
 }
 
 fn read<T: Sample>(frame: &Frame, plane: usize) -> Vec<f32> {
-    frame.samples::<T>(plane).iter().map(|sample| f32::from(sample.get()) / frame.level()).collect()
-}
-
-fn write<T: Sample>(levels: &[f32], frame: &mut Frame, plane: usize) {
-    let (scale, largest) = (frame.level(), 256.0 * frame.level() - 1.0);
-    for (sample, level) in frame.samples_mut::<T>(plane).iter_mut().zip(levels) {
-        *sample = T::new((level * scale).round().min(largest) as u16);
-    }
+    frame.samples::<T>(plane).iter().map(|sample| f32::from(sample.get()) / frame.format.level()).collect()
 }

@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::fixed_frame::{self, FixedFrame};
+use super::finish::{Denoised, Finisher, OutputDepth};
+use super::fixed_frame::FixedFrame;
 use super::frame::{Frame, FrameFormat};
 use super::frame_filter::FrameFilter;
 use super::frame_noise::FrameNoise;
@@ -23,9 +24,14 @@ pub(super) struct Setup {
     pub settings: Settings,
     /// SURE's estimate of the gain is wanted, and worth filtering a picture three times.
     pub estimates_gain: bool,
+    pub output_depth: Option<OutputDepth>,
 }
 
 impl Setup {
+    pub fn finisher(&self, declared: FrameFormat) -> Finisher {
+        Finisher::new(self.cpu, &self.settings, declared, self.output_depth)
+    }
+
     /// SURE's estimate holds only if the filter removes the noise that there is.
     fn wants_gain(&self) -> bool {
         self.estimates_gain && self.settings.strength == 1.0
@@ -43,21 +49,33 @@ pub(super) struct ProgressiveDenoiser {
     format: FrameFormat,
     window: FrameWindow,
     method: Method,
+    finisher: Finisher,
     /// For a repeat that is not an exact copy.
     repeat: Option<FixedFrame>,
     pub ready: VecDeque<(Frame, FrameStats)>,
 }
 
 impl ProgressiveDenoiser {
-    pub fn new(setup: &Setup, format: FrameFormat) -> Self {
+    /// The frames come with the `depth` that they use, and leave with the `declared` one or the output's.
+    pub fn new(setup: &Setup, declared: FrameFormat, depth: u32) -> Self {
+        let (format, finisher) = (FrameFormat { depth, ..declared }, setup.finisher(declared));
         let Setup { cpu, ref settings, .. } = *setup;
         let params = VideoParams::new(settings);
         let method = match settings.preset {
-            Preset::Paper => Method::Paper(PaperFilter::new(settings, cpu, format)),
+            Preset::Paper => Method::Paper(PaperFilter::new(settings, cpu, format, finisher)),
             _ => Method::Fixed(Box::new(FrameFilter::new(cpu, &params, format))),
         };
         let window = FrameWindow::new(cpu, &params, format);
-        Self { setup: setup.clone(), params, format, window, method, repeat: None, ready: VecDeque::new() }
+        Self {
+            setup: setup.clone(),
+            params,
+            format,
+            window,
+            method,
+            finisher,
+            repeat: None,
+            ready: VecDeque::new(),
+        }
     }
 
     /// Distinct frames that are searched on each side.
@@ -87,23 +105,32 @@ impl ProgressiveDenoiser {
         let copies = window.take_copies();
         // 1. Measure the noise.
         let noise = FrameNoise::of_centre(window, &setup.settings, self.format);
+        let stats_of = |index: usize| FrameStats {
+            noise: noise.level,
+            repeat: index > 0,
+            starts_shot: index == 0 && window.starts_shot(),
+            visible_sigma: noise.level.luma.sigma.max(noise.level.chroma.unwrap_or_default().sigma),
+            ..FrameStats::default()
+        };
+        let copies: Vec<_> =
+            copies.into_iter().enumerate().map(|(index, copy)| (copy, stats_of(index))).collect();
         let filter = match method {
             Method::Fixed(filter) => filter,
             Method::Paper(paper) => {
-                paper.push_copies(copies, noise.level, ready);
+                copies.into_iter().for_each(|(copy, stats)| paper.push(copy.frame, stats, ready));
                 return window.advance();
             }
         };
         // 2. Find the motion, and 3. match the lighting.
         let motion = window.motion();
         let references = window.references(&motion);
-        for (index, copy) in copies.into_iter().enumerate() {
+        for (copy, mut stats) in copies {
             if let Some(first) = ready.back().filter(|_| copy.exact_copy) {
                 ready.push_back(repeated(first, copy.frame));
                 continue;
             }
             // A repeat that was encoded again is filtered from its own samples.
-            let picture = if index == 0 {
+            let picture = if !stats.repeat {
                 &window.distinct(0).picture
             } else {
                 let own = repeat.get_or_insert_with(|| FixedFrame::new(self.format, &self.params));
@@ -116,19 +143,15 @@ impl ProgressiveDenoiser {
                 noise: noise.to_remove,
                 measured: noise.measured,
             };
-            let sure_gain_db = setup.wants_gain().then(|| sure_gain::gain_db(filter, &job)).flatten();
+            stats.sure_gain_db = setup.wants_gain().then(|| sure_gain::gain_db(filter, &job)).flatten();
             // 4. Average along time, 5. take out row noise, and 6. filter in space.
             let filtered = filter.run(&job);
-            // 7. Store the result, except where the input has no noise.
-            let kept = StaticSamples::find(&copy.frame, &window.equal_masks(), noise.may_be_frozen);
-            let mut frame = copy.frame;
-            fixed_frame::store(setup.cpu, filtered.planes, copy.clipping, &mut frame);
-            kept.restore(&mut frame);
-            let theta = filtered.theta.map_or(Vec::new(), |theta| vec![theta, 1.0 - theta]);
-            ready.push_back((
-                frame,
-                FrameStats { noise: noise.level, theta, sure_gain_db, repeat: index > 0 },
-            ));
+            stats.theta = filtered.theta.map_or(Vec::new(), |theta| vec![theta, 1.0 - theta]);
+            // 7. Add grain and round the result, except where the input has no noise.
+            let kept = &StaticSamples::find(&copy.frame, &window.equal_masks(), noise.may_be_frozen);
+            let denoised =
+                Denoised::Fixed { planes: filtered.planes, input: picture, clipping: copy.clipping, kept };
+            ready.push_back((self.finisher.finish(copy.frame, denoised, &noise.level), stats));
         }
         window.advance();
     }
@@ -136,6 +159,7 @@ impl ProgressiveDenoiser {
 
 /// Gives an exact copy of a frame that frame's result.
 fn repeated((result, stats): &(Frame, FrameStats), mut copy: Frame) -> (Frame, FrameStats) {
-    copy.data.copy_from_slice(&result.data);
-    (copy, FrameStats { repeat: true, ..stats.clone() })
+    copy.format = result.format;
+    copy.data.clone_from(&result.data);
+    (copy, FrameStats { repeat: true, starts_shot: false, ..stats.clone() })
 }

@@ -42,20 +42,11 @@ impl Frame {
         bytemuck::cast_slice(&self.data[self.format.plane_range(plane)])
     }
 
-    pub(super) fn samples_mut<T: Sample>(&mut self, plane: usize) -> &mut [T] {
-        bytemuck::cast_slice_mut(&mut self.data[self.format.plane_range(plane)])
-    }
-
-    /// One level of the 0-255 scale, in stored units.
-    pub(super) fn level(&self) -> f32 {
-        (1 << (self.format.depth - 8)) as f32
-    }
-
     /// A block of the first plane, mirrored where the frame is smaller than a block.
     #[inline(always)]
     pub(super) fn block<S: Simd, T: Sample>(&self, simd: S, (left, top): (usize, usize)) -> SampleBlock<S> {
         let (width, height) = self.format.plane_size(0);
-        let (samples, scale) = (self.samples::<T>(0), 1.0 / self.level());
+        let (samples, scale) = (self.samples::<T>(0), 1.0 / self.format.level());
         let row = |y: usize| {
             let row = &samples[mirror((top + y) as isize, height) * width..][..width];
             row[left..]

@@ -2,6 +2,8 @@
 //!
 //! Their samples hold exactly the same values over several frames, which noise would not allow.
 
+use std::ops::Range;
+
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
@@ -55,13 +57,13 @@ fn bits(flags: impl Iterator<Item = bool>) -> u64 {
     flags.enumerate().fold(0, |word, (bit, set)| word | u64::from(set) << bit)
 }
 
-/// Samples that were put aside before filtering.
-pub(super) struct StaticSamples(Vec<Kept>);
+/// The samples of a frame that stay as they are, in rising order.
+pub(crate) struct StaticSamples(Vec<Kept>);
 
 struct Kept {
     word: usize,
+    /// A bit for each.
     samples: u64,
-    original: [u8; 2 * WORD],
 }
 
 impl StaticSamples {
@@ -80,29 +82,24 @@ impl StaticSamples {
             }
             let (start, end) = (word * WORD * bytes, frame.data.len());
             let nearby = &frame.data[start.saturating_sub(WORD * bytes)..end.min(start + 2 * WORD * bytes)];
-            if drawn_only && !has_flat_run(nearby, bytes) {
-                return None;
-            }
-            let (stored, mut original) = (&frame.data[start..end.min(start + WORD * bytes)], [0; 2 * WORD]);
-            original[..stored.len()].copy_from_slice(stored);
-            Some(Kept { word, samples, original })
+            (!drawn_only || has_flat_run(nearby, bytes)).then_some(Kept { word, samples })
         });
         Self(kept.collect())
     }
 
-    pub fn restore(&self, frame: &mut Frame) {
-        let bytes = frame.format.sample_bytes();
-        for Kept { word, samples, original } in &self.0 {
-            let stored = &mut frame.data[word * WORD * bytes..];
-            let mut left = *samples;
-            while left != 0 {
-                let first = left.trailing_zeros();
+    /// The runs of them among the `count` samples from `start` on, counted from there.
+    pub fn runs_within(&self, start: usize, count: usize) -> impl Iterator<Item = Range<usize>> {
+        let first = self.0.partition_point(|kept| (kept.word + 1) * WORD <= start);
+        let words = self.0[first..].iter().take_while(move |kept| kept.word * WORD < start + count);
+        words.flat_map(move |&Kept { word, samples: mut left }| {
+            let place = move |bit: u32| (word * WORD + bit as usize).saturating_sub(start).min(count);
+            std::iter::from_fn(move || {
+                let first = (left != 0).then(|| left.trailing_zeros())?;
                 let end = first + (left >> first).trailing_ones();
-                let run = first as usize * bytes..end as usize * bytes;
-                stored[run.clone()].copy_from_slice(&original[run]);
                 left &= u64::MAX.checked_shl(end).unwrap_or(0);
-            }
-        }
+                Some(place(first)..place(end))
+            })
+        })
     }
 }
 

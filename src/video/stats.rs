@@ -85,4 +85,8 @@ pub(crate) struct FrameStats {
     pub sure_gain_db: Option<f32>,
     /// The frame repeats the one before it.
     pub repeat: bool,
+    /// The frame is the first of a stream, or follows a cut.
+    pub starts_shot: bool,
+    /// The larger σ of luma and chroma, on the 0-255 scale of the bits that are in use.
+    pub visible_sigma: f32,
 }

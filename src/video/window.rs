@@ -206,6 +206,11 @@ impl FrameWindow {
         (before, self.pairs_around(0, after).take_while(|pair| !pair.cut).count())
     }
 
+    /// Whether the centre is the first frame, or follows a cut.
+    pub fn starts_shot(&self) -> bool {
+        self.shot_around(1, 0).0 == 0
+    }
+
     /// The noise of the centre's luma or chroma.
     pub fn noise(&self, group: PlaneGroup) -> NoiseProfile {
         let ahead = self.params.lookahead();

@@ -10,6 +10,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import camera
+import encoding
 import material
 import nibabel
 import numpy as np
@@ -67,7 +68,9 @@ def piped(width: int, height: int, *options: Argument) -> list[str]:
 
 
 def our_luma(preset: str, clip: Clip) -> Array:
-    data = subprocess.check_output(piped(*clip.size, "--preset", preset), input=b"".join(clip.frames()))
+    data = subprocess.check_output(
+        piped(*clip.size, "--preset", preset, "--dither", "none"), input=b"".join(clip.frames())
+    )
     return Clip.from_raw(data, *clip.size).planes[0]
 
 
@@ -261,6 +264,14 @@ def transcode(bench: Bench) -> Table:
     ]
 
 
+def encoders(bench: Bench) -> Table:
+    return encoding.encoder_costs(bench.clips, bench.scratch)
+
+
+def grain(bench: Bench) -> Table:
+    return encoding.grain_sizes(bench.clips, bench.scratch)
+
+
 def kernels(_: Bench) -> Table:
     lines = subprocess.check_output([RELEASE / "examples/time-kernels"], text=True).splitlines()
     return [line.split("\t") for line in lines]
@@ -268,5 +279,5 @@ def kernels(_: Bench) -> Table:
 
 SECTIONS = {
     section.__name__: section
-    for section in (video, mri, series, long_series, scaling, memory, transcode, kernels)
+    for section in (video, mri, series, long_series, scaling, memory, transcode, encoders, grain, kernels)
 }

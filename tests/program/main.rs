@@ -1,8 +1,10 @@
 //! Tests of the whole program, run as its users run it.
 
+mod batch;
 mod command_line;
 #[cfg(feature = "ffmpeg")]
 mod containers;
+mod finish;
 mod inspection;
 mod nifti_files;
 mod nifti_image;

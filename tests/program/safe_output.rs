@@ -103,7 +103,7 @@ fn paths_that_cannot_be_used_are_named() {
     folder.run("empty.mp4 out.y4m").fails(1, &["empty.mp4", "empty"]);
     folder.run("folder.y4m out.y4m").fails(1, &["folder.y4m", "directory"]);
     folder.run("in.y4m folder.y4m -y").fails(1, &["folder.y4m", "directory"]);
-    folder.run("in.y4m absent/out.y4m").fails(1, &["absent/out.y4m", "No such file"]);
+    folder.run("in.y4m absent/out.y4m").fails(1, &["absent/out.y4m", "the folder absent"]);
     assert_eq!(folder.names(), ["empty.mp4", "folder.y4m", "in.y4m"]);
 }
 

@@ -164,3 +164,53 @@ pub fn y4m(tags: &str, frames: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Ve
     }
     stream
 }
+
+/// A plane of `level(x, y)` with uniform noise whose standard deviation is `sigma(level)`.
+pub fn noisy_plane(
+    (width, height): (usize, usize),
+    seed: usize,
+    level: impl Fn(usize, usize) -> f64,
+    sigma: impl Fn(f64) -> f64,
+) -> Vec<u8> {
+    let sample = |(at, noise): (usize, u8)| {
+        let clean = level(at % width, at / width);
+        (clean + (f64::from(noise) - 127.5) / 73.9 * sigma(clean)).round() as u8
+    };
+    random_bytes(width * height, seed as u64).into_iter().enumerate().map(sample).collect()
+}
+
+pub const RAMP_SIZE: (usize, usize) = (384, 192);
+
+/// From level 40 at the left to 46 at the right.
+pub fn ramp_level(x: usize) -> f64 {
+    40.0 + 6.0 * x as f64 / RAMP_SIZE.0 as f64
+}
+
+/// Twelve grey frames of that ramp, with noise of σ 2.
+pub fn noisy_ramp() -> Vec<Vec<u8>> {
+    (0..12).map(|frame| noisy_plane(RAMP_SIZE, frame, |x, _| ramp_level(x), |_| 2.0)).collect()
+}
+
+/// How far the mean of any column of one frame is from the ramp.
+pub fn worst_column(levels: &[f64]) -> f64 {
+    let (width, height) = RAMP_SIZE;
+    let mean = |x: usize| levels[x..width * height].iter().step_by(width).sum::<f64>() / height as f64;
+    (0..width).map(|x| (mean(x) - ramp_level(x)).abs()).fold(0.0, f64::max)
+}
+
+/// Little-endian samples of `depth` bits.
+pub fn sample_values(bytes: &[u8], depth: u32) -> Vec<f64> {
+    let value = |sample: &[u8]| sample.iter().rfold(0.0, |sum, &byte| 256.0 * sum + f64::from(byte));
+    bytes.chunks(depth.div_ceil(8) as usize).map(value).collect()
+}
+
+pub fn differences(first: &[u8], second: &[u8], depth: u32) -> Vec<f64> {
+    assert_eq!(first.len(), second.len());
+    sample_values(first, depth).iter().zip(sample_values(second, depth)).map(|(a, b)| a - b).collect()
+}
+
+pub fn rms<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
+    let (sum, count) =
+        values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value * value, count + 1.0));
+    f64::sqrt(sum / count)
+}

@@ -145,3 +145,14 @@ fn memory_holds_one_stored_volume_however_many_there_are() {
     // The larger volume is 8 MiB more as stored, and would be 16 MiB more as floats.
     assert!(peak_memory(&[128, 64, 768]) < peak_memory(&[128, 64, 256]) + 12_000);
 }
+
+#[test]
+fn the_summary_says_when_the_noise_is_below_one_stored_step() {
+    let (folder, image) = (Folder::new(), Image::new(&DIM, INT16));
+    for (sigma, is_faint) in [(0.5, true), (4.0, false)] {
+        let voxels: Vec<_> = noisy(VOXELS, 200.0, sigma, 1).into_iter().map(f64::round).collect();
+        folder.write("in.nii", image.file(&voxels));
+        let summary = folder.run("in.nii out.nii -y").succeeds().stderr;
+        assert_eq!(summary.contains("next to no noise"), is_faint, "{summary}");
+    }
+}

@@ -27,7 +27,8 @@ pub(crate) struct EncoderAbilities {
     names: &'static [&'static str],
     /// What `--codec` takes for `names`. Advice uses the first.
     pub(super) aliases: &'static [&'static str],
-    /// A quality at which the loss cannot be seen. A bit rate or a quantiser of the user's replaces it.
+    /// A quality that costs the denoised picture at most 0.3 dB, where that was measured. A CRF, a bit
+    /// rate or a quantiser of the user's replaces it.
     pub quality: &'static [(&'static str, &'static str)],
     /// The quickest effort that keeps the quality, and other settings.
     pub options: &'static [(&'static str, &'static str)],
@@ -65,6 +66,8 @@ pub(crate) struct EncoderAbilities {
     pub players_depth: u32,
     /// Its headers are NAL units, and may include a note on the machine that wrote them.
     pub has_hevc_headers: bool,
+    /// It is AV1, whose headers can have the player add grain.
+    pub has_film_grain: bool,
     /// Each field may be a packet of its own.
     pub splits_fields: bool,
     /// Each packet is known to hold one frame, unless it is a field.
@@ -98,6 +101,7 @@ const ENCODER: EncoderAbilities = EncoderAbilities {
     tag: None,
     players_depth: 0,
     has_hevc_headers: false,
+    has_film_grain: false,
     splits_fields: false,
     has_packet_per_frame: false,
     reorders_frames: false,
@@ -128,8 +132,9 @@ const H264: EncoderAbilities = EncoderAbilities {
 
 const X264: EncoderAbilities = EncoderAbilities {
     aliases: &["x264", "h264", "avc"],
-    quality: &[("crf", "16")],
-    options: &[("preset", "faster")],
+    // Full adaptive quantisation spends bits on flat areas, which are clean now. Without any, dither is lost.
+    quality: &[("crf", "14"), ("aq-strength", "0.5")],
+    options: &[("preset", "veryfast")],
     features: &[FieldOrder, Captions],
     ..H264
 };
@@ -143,7 +148,7 @@ const HEVC: EncoderAbilities = EncoderAbilities {
     ..TAGGED
 };
 
-const AV1: EncoderAbilities = EncoderAbilities { players_depth: 10, ..TAGGED };
+const AV1: EncoderAbilities = EncoderAbilities { players_depth: 10, has_film_grain: true, ..TAGGED };
 
 /// A quantiser of 2, in FFmpeg's units of 1/118.
 const FIXED_QUANTISER: &[(&str, &str)] = &[("flags", "+qscale"), ("global_quality", "236")];
@@ -177,8 +182,8 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
     EncoderAbilities {
         names: &["libx265"],
         aliases: &["x265", "h265", "hevc"],
-        quality: &[("crf", "17")],
-        options: &[("preset", "faster")],
+        quality: &[("crf", "13")],
+        options: &[("preset", "superfast")],
         library: Some(LibraryParameters {
             option: "x265-params",
             always: &["log-level=none"],
@@ -193,7 +198,7 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
     EncoderAbilities {
         names: &["libsvtav1"],
         aliases: &["svt-av1", "svtav1", "av1"],
-        quality: &[("crf", "20")],
+        quality: &[("crf", "11")],
         options: &[("preset", "9")],
         library: Some(LibraryParameters {
             option: "svtav1-params",
@@ -216,7 +221,7 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
     EncoderAbilities {
         names: &["libvpx-vp9"],
         aliases: &["vp9"],
-        quality: &[("crf", "18")],
+        quality: &[("crf", "10"), ("deadline", "realtime"), ("cpu-used", "7")],
         options: &[("b", "0"), ("cpu-used", "4"), ("row-mt", "1")],
         alpha_beside_video: true,
         ..TAGGED

@@ -16,6 +16,6 @@ mod version;
 pub(crate) use images::ImageTags;
 pub(crate) use output::tracks::warn_of_other_streams;
 pub(crate) use remux::{read_encoded_part, remux_parts};
-pub(crate) use sink::create_container;
+pub(crate) use sink::{create_container, has_format};
 pub(crate) use source::open_container;
 pub(crate) use version::ffmpeg_version;

@@ -10,8 +10,10 @@ use super::output::container::Container;
 use super::output::encoder::Encoder;
 use super::output::target::Target;
 use crate::formats::abilities::Feature;
+use crate::formats::convert::native_format;
 use crate::formats::files::{OutputFile, OutputStore, Sequence};
 use crate::formats::stream::{EncoderChoice, Picture, Sink, SinkOptions, StreamInfo};
+use crate::video::Colour;
 
 pub(crate) fn create_container(
     path: &Path,
@@ -29,15 +31,18 @@ pub(crate) fn create_container(
     let file = outputs.create(path)?;
     let failure = file.write_failure();
     if target.format.has_palettes && options.encoder == EncoderChoice::default() {
+        options.check_depth(&target.name, "GIF", 8)?;
         return Ok(Box::new(GifSink::open(file, info).context(failure)?));
     }
-    let encoder = Encoder::open(&target, info, &options.encoder).context(failure.clone())?;
-    if !options.is_residual {
-        encoder.warn_of_format(&target.name, info, &options.encoder);
-    }
+    let encoder = Encoder::open(&target, info, options).context(failure.clone())?;
     let container =
         Container::open(file, &target, info, encoder.track.clone(), options.video_only, options.part);
     Ok(Box::new(ContainerSink { encoder, container: container.context(failure.clone())?, failure }))
+}
+
+/// Whether FFmpeg can take such pictures.
+pub(crate) fn has_format(colour: Colour, depth: u32, alpha: bool) -> bool {
+    native_format(colour, depth, alpha).is_ok()
 }
 
 struct ContainerSink {
@@ -69,6 +74,10 @@ impl Sink for ContainerSink {
 
     fn has_other_streams(&self) -> bool {
         true
+    }
+
+    fn carries_grain(&self) -> bool {
+        self.encoder.carries_grain()
     }
 
     fn holds(&self, feature: Feature) -> bool {

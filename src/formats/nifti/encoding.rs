@@ -99,6 +99,14 @@ pub(crate) struct Encoding {
 }
 
 impl Encoding {
+    /// The distance between two values that can be stored; zero for floating point.
+    pub fn step(&self) -> f64 {
+        use NiftiType::{Int8, Int16, Int32, Int64, Uint8, Uint16, Uint32, Uint64};
+        let is_whole =
+            matches!(self.datatype, Int8 | Int16 | Int32 | Int64 | Uint8 | Uint16 | Uint32 | Uint64);
+        if is_whole { self.slope.abs() } else { 0.0 }
+    }
+
     pub(super) fn new(code: i16, big_endian: bool, slope: f64, intercept: f64) -> Result<Self> {
         let datatype = match (NiftiHeader { datatype: code, ..NiftiHeader::default() }).data_type() {
             Ok(NiftiType::Rgb24 | NiftiType::Rgba32) => {

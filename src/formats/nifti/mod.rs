@@ -18,6 +18,7 @@ mod writer;
 pub(crate) use companion::Companion;
 pub(crate) use encoding::{Encoding, Precision, StoredPart};
 pub(crate) use header::NiftiHeader;
-pub(crate) use name::is_nifti;
+pub(super) use name::NiftiName;
+pub(crate) use name::{is_nifti, nifti_header_name};
 pub(crate) use reader::NiftiReader;
 pub(crate) use writer::NiftiWriter;

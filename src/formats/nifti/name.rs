@@ -73,3 +73,8 @@ fn join(pieces: &[&[u8]]) -> PathBuf {
 pub(crate) fn is_nifti(path: &Path) -> bool {
     NiftiName::parse(path).is_some()
 }
+
+/// The same for both halves of a pair.
+pub(crate) fn nifti_header_name(path: &Path) -> Option<PathBuf> {
+    NiftiName::parse(path).map(|name| name.header)
+}

@@ -26,6 +26,8 @@ pub(crate) struct StreamInfo {
     pub format: FrameFormat,
     /// How the source stores its samples.
     pub layout: PixelLayout,
+    /// The pictures are brought to another depth than the source's on their way.
+    pub has_new_depth: bool,
     pub rate: Ratio,
     /// The seconds in one unit of a timestamp.
     pub time_base: Ratio,
@@ -70,6 +72,7 @@ impl StreamInfo {
             format,
             colour: if layout.is_jpeg() { ColourTags::JPEG } else { ColourTags::default() },
             layout,
+            has_new_depth: false,
             rate,
             time_base: rate.inverse(),
             start: 0,
@@ -86,6 +89,16 @@ impl StreamInfo {
             frames: None,
             files: Vec::new(),
             origin,
+        }
+    }
+
+    /// The stream once its pictures have this depth.
+    pub fn at_depth(&self, depth: u32) -> Self {
+        Self {
+            format: FrameFormat { depth, ..self.format },
+            layout: self.layout.at_depth(depth),
+            has_new_depth: depth != self.format.depth,
+            ..self.clone()
         }
     }
 

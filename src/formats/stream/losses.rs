@@ -126,6 +126,10 @@ impl Sink for LossWarner {
         self.sink.has_other_streams()
     }
 
+    fn carries_grain(&self) -> bool {
+        self.sink.carries_grain()
+    }
+
     fn holds(&self, feature: Feature) -> bool {
         self.sink.holds(feature)
     }

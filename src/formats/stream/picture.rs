@@ -6,7 +6,7 @@ use crossbeam_channel::{Receiver, Sender};
 
 use crate::formats::abilities::Feature;
 use crate::formats::colour::ColourTags;
-use crate::video::{Frame, FrameFormat};
+use crate::video::{Frame, FrameFormat, FrameStats};
 
 /// All of a picture that the filter does not see.
 #[derive(Default)]
@@ -24,6 +24,8 @@ pub(crate) struct PictureMeta {
     /// What only a sink of the source's own kind can use: a TIFF page's tags, or FFmpeg's side data.
     pub native: Option<Box<dyn Any + Send + Sync>>,
     pub has_captions: bool,
+    /// What the filter found in it; empty until then.
+    pub stats: Box<FrameStats>,
 }
 
 impl PictureMeta {

@@ -119,8 +119,24 @@ impl PixelLayout {
         Self { name, colour, depth, components, padded: false, shift: 0, big_endian: false }
     }
 
+    /// The same arrangement at another depth if FFmpeg has a name for it, and otherwise planes.
+    pub fn at_depth(&self, depth: u32) -> Self {
+        if depth == self.depth {
+            return self.clone();
+        }
+        let alike = INTERLEAVED.iter().filter_map(|(name, ..)| Self::named(name)).find(|other| {
+            (other.colour, other.depth, other.components) == (self.colour, depth, self.components)
+                && !(other.padded || self.padded)
+        });
+        alike.unwrap_or_else(|| Self::planar(self.colour, depth, self.has_alpha()))
+    }
+
     pub fn has_alpha(&self) -> bool {
         self.components[ALPHA].is_some() && !self.padded
+    }
+
+    pub fn is_padded(&self) -> bool {
+        self.padded
     }
 
     /// The length of a picture's alpha buffer.

@@ -1,10 +1,12 @@
 //! What every writer of pictures offers.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
+use log::warn;
 
 use super::part::PartMark;
 use super::picture::Picture;
 use crate::formats::abilities::Feature;
+use crate::formats::error::UsageError;
 use crate::formats::files::OutputFile;
 
 pub(crate) trait Sink {
@@ -23,6 +25,11 @@ pub(crate) trait Sink {
 
     /// Whether it is a container, with room for sound and subtitles.
     fn has_other_streams(&self) -> bool {
+        false
+    }
+
+    /// Whether it has players add the grain that was asked for, so that the pictures must come without.
+    fn carries_grain(&self) -> bool {
         false
     }
 
@@ -50,4 +57,26 @@ pub(crate) struct SinkOptions {
     pub part: Option<PartMark>,
     /// It shows what was removed, so nothing of the source is missed in it.
     pub is_residual: bool,
+    /// The depth that the user asked for.
+    pub depth: Option<u32>,
+    /// The share of the noise that comes back as grain, for a sink that can carry it.
+    pub grain: f32,
+}
+
+impl SinkOptions {
+    /// Refuses an output that stores fewer bits than were asked for, and mentions one that stores more.
+    pub fn check_depth(&self, output: &str, encoder: &str, stored: u32) -> Result<()> {
+        let Some(depth) = self.depth else { return Ok(()) };
+        ensure!(
+            stored >= depth,
+            UsageError(format!(
+                "--depth {depth} is more than the {stored} bits that {encoder} would store in {output}; \
+                 ffv1 in .mkv, .y4m, .png and .tif hold 16"
+            ))
+        );
+        if stored > depth {
+            warn!("{encoder} has no {depth} bits for these samples: {output} gets {stored}");
+        }
+        Ok(())
+    }
 }

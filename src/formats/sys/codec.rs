@@ -144,13 +144,25 @@ pub struct VideoSetup {
 }
 
 /// An open decoder or encoder.
-pub struct CodecContext(*mut ffi::AVCodecContext);
+pub struct CodecContext(*mut ffi::AVCodecContext, Closing);
+
+/// SVT-AV1 1.4 waits for ever on closing, unless it has coded a stream of at least one frame to its end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Closing {
+    AnyTime,
+    NeedsFrame,
+    NeedsEnd,
+}
 
 // SAFETY: a context may move between threads as long as one uses it at a time.
 unsafe impl Send for CodecContext {}
 
 impl Drop for CodecContext {
     fn drop(&mut self) {
+        if self.1 != Closing::AnyTime {
+            // If anything is left to do, the run has failed, and its own reason is the one to report.
+            let _ = self.run_to_the_end();
+        }
         // SAFETY: the pointer is ours.
         unsafe { ffi::avcodec_free_context(&mut self.0) };
     }
@@ -166,11 +178,27 @@ impl CodecContext {
         log::listen();
         // SAFETY: the codec is static, and the new context is ours alone.
         unsafe {
-            let coder = Self(allocated(ffi::avcodec_alloc_context3(codec.0))?);
+            let mut coder = Self(allocated(ffi::avcodec_alloc_context3(codec.0))?, Closing::AnyTime);
             configure(&mut *coder.0)?;
             let unknown = options.lend(|options| ffi::avcodec_open2(coder.0, codec.0, options))?;
+            if codec.name() == "libsvtav1" {
+                coder.1 = Closing::NeedsFrame;
+            }
             Ok((coder, unknown))
         }
+    }
+
+    fn run_to_the_end(&mut self) -> Result<()> {
+        if self.1 == Closing::NeedsFrame {
+            let (format, (width, height)) = self.picture_shape();
+            let mut blank = RawFrame::picture(PixelFormat(format), (width.try_into()?, height.try_into()?))?;
+            blank.planes_mut()?.into_iter().for_each(|(plane, _)| plane.fill(0));
+            self.send_frame(Some(&blank))?;
+        }
+        // This fails if the end has been sent already, and packets may still be left then.
+        let _ = self.send_frame(None);
+        while self.receive_packet()?.is_some() {}
+        Ok(())
     }
 
     /// Uses the decoder called `preferred` if FFmpeg has it.
@@ -356,8 +384,11 @@ impl CodecContext {
             "a frame is not what the encoder was opened for"
         );
         // SAFETY: the frame is valid or null.
-        check(unsafe { ffi::avcodec_send_frame(self.0, frame.map_or(ptr::null(), |frame| frame.0)) })
-            .map(drop)
+        check(unsafe { ffi::avcodec_send_frame(self.0, frame.map_or(ptr::null(), |frame| frame.0)) })?;
+        if self.1 == Closing::NeedsFrame && frame.is_some() {
+            self.1 = Closing::NeedsEnd;
+        }
+        Ok(())
     }
 
     pub fn receive_packet(&mut self) -> Result<Option<Packet>> {

@@ -186,6 +186,14 @@ impl Parameters {
         unsafe { elements(self.fields().extradata, self.fields().extradata_size) }
     }
 
+    pub fn extradata_mut(&mut self) -> &mut [u8] {
+        match (self.fields().extradata, self.extradata().len()) {
+            (_, 0) => &mut [],
+            // SAFETY: the bytes belong to this structure alone.
+            (data, length) => unsafe { std::slice::from_raw_parts_mut(data, length) },
+        }
+    }
+
     /// Whether both have one codec, pixel format and size.
     pub fn is_like(&self, other: &Self) -> bool {
         let essence =

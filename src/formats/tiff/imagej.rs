@@ -20,13 +20,17 @@ pub(super) fn count(description: &[u8], key: &str) -> Option<u64> {
 
 /// The description for a file that holds only some of the stack's pages.
 pub(super) fn without_shape(description: &[u8]) -> Vec<u8> {
-    let is_shape = |line: &[u8]| SHAPE_KEYS.iter().any(|key| line.starts_with(format!("{key}=").as_bytes()));
-    description
-        .split_inclusive(|&byte| byte == b'\n')
-        .filter(|line| !is_shape(line))
-        .flatten()
-        .copied()
-        .collect()
+    without(description, &SHAPE_KEYS)
+}
+
+pub(super) fn without_display_range(description: &[u8]) -> Vec<u8> {
+    without(description, &["min", "max"])
+}
+
+fn without(description: &[u8], keys: &[&str]) -> Vec<u8> {
+    let is_dropped = |line: &[u8]| keys.iter().any(|key| line.starts_with(format!("{key}=").as_bytes()));
+    let lines = description.split_inclusive(|&byte| byte == b'\n');
+    lines.filter(|line| !is_dropped(line)).flatten().copied().collect()
 }
 
 /// Turns the metadata to the other byte order. To TIFF it is plain bytes, but ImageJ reads it in the file's order.

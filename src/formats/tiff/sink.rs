@@ -78,6 +78,7 @@ struct TiffSink {
     destination: Destination,
     choices: Choices,
     conversion: Conversion,
+    has_new_depth: bool,
     /// For pictures that bring none.
     usual_tags: PageTags,
     /// A stack's description stands on its first page, which may not be among those that are written.
@@ -96,6 +97,7 @@ pub(crate) fn create_tiff(
     let wanted = choices.layout.as_ref().unwrap_or(&info.layout);
     let colour = if wanted.colour == Colour::Grey { Colour::Grey } else { Colour::Gbr };
     let layout = PixelLayout::planar(colour, wanted.depth.next_multiple_of(8), wanted.has_alpha());
+    options.check_depth(&path.display().to_string(), "TIFF", layout.depth)?;
     let tags = info.colour.stored_as(
         info.layout.colour.into(),
         colour.into(),
@@ -118,6 +120,7 @@ pub(crate) fn create_tiff(
         files,
         choices,
         conversion: Conversion::new(info, layout, tags)?,
+        has_new_depth: info.has_new_depth,
         usual_tags: PageTags::describing(info, profile),
         description,
         pages_left: if info.first_image.is_some() { None } else { info.frames },
@@ -141,7 +144,10 @@ impl TiffSink {
             if stays { !picture.meta.alpha.is_empty() } else { self.conversion.layout.has_alpha() };
         let picture = if stays { picture } else { self.conversion.apply(picture)? };
         let format = picture.frame.format;
-        if !stays {
+        if self.has_new_depth {
+            tags.forget_value_range();
+        }
+        if !stays || self.has_new_depth {
             tags.scale = GreyScale::Plain;
             tags.remove(Tag::ColorMap);
         }

@@ -158,6 +158,18 @@ impl PageTags {
         }
     }
 
+    /// Drops what states values of the old depth: the least and the greatest, and ImageJ's display range.
+    pub(super) fn forget_value_range(&mut self) {
+        [Tag::MinSampleValue, Tag::MaxSampleValue, Tag::SMinSampleValue, Tag::SMaxSampleValue]
+            .into_iter()
+            .for_each(|tag| self.remove(tag));
+        for entry in self.entries.iter_mut().filter(|entry| entry.tag == Tag::ImageDescription) {
+            if imagej::is_description(&entry.bytes) {
+                entry.bytes = imagej::without_display_range(&entry.bytes);
+            }
+        }
+    }
+
     pub(super) fn orientation(&self) -> Orientation {
         let code = self.get(Tag::Orientation).and_then(|bytes| bytes.first_chunk().copied());
         Orientation::from_exif(code.map_or(1, u16::from_ne_bytes).into())

@@ -36,13 +36,17 @@ impl FrameWriter {
 
     pub fn y4m(file: OutputFile, info: &StreamInfo, part: Option<PartMark>) -> Result<Self> {
         let original = info.origin::<Y4mHeader>();
-        let layout = if original.is_some() { info.layout.clone() } else { y4m::nearest_layout(&info.layout) };
+        let keeps_layout = original.is_some() && !info.has_new_depth;
+        let layout = if keeps_layout { info.layout.clone() } else { y4m::nearest_layout(&info.layout) };
         if layout.colour != info.layout.colour {
             warn!("Y4M cannot hold {}: {} gets {}", info.layout.name, &file.name, layout.name);
         }
         let colour =
             info.colour.stored_as(info.layout.colour.into(), layout.colour.into(), info.size(), EXACT);
         let mut header = original.cloned().unwrap_or_else(|| Y4mHeader::describing(info, &layout, colour));
+        if original.is_some() && !keeps_layout {
+            header.set_layout(&layout, colour);
+        }
         header.part = part;
         Ok(Self::new(file, info, Conversion::new(info, layout, colour)?, Some(header.to_bytes())))
     }

@@ -38,16 +38,7 @@ impl Y4mHeader {
             FieldOrder::BottomFirst => 'b',
         };
         let aspect = info.aspect.map_or("0:0".into(), |Ratio { num, den }| format!("{num}:{den}"));
-        let colour = match (layout.colour, layout.depth, tags.siting) {
-            (Colour::Grey, 8, _) => "mono".into(),
-            (Colour::Grey, depth, _) => format!("mono{depth}"),
-            _ if layout.has_alpha() => "444alpha".into(),
-            (Colour::Yuv420, 8, Some(ChromaSiting::Left)) => "420mpeg2".into(),
-            (Colour::Yuv420, 8, Some(ChromaSiting::TopLeft)) => "420paldv".into(),
-            (Colour::Yuv420, 8, _) => "420jpeg".into(),
-            (colour, 8, _) => subsampling_name(colour).into(),
-            (colour, depth, _) => format!("{}p{depth}", subsampling_name(colour)),
-        };
+        let colour = colour_name(layout, tags.siting);
         let range = match tags.full_range {
             Some(true) => "XCOLORRANGE=FULL",
             Some(false) => "XCOLORRANGE=LIMITED",
@@ -56,6 +47,16 @@ impl Y4mHeader {
         Self::parse(
             format!("W{width} H{height} F{num}:{den} I{order} A{aspect} C{colour} {range}").as_bytes(),
         )
+    }
+
+    /// Replaces the tags that state the depth and the subsampling.
+    pub fn set_layout(&mut self, layout: &PixelLayout, tags: ColourTags) {
+        self.tags.retain(|tag| !tag.starts_with(b"XYSCSS="));
+        let stated = format!("C{}", colour_name(layout, tags.siting)).into_bytes();
+        match self.tags.iter_mut().rfind(|tag| tag.starts_with(b"C")) {
+            Some(tag) => *tag = stated,
+            None => self.tags.push(stated),
+        }
     }
 
     /// The header's line and the first frame's, up to that frame's own parameters. A part's mark
@@ -130,6 +131,20 @@ impl Y4mHeader {
     }
 }
 
+/// The value of the `C` tag.
+fn colour_name(layout: &PixelLayout, siting: Option<ChromaSiting>) -> String {
+    match (layout.colour, layout.depth, siting) {
+        (Colour::Grey, 8, _) => "mono".into(),
+        (Colour::Grey, depth, _) => format!("mono{depth}"),
+        _ if layout.has_alpha() => "444alpha".into(),
+        (Colour::Yuv420, 8, Some(ChromaSiting::Left)) => "420mpeg2".into(),
+        (Colour::Yuv420, 8, Some(ChromaSiting::TopLeft)) => "420paldv".into(),
+        (Colour::Yuv420, 8, _) => "420jpeg".into(),
+        (colour, 8, _) => subsampling_name(colour).into(),
+        (colour, depth, _) => format!("{}p{depth}", subsampling_name(colour)),
+    }
+}
+
 fn mark(tag: &[u8]) -> Option<PartMark> {
     PartMark::parse(str::from_utf8(tag.strip_prefix(b"X")?).ok()?)
 }
@@ -149,7 +164,7 @@ pub(super) fn frame_format(stream: FrameFormat, parameters: &[u8]) -> FrameForma
 }
 
 /// The layout nearest to `layout` that readers of Y4M know.
-pub(super) fn nearest_layout(layout: &PixelLayout) -> PixelLayout {
+pub(crate) fn nearest_layout(layout: &PixelLayout) -> PixelLayout {
     let colour = match layout.colour {
         Colour::Gbr | Colour::Yuv440 => Colour::Yuv444,
         Colour::Yuv410 => Colour::Yuv420,

@@ -1,6 +1,6 @@
 //! The commands, and the options that each takes.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand};
 
@@ -48,6 +48,8 @@ pub(crate) struct CommandLine {
 
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
+    /// Denoise many files into one folder
+    Batch(Box<BatchArgs>),
     /// Print the noise level
     Estimate(EstimateArgs),
     /// Draw one frame or slice: before, after and what was removed
@@ -65,12 +67,28 @@ pub(crate) enum Command {
 }
 
 /// One denoising run.
-#[derive(Debug)]
-pub(crate) struct DenoiseArgs {
-    pub input: PathBuf,
-    pub output: PathBuf,
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DenoiseArgs<'a> {
+    pub input: &'a Path,
+    pub output: &'a Path,
+    pub options: &'a DenoiseOptions,
+}
+
+#[derive(Debug, Args)]
+#[command(mut_args = |arg| { let is_hidden = ONE_FILE_OPTIONS.contains(&arg.get_id().as_str()); arg.hide(is_hidden) })]
+pub(crate) struct BatchArgs {
+    /// Videos, images and NIfTI volumes
+    #[arg(value_name = "FILE", required = true)]
+    pub inputs: Vec<PathBuf>,
+    /// The folder that gets each result under its input's name; it is made if it is missing
+    #[arg(long, value_name = "DIR")]
+    pub out_dir: PathBuf,
+    #[command(flatten)]
     pub options: DenoiseOptions,
 }
+
+/// The options that name a file which belongs to one input. A batch takes them only to say so.
+const ONE_FILE_OPTIONS: [&str; 5] = ["residual", "report", "grain_table", "noise_map", "phase"];
 
 #[derive(Debug, Args)]
 pub(crate) struct DenoiseOptions {
@@ -82,6 +100,13 @@ pub(crate) struct DenoiseOptions {
     /// Also write a JSON summary of the run
     #[arg(long, value_name = "FILE", hide_short_help = true)]
     pub report: Option<PathBuf>,
+    /// Write the grain as a table for an AV1 encoder, and leave the picture clean
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    pub grain_table: Option<PathBuf>,
+    /// Bits in each sample of the output, 8 to 16 [default: the input's]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, hide_short_help = true)]
+    #[arg(value_parser = clap::value_parser!(u32).range(8..=16))]
+    pub depth: Option<u32>,
     /// Only frames A up to but not including B, exactly as a whole run gives them
     #[arg(long, value_name = "A:B", hide_short_help = true)]
     pub frames: Option<FrameRange>,
@@ -182,6 +207,16 @@ pub(crate) struct JoinArgs {
     pub common: CommonArgs,
     #[command(flatten)]
     pub raw: RawArgs,
+}
+
+impl BatchArgs {
+    /// The first of [`ONE_FILE_OPTIONS`] that was given.
+    pub fn one_file_option(&self) -> Option<String> {
+        let DenoiseOptions { residual, report, grain_table, noise_map, volume, .. } = &self.options;
+        let given =
+            [residual, report, grain_table, noise_map, &volume.phase].iter().position(|path| path.is_some());
+        given.map(|index| format!("--{}", ONE_FILE_OPTIONS[index].replace('_', "-")))
+    }
 }
 
 impl EstimateArgs {

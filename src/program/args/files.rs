@@ -67,7 +67,7 @@ pub(crate) struct VolumeArgs {
     #[arg(long, hide_short_help = true)]
     pub each_volume: bool,
     /// Work only where this volume is not zero
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", hide_short_help = true)]
     pub mask: Option<PathBuf>,
 }
 

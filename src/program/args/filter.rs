@@ -6,7 +6,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::error::Error;
-use crate::settings::{Kernel, Preset, Settings};
+use crate::settings::{Dither, Kernel, Preset, Settings};
 
 pub(crate) const PRESETS: [(&str, Preset); 4] = [
     ("fast", Preset::Fast),
@@ -15,6 +15,7 @@ pub(crate) const PRESETS: [(&str, Preset); 4] = [
     ("paper", Preset::Paper),
 ];
 pub(crate) const KERNELS: [(&str, Kernel); 2] = [("box", Kernel::Box), ("gaussian", Kernel::Gaussian)];
+pub(crate) const DITHERS: [(&str, Dither); 2] = [("ordered", Dither::Ordered), ("none", Dither::None)];
 
 #[derive(Debug, Args)]
 pub(crate) struct FilterArgs {
@@ -55,6 +56,15 @@ pub(crate) struct FilterArgs {
     #[arg(long, value_name = "NAME", help_heading = "Filter", value_parser = one_of(&PRESETS))]
     #[arg(default_value = "balanced", hide_default_value = true, hide_possible_values = true)]
     pub preset: Preset,
+    /// Give back this share of the noise as fine grain
+    ///
+    /// From 0, the default, to 1. Into AV1 the grain travels as parameters, and costs no bits.
+    #[arg(long, value_name = "X", help_heading = "Filter", allow_hyphen_values = true)]
+    pub grain: Option<f64>,
+    /// How video is rounded; a pattern keeps gradients free of steps [default: ordered]
+    #[arg(long, value_name = "KIND", help_heading = "Filter", value_parser = one_of(&DITHERS))]
+    #[arg(hide_short_help = true)]
+    pub dither: Option<Dither>,
     /// The weighting within a patch, in place of the preset's
     #[arg(long, help_heading = "Filter", value_parser = one_of(&KERNELS), hide_short_help = true)]
     pub kernel: Option<Kernel>,
@@ -96,7 +106,7 @@ fn one_of<T: Copy + Send + Sync>(table: &'static [(&'static str, T)]) -> impl Ty
     })
 }
 
-/// The word that chooses `value` in [`PRESETS`] or [`KERNELS`].
+/// The word that chooses `value` in a table such as [`PRESETS`].
 pub(crate) fn name_of<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
     table.iter().find(|(_, known)| *known == value).map_or("", |&(name, _)| name)
 }
@@ -112,6 +122,8 @@ impl FilterArgs {
             patch_radius: self.patch_radius,
             search_radius: self.search_radius,
             temporal_radius: self.temporal_radius,
+            dither: self.dither.unwrap_or_default(),
+            grain: self.grain.unwrap_or(0.0),
             threads: self.threads,
         };
         settings.validate().map(|()| settings)

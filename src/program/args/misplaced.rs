@@ -3,6 +3,7 @@
 use super::commands::DenoiseOptions;
 use super::files::{RawArgs, VolumeArgs};
 use super::filter::FilterArgs;
+use crate::settings::Dither;
 
 /// An option that was given, but belongs to the other kind of input.
 pub(crate) fn misplaced_option(
@@ -13,16 +14,20 @@ pub(crate) fn misplaced_option(
     run: Option<&DenoiseOptions>,
 ) -> Option<&'static str> {
     let mut given = if is_volume { raw.given().to_vec() } else { volume.given().to_vec() };
-    given.extend(filter.map(|filter| {
-        if is_volume {
-            ("--chroma-sigma", filter.chroma_sigma.is_some())
-        } else {
-            ("--sigma-map", filter.sigma_map.is_some())
-        }
-    }));
+    match filter {
+        Some(filter) if is_volume => given.extend([
+            ("--chroma-sigma", filter.chroma_sigma.is_some()),
+            ("--grain", filter.grain.is_some_and(|share| share > 0.0)),
+            ("--dither", filter.dither == Some(Dither::Ordered)),
+        ]),
+        Some(filter) => given.push(("--sigma-map", filter.sigma_map.is_some())),
+        None => {}
+    }
     match run {
         Some(run) if is_volume => given.extend([
             ("--frames", run.frames.is_some()),
+            ("--depth", run.depth.is_some()),
+            ("--grain-table", run.grain_table.is_some()),
             ("--codec", run.encoder.codec.is_some()),
             ("--crf", run.encoder.crf.is_some()),
             ("--encoder-option", !run.encoder.encoder_options.is_empty()),
@@ -33,4 +38,10 @@ pub(crate) fn misplaced_option(
         None => {}
     }
     given.into_iter().find_map(|(name, given)| given.then_some(name))
+}
+
+impl DenoiseOptions {
+    pub fn misplaced(&self, is_volume: bool) -> Option<&'static str> {
+        misplaced_option(is_volume, &self.raw, &self.volume, Some(&self.filter), Some(self))
+    }
 }

@@ -3,11 +3,15 @@
 mod commands;
 mod files;
 mod filter;
+mod hints;
 mod misplaced;
 mod values;
 
-pub(crate) use commands::{Command, CommandLine, DenoiseArgs, EstimateArgs, JoinArgs, PlanArgs, PreviewArgs};
+pub(crate) use commands::{
+    BatchArgs, Command, CommandLine, DenoiseArgs, EstimateArgs, JoinArgs, PlanArgs, PreviewArgs,
+};
 pub(crate) use files::{DatatypeArg, NoiseArg, RawArgs, VolumeArgs};
-pub(crate) use filter::{KERNELS, PRESETS, name_of};
+pub(crate) use filter::{DITHERS, KERNELS, PRESETS, name_of};
+pub(crate) use hints::{hint_for_command_line, misspelt_command};
 pub(crate) use misplaced::misplaced_option;
 pub(crate) use values::{Crop, Position};

@@ -2,9 +2,13 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 use log::{LevelFilter, Log, Metadata, Record};
+
+/// Ends the summary of a run on a clean input.
+pub(crate) const NEXT_TO_NO_NOISE: &str = "; there was next to no noise to remove";
 
 /// Writes one line, over the progress bar if there is one.
 pub(crate) fn say(line: impl Display) {
@@ -14,6 +18,18 @@ pub(crate) fn say(line: impl Display) {
     let line = line.to_string().replace(char::is_control, " ");
     // A closed stderr is no reason to give up the work.
     let _ = stderr.write_all(format!("{wipe}{line}\n").as_bytes());
+}
+
+/// Puts a file's name before a message that lacks it.
+pub(crate) fn about(name: &str, message: String) -> String {
+    if message.contains(name) { message } else { format!("{name}: {message}") }
+}
+
+static SUBJECT: Mutex<Option<String>> = Mutex::new(None);
+
+/// Names the input that warnings are about, where there are several.
+pub(crate) fn set_subject(name: Option<String>) {
+    *SUBJECT.lock().unwrap_or_else(PoisonError::into_inner) = name;
 }
 
 /// Prints what the formats and the commands log, and nothing of other crates'.
@@ -26,7 +42,9 @@ impl Log for Warnings {
 
     fn log(&self, record: &Record) {
         if self.enabled(record.metadata()) {
-            say(format_args!("warning: {}", record.args()));
+            let warning = record.args().to_string();
+            let subject = SUBJECT.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            say(format_args!("warning: {}", about(&subject.unwrap_or_default(), warning)));
         }
     }
 

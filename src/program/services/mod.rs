@@ -6,4 +6,5 @@ pub(super) mod outputs;
 pub(super) mod progress;
 pub(super) mod report;
 pub(super) mod signals;
+pub(super) mod sizes;
 mod temporary;

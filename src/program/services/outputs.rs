@@ -166,7 +166,13 @@ impl Outputs {
             ensure!(self.overwrite, "{name} exists; --overwrite replaces it");
             return Ok(existing);
         }
-        let folder = fs::canonicalize(folder_of(path)).with_context(|| format!("cannot write {name}"))?;
+        let folder = folder_of(path);
+        ensure!(
+            folder.try_exists().unwrap_or(true),
+            "cannot write {name}: the folder {} does not exist",
+            folder.display()
+        );
+        let folder = fs::canonicalize(folder).with_context(|| format!("cannot write {name}"))?;
         let target = folder.join(path.file_name().with_context(|| format!("\"{name}\" is no file name"))?);
         ensure!(self.overwrite || !target.is_symlink(), "{name} exists; --overwrite replaces it");
         Ok(target)

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::dsp::cpu::Cpu;
 use crate::formats::OutputFile;
-use crate::program::args::{KERNELS, PRESETS, name_of};
+use crate::program::args::{DITHERS, KERNELS, PRESETS, name_of};
 use crate::settings::Settings;
 
 /// Writes the fields that every report has, then those of the object `results`.
@@ -33,6 +33,8 @@ pub(crate) fn write_report(
             "patch_radius": settings.patch_radius,
             "search_radius": settings.search_radius,
             "temporal_radius": settings.temporal_radius,
+            "dither": name_of(&DITHERS, settings.dither),
+            "grain": settings.grain,
             "threads": settings.threads,
         },
     });

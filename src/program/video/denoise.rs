@@ -7,62 +7,47 @@ use log::warn;
 use serde_json::json;
 
 use super::history::History;
+use super::outputs::VideoOutputs;
 use super::pipeline::Pipeline;
 use super::read_failures::{nothing_read, unreadable_files};
-use super::segments::settings_digest;
 use crate::formats::{
-    OutputStore, PartMark, SinkOptions, Streams, counted, extension_of, input_name, open_sink, open_source,
-    read_failure, streams_for,
+    GrainTable, ReadReport, Streams, counted, info_at_depth, input_name, open_source, read_failure,
+    streams_for,
 };
 use crate::program::args::DenoiseArgs;
+use crate::program::services::messages::NEXT_TO_NO_NOISE;
 use crate::program::services::outputs::Outputs;
-use crate::program::services::progress::Progress;
+use crate::program::services::progress::{BatchPlace, Progress};
 use crate::program::services::report::{rounded, write_report};
-use crate::video::VideoDenoiser;
+use crate::program::services::sizes::sizes_text;
+use crate::video::{OutputDepth, VideoDenoiser};
 
-pub(crate) fn denoise_video(DenoiseArgs { input, output, options }: &DenoiseArgs) -> Result<()> {
+pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Result<()> {
+    let DenoiseArgs { input, output, options } = args;
     let settings = options.filter.settings()?;
-    let new_denoiser = || Ok(VideoDenoiser::new(&settings)?.estimating_gain(options.report.is_some()));
     // The first is made at once, so that a wrong setting is refused before the input is read.
-    let first = new_denoiser()?;
+    let first = VideoDenoiser::new(&settings)?;
     let streams = if options.frames.is_some() { Streams::Video } else { streams_for(output) };
     let source = open_source(input, &options.raw.format(), streams)?;
     let info = source.info().clone();
-    let denoisers = [Ok(first)].into_iter().chain((1..info.channels).map(|_| new_denoiser()));
-    let denoisers = denoisers.collect::<Result<Vec<_>>>()?;
+    let stored = options.depth.map_or(Ok(info.clone()), |depth| info_at_depth(output, &info, depth))?;
 
     let mut outputs = Outputs::new(&info.files, options.common.overwrite);
-    let part = options.frames.map(|frames| PartMark {
-        frames,
-        source_bytes: info.source_bytes(),
-        settings: Some(settings_digest(&settings, options.encoder.crf)),
-    });
-    let sink_options = SinkOptions {
-        encoder: options.encoder.choice(),
-        video_only: part.is_some(),
-        part,
-        is_residual: false,
+    let files = VideoOutputs::open(args, &settings, &stored, &mut outputs)?;
+    let full_range = info.colourspace().full_range;
+    let depth = options.depth.map(|_| OutputDepth { bits: stored.format.depth, full_range });
+    let denoisers = [Ok(first)].into_iter().chain((1..info.channels).map(|_| VideoDenoiser::new(&settings)));
+    let set_up = |denoiser: VideoDenoiser| {
+        denoiser.estimating_gain(files.report.is_some()).without_grain(files.carries_grain()).writing(depth)
     };
-    let mut sink = open_sink(output, &info, &sink_options, &mut outputs)?;
-    let open_residual = |path: &Path| {
-        // The encoder's options may not suit another kind of file.
-        let alike = extension_of(path) == extension_of(output);
-        let encoder = if alike { options.encoder.choice() } else { Default::default() };
-        open_sink(
-            path,
-            &info,
-            &SinkOptions { encoder, video_only: true, part, is_residual: true },
-            &mut outputs,
-        )
-    };
-    let mut residual_sink = options.residual.as_deref().map(open_residual).transpose()?;
-    let mut report = options.report.as_deref().map(|path| outputs.create(path)).transpose()?;
+    let denoisers = denoisers.map(|denoiser| denoiser.map(set_up)).collect::<Result<_, _>>()?;
+    let VideoOutputs { mut sink, residual: mut residual_sink, mut grain_table, mut report } = files;
 
     let encoder = sink.encoder().map(str::to_owned);
     let range = options.frames.unwrap_or_default();
     let end = info.frames.map(|frames| range.end_within(frames)).or(range.end);
     let mut progress =
-        Progress::new("frames", end.map(|end| end.saturating_sub(range.start)), options.common.quiet);
+        Progress::new("frames", end.map(|end| end.saturating_sub(range.start)), options.common.quiet, place);
     let mut history = History::default();
     let pipeline = Pipeline {
         source,
@@ -72,8 +57,9 @@ pub(crate) fn denoise_video(DenoiseArgs { input, output, options }: &DenoiseArgs
         sink: &mut *sink,
         residual_sink: residual_sink.as_mut().map(|sink| &mut **sink as _),
     };
-    let read_report = pipeline.run(|picture, stats| {
-        history.record(picture.meta.number, info.seconds(picture.meta.timestamp), stats);
+    let read_report = pipeline.run(|picture| {
+        history.record(picture.meta.number, info.seconds(picture.meta.timestamp), &picture.meta.stats);
+        grain_table.iter_mut().for_each(|table| table.push(picture));
         progress.advance(1);
     })?;
     let frames = history.frames();
@@ -82,6 +68,7 @@ pub(crate) fn denoise_video(DenoiseArgs { input, output, options }: &DenoiseArgs
     }
 
     [Some(sink), residual_sink].into_iter().flatten().try_for_each(|sink| sink.finish())?;
+    grain_table.map_or(Ok(()), GrainTable::finish)?;
     let seconds = progress.seconds();
     let fps = frames as f64 / seconds;
     if let Some(report) = &mut report {
@@ -89,6 +76,7 @@ pub(crate) fn denoise_video(DenoiseArgs { input, output, options }: &DenoiseArgs
             "width": info.format.width,
             "height": info.format.height,
             "pix_fmt": info.layout.name,
+            "depth": stored.format.depth,
             "interlaced": info.format.interlaced,
             "encoder": encoder,
             "first_frame": range.start,
@@ -102,21 +90,31 @@ pub(crate) fn denoise_video(DenoiseArgs { input, output, options }: &DenoiseArgs
     }
     outputs.commit()?;
 
+    report_damage(input, &read_report, frames)?;
+    let is_estimated = settings.sigma.is_none() && settings.strength > 0.0;
+    let source = if settings.sigma.is_some() { "" } else { "estimated " };
+    let (frames, noise) = (counted(frames, "frame"), history.noise_text());
+    let encoder = encoder.map(|name| format!(", encoded by {name}")).unwrap_or_default();
+    let sizes = sizes_text(info.source_bytes(), output);
+    let remark = if is_estimated && history.noise_is_faint() { NEXT_TO_NO_NOISE } else { "" };
+    progress.finish(format_args!(
+        "{frames} in {seconds:.1} s ({fps:.1} fps), {source}{noise}{encoder}{sizes}{remark}"
+    ));
+    Ok(())
+}
+
+/// Warns of what was passed over, and fails if frames are missing from the `frames` that were written.
+fn report_damage(input: &Path, read_report: &ReadReport, frames: u64) -> Result<()> {
     read_report.notes.iter().for_each(|note| warn!("{}: {note}", input_name(input)));
     if read_report.damaged_packets > 0 {
         let packets = counted(read_report.damaged_packets, "damaged packet");
         warn!("{}: carried on past {packets}", input_name(input));
     }
     if !read_report.unreadable.is_empty() {
-        bail!("{}; wrote the other {}", unreadable_files(&read_report), counted(frames, "frame"));
+        bail!("{}; wrote the other {}", unreadable_files(read_report), counted(frames, "frame"));
     }
-    if let Some(place) = read_report.cut_off {
+    if let Some(place) = &read_report.cut_off {
         bail!("{} is cut off: it {place}; wrote {}", input_name(input), counted(frames, "frame"));
     }
-    let source = if settings.sigma.is_some() { "" } else { "estimated " };
-    let frames = counted(frames, "frame");
-    let (noise, encoder) =
-        (history.noise_text(), encoder.map(|name| format!(", encoded by {name}")).unwrap_or_default());
-    progress.finish(format_args!("{frames} in {seconds:.1} s ({fps:.1} fps), {source}{noise}{encoder}"));
     Ok(())
 }

@@ -9,6 +9,8 @@ use crate::video::{FrameStats, GroupLevel, NoiseLevel};
 
 /// When there would be more spans than this, neighbours merge.
 const MOST_SPANS: usize = 1024;
+/// Noise below this many levels can hardly be seen.
+const FAINT_SIGMA: f64 = 1.0;
 
 #[derive(Clone, Copy, Default)]
 struct Mean {
@@ -99,6 +101,7 @@ impl Span {
 #[derive(Default)]
 pub(super) struct History {
     whole: Span,
+    visible_sigma: Mean,
     luma: MeanLevel,
     chroma: MeanLevel,
     spans: Vec<Span>,
@@ -119,6 +122,7 @@ impl History {
             theta: stats.theta.iter().map(|&share| Mean::of(Some(share))).collect(),
         };
         self.whole.absorb(&span);
+        self.visible_sigma.absorb(Mean::of(Some(stats.visible_sigma)));
         self.luma.absorb(&stats.noise.luma);
         stats.noise.chroma.iter().for_each(|level| self.chroma.absorb(level));
         if let Some(last) = self.spans.last_mut().filter(|last| last.frames < 1 << self.merges) {
@@ -138,6 +142,10 @@ impl History {
 
     pub fn frames(&self) -> u64 {
         self.whole.frames
+    }
+
+    pub fn noise_is_faint(&self) -> bool {
+        self.visible_sigma.value().is_some_and(|sigma| sigma < FAINT_SIGMA)
     }
 
     fn noise(&self) -> NoiseLevel {

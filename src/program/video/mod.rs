@@ -4,6 +4,7 @@ pub(super) mod denoise;
 pub(super) mod estimate;
 mod history;
 mod noise_level;
+mod outputs;
 mod pipeline;
 pub(super) mod preview;
 mod read_failures;

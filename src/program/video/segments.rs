@@ -12,7 +12,7 @@ use crate::formats::{
 use crate::program::args::{JoinArgs, KERNELS, PRESETS, PlanArgs, RawArgs, name_of};
 use crate::program::services::messages::{print, say};
 use crate::program::services::outputs::Outputs;
-use crate::settings::Settings;
+use crate::settings::{Dither, Settings};
 
 pub(crate) fn plan(args: &PlanArgs) -> Result<()> {
     let frames = read_timestamps(&args.input, &args.raw, Streams::Video)?.1.len() as u64;
@@ -42,7 +42,7 @@ pub(crate) fn join(args: &JoinArgs) -> Result<()> {
 
 /// A number for the settings that shape a part's picture. It stays the same from release to release:
 /// a setting that is added later counts only where it differs from its default.
-pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>) -> u32 {
+pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>, depth: Option<u32>) -> u32 {
     let radius = |radius: Option<usize>| radius.map(|radius| radius as f64);
     let numbers = [
         ("sigma", settings.sigma),
@@ -52,6 +52,9 @@ pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>) -> u32 {
         ("search-radius", radius(settings.search_radius)),
         ("temporal-radius", radius(settings.temporal_radius)),
         ("crf", crf),
+        ("depth", depth.map(f64::from)),
+        ("grain", Some(settings.grain).filter(|&share| share > 0.0)),
+        ("dither", (settings.dither == Dither::None).then_some(0.0)),
     ];
     let mut crc = flate2::Crc::new();
     crc.update(name_of(&PRESETS, settings.preset).as_bytes());

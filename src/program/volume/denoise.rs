@@ -9,30 +9,32 @@ use super::images::Images;
 use super::input::VolumeInput;
 use crate::formats::{OutputStore, counted};
 use crate::program::args::DenoiseArgs;
+use crate::program::services::messages::NEXT_TO_NO_NOISE;
 use crate::program::services::outputs::Outputs;
-use crate::program::services::progress::Progress;
+use crate::program::services::progress::{BatchPlace, Progress};
 use crate::program::services::report::{rounded, write_report};
+use crate::program::services::sizes::{bytes_of, sizes_text};
 use crate::volume::{BackOff, VolumeDenoiser};
 
-pub(crate) fn denoise_volume(args: &DenoiseArgs) -> Result<()> {
-    let options = &args.options;
+pub(crate) fn denoise_volume(args: DenoiseArgs, place: Option<BatchPlace>) -> Result<()> {
+    let options = args.options;
     let settings = options.filter.settings()?;
     let denoiser = VolumeDenoiser::new(&settings)?;
-    let mut input = VolumeInput::open(&args.input, &options.volume, options.filter.sigma_map.as_deref())?;
+    let mut input = VolumeInput::open(args.input, &options.volume, options.filter.sigma_map.as_deref())?;
     let header = input.header().clone();
     let mut outputs = Outputs::new(&input.files, options.common.overwrite);
     let mut images = Images::create(args, &header, &mut outputs)?;
     let mut report = options.report.as_ref().map(|path| outputs.create(path)).transpose()?;
 
     let mut progress =
-        Progress::new("slices", Some(header.volumes * header.shape[2] as u64), options.common.quiet);
+        Progress::new("slices", Some(header.volumes * header.shape[2] as u64), options.common.quiet, place);
     let mut sink = Writing { images: &mut images, progress: &mut progress };
     let outcomes = input.denoise(&denoiser, 0..header.volumes, &mut sink)?;
     let datatype = images.datatype();
     denoiser.install(|| images.finish())?;
     let found: Vec<_> = outcomes.iter().map(|outcome| outcome.noise).collect();
     let back_off = outcomes.iter().map(|outcome| outcome.back_off).fold(BackOff::default(), BackOff::merged);
-    warn_of_back_off(&args.input, back_off);
+    warn_of_back_off(args.input, back_off);
 
     let seconds = progress.seconds();
     if let Some(report) = &mut report {
@@ -45,12 +47,15 @@ pub(crate) fn denoise_volume(args: &DenoiseArgs) -> Result<()> {
         results["across_volumes"] = input.is_series(&denoiser).into();
         results["backed_off"] = rounded(back_off.share()).into();
         results["volumes"] = outcomes.iter().map(entry).collect();
-        write_report(report, &args.input, &args.output, &settings, results)?;
+        write_report(report, args.input, args.output, &settings, results)?;
     }
     outputs.commit()?;
     let ([x, y, z], count) = (header.shape, counted(header.volumes, "volume"));
-    progress
-        .finish(format_args!("{count} of {x}x{y}x{z} in {seconds:.1} s, {}", NoiseFound::describe(&found)));
+    let (noise, sizes) = (NoiseFound::describe(&found), sizes_text(bytes_of(args.input), args.output));
+    let is_estimated = settings.sigma.is_none() && options.filter.sigma_map.is_none();
+    let is_faint = f64::from(NoiseFound::typical(&found).sigma) <= header.encoding.step();
+    let remark = if is_estimated && is_faint { NEXT_TO_NO_NOISE } else { "" };
+    progress.finish(format_args!("{count} of {x}x{y}x{z} in {seconds:.1} s, {noise}{sizes}{remark}"));
     Ok(())
 }
 

@@ -22,14 +22,14 @@ pub(super) struct Images {
 }
 
 impl Images {
-    pub fn create(args: &DenoiseArgs, header: &NiftiHeader, outputs: &mut Outputs) -> Result<Self> {
+    pub fn create(args: DenoiseArgs, header: &NiftiHeader, outputs: &mut Outputs) -> Result<Self> {
         let (source, parts) = (header.encoding, header.encoding.parts());
         let encoding = match args.options.datatype {
             None | Some(DatatypeArg::Same) => source,
             Some(DatatypeArg::Float32) => source.floats(Precision::Single, parts),
             Some(DatatypeArg::Float64) => source.floats(Precision::Double, parts),
         };
-        let denoised = NiftiWriter::create(outputs, &args.output, header.with_encoding(encoding))?;
+        let denoised = NiftiWriter::create(outputs, args.output, header.with_encoding(encoding))?;
         let mut derived = |path: &Option<PathBuf>, parts| {
             let create = |path| {
                 NiftiWriter::create(

@@ -153,7 +153,7 @@ impl Clip {
         let format = frames[0].format;
         let level = |bytes: &[u8]| {
             bytes.iter().rev().fold(0.0, |value, &byte| 256.0 * value + f64::from(byte))
-                / f64::from(frames[0].level())
+                / f64::from(frames[0].format.level())
         };
         Self {
             format,

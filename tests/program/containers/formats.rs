@@ -208,3 +208,17 @@ fn only_local_files_are_opened() {
     assert!(called.try_recv().is_err());
     folder.run("local.m3u8 in.ts -y").fails(1, &["same file"]);
 }
+
+#[test]
+fn a_run_that_fails_after_opening_svt_av1_ends() {
+    let folder = Folder::new();
+    folder.ffmpeg("-f lavfi -i testsrc2=s=96x64:d=0.2 in.y4m");
+    folder.write("taken.json", "");
+    let run = |more: &str| {
+        folder.shell(&format!("timeout -s KILL 120 snlm-video in.y4m out.mkv --codec svt-av1 {more}"))
+    };
+    run("--report taken.json --depth 10").fails(1, &["taken.json"]);
+    run("--encoder-option nonsense=1").fails(2, &["nonsense"]);
+    run("--frames 50:").fails(1, &["in.y4m"]);
+    run("--residual /dev/full").fails(1, &["/dev/full"]);
+}

@@ -5,6 +5,8 @@ mod clocks;
 mod cluster;
 mod colours;
 mod damage;
+mod film_grain;
+mod finish;
 mod formats;
 mod images;
 mod pictures;

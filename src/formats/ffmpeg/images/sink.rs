@@ -53,11 +53,7 @@ impl ImageSink {
         outputs: &mut dyn OutputStore,
     ) -> Result<Self> {
         let files = ImageFiles::create(path, info, options, outputs)?;
-        let encoder =
-            Encoder::open(target, info, &options.encoder).with_context(|| files.file.write_failure())?;
-        if !options.is_residual {
-            encoder.warn_of_format(&target.name, info, &options.encoder);
-        }
+        let encoder = Encoder::open(target, info, options).with_context(|| files.file.write_failure())?;
         let is_jpeg = EncoderAbilities::of_codec(&encoder.track.parameters.codec_name()).is_jpeg;
         let is_grey_jpeg =
             is_jpeg && info.layout.colour == Colour::Grey && options.encoder.options.is_empty();
@@ -118,6 +114,10 @@ impl Sink for ImageSink {
         }
         self.frames.push_back(picture.meta.number);
         self.encode(Some(picture))
+    }
+
+    fn carries_grain(&self) -> bool {
+        self.encoder.carries_grain()
     }
 
     fn holds(&self, feature: Feature) -> bool {

@@ -6,6 +6,7 @@ use log::warn;
 
 use super::encoder_choice::{ANY_SIZE, Candidate, Fit, candidates, forced_format};
 use super::encoder_options::{CAPTIONS, options};
+use super::film_grain::FilmGrain;
 use super::target::Target;
 use crate::formats::abilities::{Feature, Stated};
 use crate::formats::colour::{ColourModel, ColourTags, profile_suits};
@@ -14,7 +15,9 @@ use crate::formats::error::UsageError;
 use crate::formats::ffmpeg::input::contents::Contents;
 use crate::formats::ffmpeg::side_data::FrameSideData;
 use crate::formats::ffmpeg::timeline::EncoderClock;
-use crate::formats::stream::{EncoderChoice, FieldOrder, Picture, PixelLayout, Ratio, StreamInfo};
+use crate::formats::stream::{
+    EncoderChoice, FieldOrder, Picture, PixelLayout, Ratio, SinkOptions, StreamInfo,
+};
 use crate::formats::sys::{CodecContext, FrameSide, Track, VideoSetup};
 use crate::video::Colour;
 
@@ -34,11 +37,27 @@ pub(crate) struct Encoder {
     clock: EncoderClock,
     field_order: FieldOrder,
     profile: Option<FrameSide>,
+    film_grain: Option<FilmGrain>,
 }
 
 impl Encoder {
-    /// Opens the chosen encoder, or the most usual one that takes these pictures.
-    pub fn open(target: &Target, info: &StreamInfo, choice: &EncoderChoice) -> Result<Self> {
+    /// Opens an encoder, and says what its pixel format costs.
+    pub fn open(target: &Target, info: &StreamInfo, options: &SinkOptions) -> Result<Self> {
+        let mut encoder = Self::open_first(target, info, &options.encoder)?;
+        options.check_depth(&target.name, &encoder.name, encoder.setup.format.depth())?;
+        if !options.is_residual {
+            encoder.warn_of_format(&target.name, info, &options.encoder);
+        }
+        // The noise of RGB is measured along other axes than those on which a player adds grain.
+        let is_rgb = info.layout.colour == Colour::Gbr || encoder.setup.format.is_rgb();
+        if options.grain > 0.0 && encoder.candidate.abilities.encoder.has_film_grain && !is_rgb {
+            encoder.film_grain = Some(FilmGrain::new(info, options.grain, &mut encoder.track.parameters)?);
+        }
+        Ok(encoder)
+    }
+
+    /// The chosen encoder, or the most usual one that takes these pictures.
+    fn open_first(target: &Target, info: &StreamInfo, choice: &EncoderChoice) -> Result<Self> {
         let mut first_error = None;
         for candidate in candidates(target, info, choice)? {
             match Self::open_one(candidate, target, info, choice) {
@@ -96,12 +115,17 @@ impl Encoder {
             clock: EncoderClock::new(info, track.time_base),
             field_order: info.field_order,
             profile: profile.map(FrameSide::profile),
+            film_grain: None,
             track,
         })
     }
 
     pub fn model(&self) -> ColourModel {
         self.setup.format.model()
+    }
+
+    pub fn carries_grain(&self) -> bool {
+        self.film_grain.is_some()
     }
 
     /// What the tables say, whatever the source has.
@@ -123,7 +147,7 @@ impl Encoder {
     }
 
     /// Says what the pixel format costs, unless the user chose it.
-    pub fn warn_of_format(&self, output: &str, info: &StreamInfo, choice: &EncoderChoice) {
+    fn warn_of_format(&self, output: &str, info: &StreamInfo, choice: &EncoderChoice) {
         let (Candidate { abilities, format, fit, .. }, name) = (self.candidate, &self.name);
         if forced_format(choice).is_some() {
             return;
@@ -162,6 +186,9 @@ impl Encoder {
         let failure = |name: &str| format!("the encoder {name} failed");
         let frame = match picture {
             Some(picture) => {
+                if let Some(film_grain) = &mut self.film_grain {
+                    film_grain.measure(picture);
+                }
                 let frame = self.packer.pack(picture)?;
                 frame.stamp(self.clock.stamp(picture), self.setup.aspect, self.coder.quality());
                 frame.set_field_order(self.field_order);
@@ -175,6 +202,9 @@ impl Encoder {
         self.coder.send_frame(frame).with_context(|| failure(&self.name))?;
         while let Some(mut packet) = self.coder.receive_packet().with_context(|| failure(&self.name))? {
             self.clock.restore_duration(&mut packet);
+            if let Some(film_grain) = &mut self.film_grain {
+                film_grain.add_to(&mut packet)?;
+            }
             write(packet)?;
         }
         Ok(())

@@ -38,10 +38,11 @@ fn defaults(candidate: &Candidate, info: &StreamInfo, choice: &EncoderChoice) ->
     let encoder = candidate.abilities.encoder;
     let is_given = |name: &str| choice.options.iter().any(|(key, _)| key == name);
     let has_bit_rate = choice.options.iter().any(|(key, value)| key == "b" && value != "0");
-    // A bit rate or a quantiser of the user's would lose against our constant quality.
-    let quality = if has_bit_rate { &[] } else { encoder.quality };
+    // A bit rate or a quantiser of the user's would lose against our constant quality, and their
+    // CRF should mean what it means to the encoder.
+    let quality = if has_bit_rate || choice.crf.is_some() || is_given("crf") { &[] } else { encoder.quality };
     let mut options =
-        Dictionary::of(quality.iter().chain(encoder.options).copied().chain([("threads", "auto")]));
+        Dictionary::of(encoder.options.iter().chain(quality).copied().chain([("threads", "auto")]));
     if is_given("qp") || is_given("global_quality") {
         options.retain(|key| key != "crf");
     }

@@ -4,6 +4,7 @@ pub(super) mod container;
 pub(super) mod encoder;
 mod encoder_choice;
 mod encoder_options;
+mod film_grain;
 mod interleaver;
 mod muxer_options;
 pub(super) mod tags;

@@ -9,12 +9,14 @@ use crossbeam_channel::{Receiver, Sender};
 
 use super::messages::{ToFilter, ToWriter};
 use crate::formats::{FrameRange, Item, Picture, PictureMeta, PicturePool, ReadReport};
-use crate::video::{Frame, VideoDenoiser};
+use crate::video::{Colour, Frame, FrameFormat, VideoDenoiser};
 
 pub(super) struct FilterStage {
     /// Frames go to these in turn, by their number.
     denoisers: Vec<VideoDenoiser>,
     wanted: FrameRange,
+    /// What travels as alpha is only the padding of a format such as `rgb0`.
+    has_padding: bool,
     pool: PicturePool,
     /// Present if residuals are wanted.
     residual_pool: Option<PicturePool>,
@@ -29,6 +31,7 @@ impl FilterStage {
     pub fn new(
         denoisers: Vec<VideoDenoiser>,
         wanted: FrameRange,
+        has_padding: bool,
         pool: PicturePool,
         residual_pool: Option<PicturePool>,
         to_writer: Sender<Result<ToWriter>>,
@@ -36,6 +39,7 @@ impl FilterStage {
         Self {
             denoisers,
             wanted,
+            has_padding,
             pool,
             residual_pool,
             waiting: VecDeque::new(),
@@ -71,16 +75,29 @@ impl FilterStage {
         }
     }
 
-    fn push(&mut self, Picture { frame, meta }: Picture) {
+    fn push(&mut self, Picture { frame, mut meta }: Picture) {
+        self.rescale_alpha(&mut meta.alpha, frame.format);
         let copy = self.residual_pool.as_ref().filter(|_| self.wanted.contains(meta.number)).map(|pool| {
             let mut copy = pool.take(frame.format);
             copy.frame.data.copy_from_slice(&frame.data);
             let PictureMeta { number, timestamp, duration, .. } = meta;
             copy.meta = PictureMeta { number, timestamp, duration, ..PictureMeta::default() };
-            copy
+            Picture { frame: self.denoisers[0].rescaled(copy.frame, false), ..copy }
         });
         self.denoiser_for(meta.number).push(frame);
         self.waiting.push_back((meta, copy));
+    }
+
+    /// Brings the alpha of a frame of this `format` to the depth at which the frame will leave.
+    fn rescale_alpha(&self, alpha: &mut Vec<u8>, format: FrameFormat) {
+        if alpha.is_empty() || !self.denoisers[0].changes_depth_of(format) {
+            return;
+        }
+        let plane =
+            Frame { format: FrameFormat { colour: Colour::Grey, ..format }, data: std::mem::take(alpha) };
+        if !self.has_padding {
+            *alpha = self.denoisers[0].rescaled(plane, true).data;
+        }
     }
 
     fn denoiser_for(&mut self, number: u64) -> &mut VideoDenoiser {
@@ -96,13 +113,13 @@ impl FilterStage {
             if let Some(original) = &mut residual {
                 subtract(&mut original.frame, &frame);
             }
-            let picture = Picture { frame, meta };
+            let picture = Picture { frame, meta: PictureMeta { stats: stats.into(), ..meta } };
             if self.wanted.end.is_some_and(|end| picture.meta.number + 1 >= end) {
                 self.has_enough.store(true, Ordering::Relaxed);
             }
             if !self.wanted.contains(picture.meta.number) {
                 self.pool.put(picture);
-            } else if !self.send(Ok(ToWriter::Picture { picture, residual, stats })) {
+            } else if !self.send(Ok(ToWriter::Picture { picture, residual })) {
                 return false;
             }
         }

@@ -1,7 +1,6 @@
 //! What travels down the queues.
 
 use crate::formats::{Item, Picture, ReadReport};
-use crate::video::FrameStats;
 
 /// What the reader hands the filter.
 pub(super) enum ToFilter {
@@ -15,7 +14,6 @@ pub(super) enum ToWriter {
     Picture {
         picture: Picture,
         residual: Option<Picture>,
-        stats: FrameStats,
     },
     #[cfg(feature = "ffmpeg")]
     Packet(ffmpeg_next::Packet),

@@ -10,7 +10,7 @@ use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 use super::filter_stage::FilterStage;
 use super::messages::{ToFilter, ToWriter};
 use crate::formats::{FrameRange, Item, Picture, PicturePool, ReadReport, Sink, Source};
-use crate::video::{FrameStats, VideoDenoiser};
+use crate::video::VideoDenoiser;
 
 /// Enough to ride out a slow frame; each costs a frame of memory.
 const QUEUE_LENGTH: usize = 2;
@@ -31,7 +31,7 @@ pub(crate) struct Pipeline<'a> {
 
 impl Pipeline<'_> {
     /// Runs to the end of the input, calling `written` after each picture.
-    pub fn run(self, mut written: impl FnMut(&Picture, &FrameStats)) -> Result<ReadReport> {
+    pub fn run(self, mut written: impl FnMut(&Picture)) -> Result<ReadReport> {
         let Self { mut source, read_failure, denoisers, frames, sink, mut residual_sink } = self;
         let (pool, residual_pool) = (PicturePool::default(), PicturePool::default());
         let context: usize = denoisers.iter().map(|denoiser| denoiser.context(source.info().format)).sum();
@@ -40,8 +40,8 @@ impl Pipeline<'_> {
         let (to_writer, from_filter) = bounded(QUEUE_LENGTH);
 
         let residuals = residual_sink.is_some().then(|| residual_pool.clone());
-        let stage =
-            FilterStage::new(denoisers, frames.unwrap_or_default(), pool.clone(), residuals, to_writer);
+        let (wanted, has_padding) = (frames.unwrap_or_default(), source.info().layout.is_padded());
+        let stage = FilterStage::new(denoisers, wanted, has_padding, pool.clone(), residuals, to_writer);
         let (reader_pool, has_enough) = (pool.clone(), stage.has_enough.clone());
         thread::Builder::new().name("reader".into()).spawn(move || {
             let read_report =
@@ -61,13 +61,13 @@ impl Pipeline<'_> {
                 Err(RecvTimeoutError::Disconnected) => bail!("the reader or the filter stopped unexpectedly"),
             };
             match filtered {
-                ToWriter::Picture { picture, residual, stats } => {
+                ToWriter::Picture { picture, residual } => {
                     sink.write(&picture)?;
                     if let Some((sink, residual)) = residual_sink.as_mut().zip(residual) {
                         sink.write(&residual)?;
                         residual_pool.put(residual);
                     }
-                    written(&picture, &stats);
+                    written(&picture);
                     pool.put(picture);
                 }
                 #[cfg(feature = "ffmpeg")]

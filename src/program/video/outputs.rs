@@ -1,0 +1,67 @@
+//! The files that a run on video writes.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::segments::settings_digest;
+use crate::formats::{
+    GrainTable, OutputFile, OutputStore, PartMark, Sink, SinkOptions, StreamInfo, extension_of, open_sink,
+};
+use crate::program::args::DenoiseArgs;
+use crate::settings::Settings;
+use crate::video::GrainLevel;
+
+pub(super) struct VideoOutputs {
+    pub sink: Box<dyn Sink>,
+    pub residual: Option<Box<dyn Sink>>,
+    pub grain_table: Option<GrainTable>,
+    pub report: Option<OutputFile>,
+}
+
+impl VideoOutputs {
+    /// `info` describes the pictures as they will leave the filter.
+    pub fn open(
+        DenoiseArgs { output, options, .. }: DenoiseArgs,
+        settings: &Settings,
+        info: &StreamInfo,
+        store: &mut dyn OutputStore,
+    ) -> Result<Self> {
+        let part = options.frames.map(|frames| PartMark {
+            frames,
+            source_bytes: info.source_bytes(),
+            settings: Some(settings_digest(settings, options.encoder.crf, options.depth)),
+        });
+        let grain = GrainLevel::share(settings);
+        let main = SinkOptions {
+            encoder: options.encoder.choice(),
+            video_only: part.is_some(),
+            part,
+            is_residual: false,
+            depth: options.depth,
+            grain,
+        };
+        let sink = open_sink(output, info, &main, store)?;
+        let open_residual = |path: &Path| {
+            // The encoder's options may not suit another kind of file.
+            let alike = extension_of(path) == extension_of(output);
+            let encoder = if alike { options.encoder.choice() } else { Default::default() };
+            let options =
+                SinkOptions { encoder, video_only: true, part, is_residual: true, ..SinkOptions::default() };
+            open_sink(path, info, &options, store)
+        };
+        let residual = options.residual.as_deref().map(open_residual).transpose()?;
+        let mut create = |path: Option<&Path>| path.map(|path| store.create(path)).transpose();
+        // A table is wanted for its grain, so without --grain it gives all of the noise back.
+        let whole = Settings { grain: 1.0, ..settings.clone() };
+        let table_grain = if options.filter.grain.is_some() { grain } else { GrainLevel::share(&whole) };
+        let grain_table =
+            create(options.grain_table.as_deref())?.map(|file| GrainTable::new(file, info, table_grain));
+        Ok(Self { sink, residual, grain_table, report: create(options.report.as_deref())? })
+    }
+
+    /// Whether the grain travels beside the pictures, and not in them.
+    pub fn carries_grain(&self) -> bool {
+        self.grain_table.is_some() || self.sink.carries_grain()
+    }
+}

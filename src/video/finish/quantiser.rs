@@ -1,0 +1,87 @@
+//! Scales results to the output's depth, and rounds them.
+
+use crate::dsp::lanes::nearest;
+use crate::settings::Dither;
+use crate::video::frame::{Colour, FrameFormat};
+use crate::video::sample_scale::SampleScale;
+use crate::video::samples::Sample;
+
+/// The dither repeats after this many samples each way.
+const PERIOD: usize = 16;
+/// Added before rounding, it sends halves upwards. It is less than any step of a result.
+const HALF_UP: f32 = 1.0 / 1024.0;
+
+/// What is added before rounding. Each row and each column holds every threshold equally often, which
+/// Bayer's matrix does not, so the mean of any line is right. The Gray code moves the pattern down from
+/// the highest frequency, which encoders drop. It is the same in every frame, so they code it only once.
+const ORDERED: [[f32; PERIOD]; PERIOD] = {
+    const RANKS: [u8; 8] = [0, 4, 2, 6, 1, 5, 3, 7];
+    let (mut offsets, mut index) = ([[0.0; PERIOD]; PERIOD], 0);
+    while index < PERIOD * PERIOD {
+        let (x, y) = (index % PERIOD, index / PERIOD);
+        let gray_code = (x ^ y) ^ ((x ^ y) >> 1);
+        offsets[y][x] = (RANKS[gray_code % 8] as f32 + 0.5) / 8.0 - 0.5;
+        index += 1;
+    }
+    offsets
+};
+
+/// The depth of the samples that are written, where it is not the input's.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct OutputDepth {
+    pub bits: u32,
+    /// White is the largest sample at any depth, as in RGB. Limited range is scaled by a power of two.
+    pub full_range: bool,
+}
+
+/// For one plane: output = input × `gain` + `shift`.
+#[derive(Clone, Copy)]
+pub(super) struct Quantiser {
+    dither: Dither,
+    gain: f32,
+    shift: f32,
+    largest: i32,
+}
+
+impl Quantiser {
+    pub fn new(input: FrameFormat, plane: usize, output: Option<OutputDepth>, dither: Dither) -> Self {
+        let Some(OutputDepth { bits, full_range }) = output else {
+            return Self { dither, gain: 1.0, shift: 0.0, largest: u16::MAX.into() };
+        };
+        let [from, to] = [input.depth, bits].map(|depth| (1 << depth) as f32);
+        let is_rgb = input.colour == Colour::Gbr;
+        let gain = if full_range || is_rgb { (to - 1.0) / (from - 1.0) } else { to / from };
+        // Grey stays in the middle of chroma's range.
+        let shift = if plane > 0 && !is_rgb { (to - from * gain) / 2.0 } else { 0.0 };
+        Self { dither, gain, shift, largest: (1 << bits) - 1 }
+    }
+
+    /// Overwrites row `y`, which holds the original samples, with `values`.
+    #[inline(always)]
+    pub fn store<T: Sample>(self, scale: SampleScale, y: usize, values: &[f32], row: &mut [T]) {
+        let offsets = match self.dither {
+            Dither::Ordered => ORDERED[y % PERIOD],
+            Dither::None => [HALF_UP; PERIOD],
+        };
+        let (values, last_values) = values[..row.len()].as_chunks::<PERIOD>();
+        let (samples, last_samples) = row.as_chunks_mut::<PERIOD>();
+        for (samples, values) in samples.iter_mut().zip(values) {
+            *samples = std::array::from_fn(
+                #[inline(always)]
+                |x| self.rounded(scale, values[x], offsets[x], samples[x]),
+            );
+        }
+        for ((sample, &value), offset) in last_samples.iter_mut().zip(last_values).zip(offsets) {
+            *sample = self.rounded(scale, value, offset, *sample);
+        }
+    }
+
+    #[inline(always)]
+    fn rounded<T: Sample>(self, scale: SampleScale, value: f32, offset: f32, original: T) -> T {
+        let value = scale.limited(value, original.get());
+        // A sample that is unchanged loses nothing at a greater depth, so a flat area stays flat.
+        let is_exact = (self.gain >= 1.0) & (value == f32::from(original.get()));
+        let scaled = value * self.gain + self.shift + if is_exact { 0.0 } else { offset };
+        T::new(nearest(scaled).max(0).min(self.largest) as u16)
+    }
+}
