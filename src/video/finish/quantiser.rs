@@ -8,23 +8,26 @@ use crate::video::samples::Sample;
 
 /// The dither repeats after this many samples each way.
 const PERIOD: usize = 16;
+/// Samples that are rounded in one loop: enough for the compiler to vectorise it.
+const RUN: usize = 512;
 /// Added before rounding, it sends halves upwards. It is less than any step of a result.
 const HALF_UP: f32 = 1.0 / 1024.0;
 
 /// What is added before rounding. Each row and each column holds every threshold equally often, which
 /// Bayer's matrix does not, so the mean of any line is right. The Gray code moves the pattern down from
 /// the highest frequency, which encoders drop. It is the same in every frame, so they code it only once.
-const ORDERED: [[f32; PERIOD]; PERIOD] = {
+static ORDERED: [[f32; RUN]; PERIOD] = {
     const RANKS: [u8; 8] = [0, 4, 2, 6, 1, 5, 3, 7];
-    let (mut offsets, mut index) = ([[0.0; PERIOD]; PERIOD], 0);
-    while index < PERIOD * PERIOD {
-        let (x, y) = (index % PERIOD, index / PERIOD);
-        let gray_code = (x ^ y) ^ ((x ^ y) >> 1);
-        offsets[y][x] = (RANKS[gray_code % 8] as f32 + 0.5) / 8.0 - 0.5;
+    let (mut offsets, mut index) = ([[0.0; RUN]; PERIOD], 0);
+    while index < RUN * PERIOD {
+        let (x, y) = (index % RUN, index / RUN);
+        let place = x ^ y;
+        offsets[y][x] = (RANKS[(place ^ (place >> 1)) % 8] as f32 + 0.5) / 8.0 - 0.5;
         index += 1;
     }
     offsets
 };
+static NEAREST: [f32; RUN] = [HALF_UP; RUN];
 
 /// The depth of the samples that are written, where it is not the input's.
 #[derive(Clone, Copy, Debug)]
@@ -60,18 +63,17 @@ impl Quantiser {
     #[inline(always)]
     pub fn store<T: Sample>(self, scale: SampleScale, y: usize, values: &[f32], row: &mut [T]) {
         let offsets = match self.dither {
-            Dither::Ordered => ORDERED[y % PERIOD],
-            Dither::None => [HALF_UP; PERIOD],
+            Dither::Ordered => &ORDERED[y % PERIOD],
+            Dither::None => &NEAREST,
         };
-        let (values, last_values) = values[..row.len()].as_chunks::<PERIOD>();
-        let (samples, last_samples) = row.as_chunks_mut::<PERIOD>();
-        for (samples, values) in samples.iter_mut().zip(values) {
-            *samples = std::array::from_fn(
-                #[inline(always)]
-                |x| self.rounded(scale, values[x], offsets[x], samples[x]),
-            );
+        for (samples, values) in row.chunks_mut(RUN).zip(values.chunks(RUN)) {
+            self.store_run(scale, values, offsets, samples);
         }
-        for ((sample, &value), offset) in last_samples.iter_mut().zip(last_values).zip(offsets) {
+    }
+
+    #[inline(always)]
+    fn store_run<T: Sample>(self, scale: SampleScale, values: &[f32], offsets: &[f32], samples: &mut [T]) {
+        for ((sample, &value), &offset) in samples.iter_mut().zip(values).zip(offsets) {
             *sample = self.rounded(scale, value, offset, *sample);
         }
     }
