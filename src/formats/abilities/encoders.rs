@@ -32,6 +32,8 @@ pub(crate) struct EncoderAbilities {
     pub quality: &'static [(&'static str, &'static str)],
     /// The quickest effort that keeps the quality, and other settings.
     pub options: &'static [(&'static str, &'static str)],
+    /// They save time and cost little at our quality. A quality or an effort of the user's replaces them.
+    pub shortcuts: &'static [(&'static str, &'static str)],
     /// The profile for a pixel format that contains these letters; the first match counts.
     pub profiles: &'static [(&'static str, &'static str)],
     /// With a bit rate of the user's, it chooses a profile by itself.
@@ -81,6 +83,7 @@ const ENCODER: EncoderAbilities = EncoderAbilities {
     aliases: &[],
     quality: &[],
     options: &[],
+    shortcuts: &[],
     profiles: &[],
     profiles_fix_bit_rate: false,
     library: None,
@@ -133,7 +136,8 @@ const H264: EncoderAbilities = EncoderAbilities {
 const X264: EncoderAbilities = EncoderAbilities {
     aliases: &["x264", "h264", "avc"],
     // Full adaptive quantisation spends bits on flat areas, which are clean now. Without any, dither is lost.
-    quality: &[("crf", "14"), ("aq-strength", "0.5")],
+    quality: &[("crf", "13.5"), ("aq-strength", "0.5")],
+    shortcuts: &[("partitions", "none"), ("me_method", "dia"), ("b_strategy", "0")],
     options: &[("preset", "veryfast")],
     features: &[FieldOrder, Captions],
     ..H264
@@ -221,7 +225,8 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
     EncoderAbilities {
         names: &["libvpx-vp9"],
         aliases: &["vp9"],
-        quality: &[("crf", "10"), ("deadline", "realtime"), ("cpu-used", "7")],
+        quality: &[("crf", "10")],
+        shortcuts: &[("deadline", "realtime"), ("cpu-used", "7")],
         options: &[("b", "0"), ("cpu-used", "4"), ("row-mt", "1")],
         alpha_beside_video: true,
         ..TAGGED

@@ -40,9 +40,12 @@ fn defaults(candidate: &Candidate, info: &StreamInfo, choice: &EncoderChoice) ->
     let has_bit_rate = choice.options.iter().any(|(key, value)| key == "b" && value != "0");
     // A bit rate or a quantiser of the user's would lose against our constant quality, and their
     // CRF should mean what it means to the encoder.
-    let quality = if has_bit_rate || choice.crf.is_some() || is_given("crf") { &[] } else { encoder.quality };
-    let mut options =
-        Dictionary::of(encoder.options.iter().chain(quality).copied().chain([("threads", "auto")]));
+    let has_quality = has_bit_rate || choice.crf.is_some() || is_given("crf");
+    let has_effort = ["preset", "cpu-used", "deadline"].into_iter().any(is_given);
+    let quality = if has_quality { &[] } else { encoder.quality };
+    let shortcuts = if has_quality || has_effort { &[] } else { encoder.shortcuts };
+    let ours = [encoder.options, quality, shortcuts, &[("threads", "auto")]];
+    let mut options = Dictionary::of(ours.concat());
     if is_given("qp") || is_given("global_quality") {
         options.retain(|key| key != "crf");
     }
