@@ -203,12 +203,17 @@ fn mirror_ends<T: Copy>(row: &mut [T], width: usize, border: usize) {
     }
     let (left, rest) = row.split_at_mut(border);
     let (inner, right) = rest.split_at_mut(width);
-    for (outside, inside) in left.iter_mut().rev().zip(&inner[1..]) {
-        *outside = *inside;
+    copy_reversed(&inner[1..=border], left);
+    copy_reversed(&inner[width - 1 - border..width - 1], &mut right[..border]);
+}
+
+/// In pieces of a fixed length, which become one shuffle and one store each.
+fn copy_reversed<T: Copy>(source: &[T], target: &mut [T]) {
+    let ((rest, pieces), (targets, last)) = (source.as_rchunks::<8>(), target.as_chunks_mut::<8>());
+    for (target, piece) in targets.iter_mut().zip(pieces.iter().rev()) {
+        *target = std::array::from_fn(|index| piece[7 - index]);
     }
-    for (outside, inside) in right[..border].iter_mut().zip(inner[..width - 1].iter().rev()) {
-        *outside = *inside;
-    }
+    last.iter_mut().zip(rest.iter().rev()).for_each(|(target, sample)| *target = *sample);
 }
 
 /// The tile height near `wanted`, a multiple of 8, that cuts `height` rows most evenly.
