@@ -8,13 +8,17 @@ use super::depth::DepthAdapter;
 use super::finish::{Denoised, Finisher, OutputDepth};
 use super::frame::{Frame, FrameFormat};
 use super::params::VideoParams;
-use super::progressive::Setup;
+use super::setup::Setup;
 use super::stats::{FrameStats, GroupLevel, NoiseLevel};
 use super::window::FrameWindow;
 use crate::dsp::cpu::Cpu;
 use crate::error::Error;
 use crate::filter::paper::PaperStream;
 use crate::settings::{Dither, Preset, Settings, within};
+
+/// A frame in flight has its own working planes, so there is only one for so many threads.
+const THREADS_A_FRAME: usize = 3;
+const MOST_IN_FLIGHT: usize = 6;
 
 /// Denoises a stream of frames. Each comes out a few frames after it went in.
 ///
@@ -59,7 +63,7 @@ impl VideoDenoiser {
         within("sigma", settings.sigma, 0.0..=255.0)?;
         within("chroma sigma", settings.chroma_sigma, 0.0..=255.0)?;
         Ok(Self {
-            setup: Setup { cpu, settings: settings.clone(), estimates_gain: false, output_depth: None },
+            setup: Setup::new(cpu, settings),
             pool: settings.thread_pool()?,
             format: None,
             streams: Vec::new(),
@@ -72,6 +76,15 @@ impl VideoDenoiser {
     /// Has the statistics hold SURE's estimate of the gain, which takes time where it applies.
     pub(crate) fn estimating_gain(mut self, wanted: bool) -> Self {
         self.setup.estimates_gain = wanted;
+        self
+    }
+
+    /// Filters frames while later ones are analysed, which keeps more cores busy and adds to the delay.
+    pub(crate) fn overlapping(mut self, may_lag: bool) -> Self {
+        let threads = self.pool.current_num_threads();
+        if may_lag && threads > 1 {
+            self.setup.frames_in_flight = threads.div_ceil(THREADS_A_FRAME).min(MOST_IN_FLIGHT);
+        }
         self
     }
 
@@ -122,13 +135,13 @@ impl VideoDenoiser {
         };
         self.pool
             .install(|| self.streams.par_iter_mut().zip(parts).for_each(|(stream, part)| stream.push(part)));
-        self.collect();
+        self.collect(false);
     }
 
     /// Ends the stream, so that the remaining frames can be pulled. Another may follow.
     pub fn finish(&mut self) {
         self.pool.install(|| self.streams.par_iter_mut().for_each(DepthAdapter::finish));
-        self.collect();
+        self.collect(true);
         self.streams.clear();
         self.format = None;
     }
@@ -172,7 +185,8 @@ impl VideoDenoiser {
         strength == 0.0 || (sigma == Some(0.0) && chroma_sigma.is_none_or(|sigma| sigma == 0.0))
     }
 
-    fn collect(&mut self) {
+    fn collect(&mut self, to_the_end: bool) {
+        self.streams.iter_mut().for_each(|stream| stream.advance(&self.pool, to_the_end));
         match &mut self.streams[..] {
             [whole] => self.ready.append(&mut whole.ready),
             [even, odd] => {

@@ -5,12 +5,14 @@
 
 use std::collections::VecDeque;
 
+use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use super::frame::{Frame, FrameFormat};
 use super::params::VideoParams;
-use super::progressive::{ProgressiveDenoiser, Setup};
+use super::progressive::ProgressiveDenoiser;
 use super::sample_scale::FIXED_BITS;
+use super::setup::Setup;
 use super::stats::FrameStats;
 use super::window::MAX_COPIES;
 use crate::settings::{Preset, Settings};
@@ -37,13 +39,17 @@ pub(super) struct DepthAdapter {
 
 impl DepthAdapter {
     pub fn new(setup: &Setup, declared: FrameFormat) -> Self {
+        let memory = Self::memory(&setup.settings, declared);
+        // A change of depth applies to every frame that is not finished, so which those are must not vary.
+        let frames_in_flight = if memory > 0 { 0 } else { setup.frames_in_flight };
+        let setup = &Setup { frames_in_flight, ..setup.clone() };
         Self {
             setup: setup.clone(),
             declared,
             depth: declared.depth,
             stream: ProgressiveDenoiser::new(setup, declared, declared.depth),
             depths: VecDeque::new(),
-            memory: Self::memory(&setup.settings, declared),
+            memory,
             pending: VecDeque::new(),
             past: VecDeque::new(),
             replayed: 0,
@@ -77,11 +83,15 @@ impl DepthAdapter {
         } else {
             self.stream.push(frame);
         }
-        self.collect();
     }
 
     pub fn finish(&mut self) {
         self.stream.finish();
+    }
+
+    /// As [`ProgressiveDenoiser::advance`].
+    pub fn advance(&mut self, pool: &ThreadPool, to_the_end: bool) {
+        self.stream.advance(pool, to_the_end);
         self.collect();
     }
 

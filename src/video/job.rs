@@ -1,13 +1,15 @@
 //! A frame to filter, with its reference frames and its noise.
 
+use std::sync::Arc;
+
 use super::fixed_frame::FixedFrame;
 use crate::motion::{Lighting, MotionField};
 use crate::noise::video::NoiseProfile;
 
 /// Another frame of the window, `offset` frames later.
-pub(super) struct RefFrame<'a> {
-    pub picture: &'a FixedFrame,
-    pub motion: &'a MotionField,
+pub(super) struct RefFrame {
+    pub picture: Arc<FixedFrame>,
+    pub motion: MotionField,
     /// From each of its planes to the frame being filtered.
     pub lighting: [Lighting; 3],
     pub offset: isize,
@@ -17,7 +19,7 @@ pub(super) struct RefFrame<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct FrameJob<'a> {
     pub picture: &'a FixedFrame,
-    pub references: &'a [RefFrame<'a>],
+    pub references: &'a [RefFrame],
     /// The noise to remove from luma and from chroma. A group with none is left alone.
     pub noise: [NoiseProfile; 2],
     /// The noise that was measured in each.

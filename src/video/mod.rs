@@ -18,9 +18,12 @@ mod progressive;
 mod sample_scale;
 mod samples;
 mod scales;
+mod setup;
 mod static_samples;
 mod stats;
 mod sure_gain;
+mod task;
+mod task_queue;
 #[cfg(test)]
 mod tests;
 mod window;

@@ -84,7 +84,7 @@ impl PlaneFilter {
         let group = self.group;
         let channels = |picture| planes.map(|plane| FixedFrame::channel(picture, group, plane));
         let references: Vec<_> = (job.references.iter())
-            .map(|&RefFrame { picture, motion, lighting, offset }| RefPlanes {
+            .map(|&RefFrame { ref picture, ref motion, lighting, offset }| RefPlanes {
                 planes: channels(picture),
                 motion,
                 lighting: planes.map(|plane| lighting[plane]),

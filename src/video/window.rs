@@ -1,6 +1,7 @@
 //! The sliding window of distinct frames, with the motion and the noise between them.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -38,7 +39,7 @@ pub(super) struct InputFrame {
 pub(super) struct DistinctFrame {
     /// The frame itself comes first. Empty once they are filtered.
     pub copies: Vec<InputFrame>,
-    pub picture: FixedFrame,
+    pub picture: Arc<FixedFrame>,
     pyramid: Pyramid,
     /// The motion to each later distinct frame, nearest first, as far as it is known.
     forward: Vec<MotionField>,
@@ -57,7 +58,9 @@ pub(super) struct FrameWindow {
     repeats_in_a_row: usize,
     /// [`FrameCheck::change`] of the latest frames, oldest first.
     changes: [f32; MAX_COPIES],
-    spare: Option<(FixedFrame, Pyramid)>,
+    /// Those that have left the window, oldest first. A picture is free once no task refers to it.
+    spare_pictures: VecDeque<Arc<FixedFrame>>,
+    spare_pyramid: Option<Pyramid>,
 }
 
 impl FrameWindow {
@@ -73,7 +76,8 @@ impl FrameWindow {
             repeats_in_a_row: 0,
             // The second and the third frame may be repeats before any real change has been seen.
             changes: [0.0, 0.0, f32::INFINITY, 0.0, 0.0],
-            spare: None,
+            spare_pictures: VecDeque::new(),
+            spare_pyramid: None,
         }
     }
 
@@ -100,10 +104,11 @@ impl FrameWindow {
             return;
         }
 
-        let (mut picture, mut pyramid) = self.spare.take().unwrap_or_else(|| {
-            let FrameFormat { width, height, .. } = self.format;
-            (FixedFrame::new(self.format, &self.params), Pyramid::new(width, height))
-        });
+        let is_free = self.spare_pictures.front().is_some_and(|picture| Arc::strong_count(picture) == 1);
+        let free = is_free.then(|| self.spare_pictures.pop_front().and_then(Arc::into_inner)).flatten();
+        let mut picture = free.unwrap_or_else(|| FixedFrame::new(self.format, &self.params));
+        let mut pyramid =
+            self.spare_pyramid.take().unwrap_or_else(|| Pyramid::new(self.format.width, self.format.height));
         let ((), equal) = rayon::join(
             || {
                 picture.load(self.cpu, &frame, clipping);
@@ -112,7 +117,12 @@ impl FrameWindow {
             || previous.filter(|_| !repeats).map(|previous| EqualMask::between(self.cpu, previous, &frame)),
         );
         let copies = vec![InputFrame { frame, clipping, exact_copy: false }];
-        self.frames.push_back(DistinctFrame { copies, picture, pyramid, forward: Vec::new() });
+        self.frames.push_back(DistinctFrame {
+            copies,
+            picture: Arc::new(picture),
+            pyramid,
+            forward: Vec::new(),
+        });
         if let Some(earlier) = self.frames.len().checked_sub(2) {
             let lumas = [earlier, earlier + 1].map(|distinct| &self.frames[distinct].picture.planes[0]);
             let flash = Lighting::before_search(self.cpu, lumas);
@@ -137,7 +147,7 @@ impl FrameWindow {
         let compare = |from: usize, motion| AlignedPair {
             cpu: self.cpu,
             format: self.format,
-            pictures: [from, earlier + 1].map(|distinct| &self.frames[distinct].picture),
+            pictures: [from, earlier + 1].map(|distinct| &*self.frames[distinct].picture),
             motion,
         };
         let (adjacent, fresh) = (compare(earlier, &self.frames[earlier].forward[0]), equal.is_some());
@@ -232,7 +242,7 @@ impl FrameWindow {
     }
 
     /// The motion from the centre to each other distinct frame of its shot within the radius, with its distance.
-    pub fn motion(&mut self) -> Vec<(isize, MotionField)> {
+    fn motion(&mut self) -> Vec<(isize, MotionField)> {
         let (before, after) = self.shot_around(self.params.radius, self.params.radius);
         let is_thorough = self.params.motion == MotionEffort::Split;
         // Backward motion is an earlier frame's forward motion, reversed. A search of its own gains little.
@@ -251,15 +261,16 @@ impl FrameWindow {
         fields
     }
 
-    /// The frames that [`Self::motion`] leads to.
-    pub fn references<'a>(&'a self, motion: &'a [(isize, MotionField)]) -> Vec<RefFrame<'a>> {
-        let reference = |&(offset, ref motion)| RefFrame {
-            picture: &self.distinct(offset).picture,
+    /// The frames that the centre is averaged with.
+    pub fn references(&mut self) -> Vec<RefFrame> {
+        let motion = self.motion();
+        let reference = |(offset, motion)| RefFrame {
+            picture: self.distinct(offset).picture.clone(),
             motion,
             lighting: self.lighting(offset),
             offset,
         };
-        motion.iter().map(reference).collect()
+        motion.into_iter().map(reference).collect()
     }
 
     /// From the centre into the distinct frame `offset` after it.
@@ -289,8 +300,11 @@ impl FrameWindow {
     /// Moves the centre on, and lets go of what it no longer needs.
     pub fn advance(&mut self) {
         self.centre += 1;
-        if self.centre > self.params.radius {
-            self.spare = self.frames.pop_front().map(|distinct| (distinct.picture, distinct.pyramid));
+        if self.centre > self.params.radius
+            && let Some(oldest) = self.frames.pop_front()
+        {
+            self.spare_pictures.push_back(oldest.picture);
+            self.spare_pyramid = Some(oldest.pyramid);
             self.centre -= 1;
         }
         if self.pairs.len() >= HISTORY.max(self.params.radius) + self.waiting() {

@@ -242,6 +242,9 @@ def memory(bench: Bench) -> Table:
     rows = [["Raw frames over a pipe, two threads", "Peak MB"]]
     rows += [[f"1080p, `{preset}`", peak(bench.full_hd, 60, preset)] for preset in PRESETS]
     rows.append(["4K, `balanced`", peak(bench.wall(3840, 2160, 30), 30, "balanced")])
+    for threads in (2, 16):
+        from_file = peak_megabytes(ours(bench.full_hd_file, "-", "--threads", threads))
+        rows.append([f"1080p, `balanced`, from a file, {threads} threads", f"{from_file:.0f}"])
     small = bench.wall(640, 480, 58)
     return rows + [
         [f"640×480, `balanced`, {length} frames", peak(small, length, "balanced")] for length in (300, 3000)
@@ -249,19 +252,25 @@ def memory(bench: Bench) -> Table:
 
 
 def transcode(bench: Bench) -> Table:
-    source = bench.scratch / "in.mp4"
-    subprocess.run(
-        ["ffmpeg", "-v", "error", "-y", "-i", bench.full_hd_file, "-crf", "28", source], check=True
-    )
-    threads = thread_times(ours(source, bench.scratch / "out.mp4", "--sigma", 15))
-    filtering = threads.share("filter-", "filter")
-    # The codecs' threads have no names of their own, so the decoder is measured alone.
-    decoding = thread_times(ours(source, "-", "--sigma", 0)).by_name.total() / threads.by_name.total()
-    shares = (f"{share:.0%}" for share in (decoding, filtering, 1 - decoding - filtering))
-    return [
-        ["fps", "Cores busy", "Decoder", "Filter", "Encoder"],
-        [f"{TIMED_FRAMES / threads.wall:.1f}", f"{threads.by_name.total() / threads.wall:.2f}", *shares],
-    ]
+    source, target = bench.scratch / "in.mp4", bench.scratch / "out.mp4"
+    filmed = material.wall([camera.film(clip)[0] for clip in bench.clips], 1920, 1080, TIMED_FRAMES)
+    ffmpeg = ["ffmpeg", "-v", "error", "-y", "-i"]
+    phone = ["-b:v", "17M", "-preset", "veryfast"]
+    subprocess.run([*ffmpeg, filmed.write_y4m(bench.scratch / "filmed.y4m"), *phone, source], check=True)
+
+    def filtered(graph: str, frames: int = TIMED_FRAMES) -> list[str]:
+        encoder = ["-crf", "16", "-preset", "faster", "-frames:v", str(frames)]
+        return [*ffmpeg, str(source), "-vf", graph, *encoder, str(target)]
+
+    commands = {
+        "FFmpeg, no filter": filtered("null"),
+        "FFmpeg with hqdn3d": filtered("hqdn3d=8:6:12:9"),
+        "snlm-video `fast`": ours(source, target, "--preset", "fast"),
+        "snlm-video `balanced`": ours(source, target),
+    }
+    rates = {name: TIMED_FRAMES / time for name, time in zip(commands, median_seconds(*commands.values()))}
+    rates["FFmpeg with nlmeans"] = 8 / median_seconds(filtered("nlmeans=6", 8), rounds=1)[0]
+    return [["", "fps"], *([name, f"{rate:.3g}"] for name, rate in rates.items())]
 
 
 def encoders(bench: Bench) -> Table:

@@ -38,7 +38,12 @@ pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Res
     let depth = options.depth.map(|_| OutputDepth { bits: stored.format.depth, full_range });
     let denoisers = [Ok(first)].into_iter().chain((1..info.channels).map(|_| VideoDenoiser::new(&settings)));
     let set_up = |denoiser: VideoDenoiser| {
-        denoiser.estimating_gain(files.report.is_some()).without_grain(files.carries_grain()).writing(depth)
+        // Nobody waits for the next frame of a file.
+        denoiser
+            .overlapping(info.source_bytes().is_some())
+            .estimating_gain(files.report.is_some())
+            .without_grain(files.carries_grain())
+            .writing(depth)
     };
     let denoisers = denoisers.map(|denoiser| denoiser.map(set_up)).collect::<Result<_, _>>()?;
     let VideoOutputs { mut sink, residual: mut residual_sink, mut grain_table, mut report } = files;

@@ -34,6 +34,23 @@ fn the_bytes_are_the_same_for_any_number_of_threads() {
 }
 
 #[test]
+fn frames_in_flight_change_neither_the_bytes_nor_their_order() {
+    for format in
+        [yuv(200, 90), yuv(120, 64).interlaced(true), FrameFormat::new(64, 48, Colour::Grey, 16).unwrap()]
+    {
+        let clip = Clip::pan(format, 14, 2.3).noisy(15.0);
+        let frames = clip.pick((0..14).chain([13, 13, 5, 4, 4, 3])).stored();
+        for preset in [Preset::Fast, Preset::Balanced] {
+            let [in_turn, one, several] = [(2, false), (2, true), (12, true)].map(|(threads, may_lag)| {
+                let denoiser = VideoDenoiser::new(&Settings { threads: Some(threads), ..blind(preset) });
+                run(denoiser.unwrap().overlapping(may_lag), frames.clone())
+            });
+            assert!(in_turn.0.len() == 20 && in_turn == one && in_turn == several, "{format:?} {preset:?}");
+        }
+    }
+}
+
+#[test]
 fn instruction_sets_agree() {
     let frames = Clip::pan(yuv(300, 70), 6, 2.3).noisy(15.0).stored();
     for preset in PRESETS {

@@ -1,0 +1,38 @@
+//! What a stream is run with, whatever its format.
+
+use super::finish::{Finisher, OutputDepth};
+use super::frame::FrameFormat;
+use crate::dsp::cpu::Cpu;
+use crate::settings::Settings;
+
+#[derive(Clone)]
+pub(super) struct Setup {
+    pub cpu: Cpu,
+    pub settings: Settings,
+    /// SURE's estimate of the gain is wanted, and worth filtering a picture three times.
+    pub estimates_gain: bool,
+    pub output_depth: Option<OutputDepth>,
+    /// So many frames may be filtered while later ones are analysed. Each adds a frame of delay.
+    pub frames_in_flight: usize,
+}
+
+impl Setup {
+    pub fn new(cpu: Cpu, settings: &Settings) -> Self {
+        Self {
+            cpu,
+            settings: settings.clone(),
+            estimates_gain: false,
+            output_depth: None,
+            frames_in_flight: 0,
+        }
+    }
+
+    pub fn finisher(&self, declared: FrameFormat) -> Finisher {
+        Finisher::new(self.cpu, &self.settings, declared, self.output_depth)
+    }
+
+    /// SURE's estimate holds only if the filter removes the noise that there is.
+    pub fn wants_gain(&self) -> bool {
+        self.estimates_gain && self.settings.strength == 1.0
+    }
+}
