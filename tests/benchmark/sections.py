@@ -239,7 +239,7 @@ def memory(bench: Bench) -> Table:
         command = piped(*clip.size, "--preset", preset, "--threads", 2)
         return f"{peak_megabytes(command, islice(cycle(clip.frames()), length)):.0f}"
 
-    rows = [["Raw frames over a pipe, two threads", "Peak MB"]]
+    rows = [["Raw frames over a pipe and two threads, unless stated", "Peak MB"]]
     rows += [[f"1080p, `{preset}`", peak(bench.full_hd, 60, preset)] for preset in PRESETS]
     rows.append(["4K, `balanced`", peak(bench.wall(3840, 2160, 30), 30, "balanced")])
     for threads in (2, 16):

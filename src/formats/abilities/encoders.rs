@@ -136,7 +136,7 @@ const H264: EncoderAbilities = EncoderAbilities {
 const X264: EncoderAbilities = EncoderAbilities {
     aliases: &["x264", "h264", "avc"],
     // Full adaptive quantisation spends bits on flat areas, which are clean now. Without any, dither is lost.
-    quality: &[("crf", "13.5"), ("aq-strength", "0.5")],
+    quality: &[("crf", "13"), ("aq-strength", "0.5")],
     shortcuts: &[("partitions", "none"), ("me_method", "dia"), ("b_strategy", "0")],
     options: &[("preset", "veryfast")],
     features: &[FieldOrder, Captions],
