@@ -11,6 +11,7 @@ use super::args::{BatchArgs, DenoiseArgs};
 use super::services::messages::{about, say, set_subject};
 use super::services::progress::BatchPlace;
 use super::services::signals;
+use super::services::sizes::bytes_of;
 use super::video::denoise::denoise_video;
 use super::volume::denoise::denoise_volume;
 use crate::formats::{
@@ -114,8 +115,7 @@ fn tasks(args: &BatchArgs) -> Result<Vec<Task<'_>>> {
             ))),
             None => {}
         }
-        let sizes = files_named(input).into_iter().filter_map(|file| Some(file.metadata().ok()?.len()));
-        tasks.push(Task { input, output, bytes: sizes.sum::<u64>().max(1) });
+        tasks.push(Task { input, output, bytes: bytes_of(input).unwrap_or(0).max(1) });
     }
     Ok(tasks)
 }

@@ -5,7 +5,7 @@ use std::io;
 use av1_grain::{DEFAULT_GRAIN_SEED, GrainTableSegment};
 use bitstream_io::BitWrite;
 
-use crate::noise::video::BRIGHTNESS_RANGES;
+use crate::noise::video::{BRIGHTNESS_RANGES, RANGE_WIDTH};
 use crate::video::GrainLevel;
 
 /// The decoder adds its template × scaling / 2^`scaling_shift`. This is the template's σ in 8-bit levels.
@@ -35,7 +35,7 @@ pub(super) fn parameters_for(level: &GrainLevel, samples: Samples) -> GrainTable
     let shift = SCALING_SHIFTS.into_iter().find(|&shift| scaling(strongest, shift) <= 255.0).unwrap_or(8);
     let points = |curve: [f32; BRIGHTNESS_RANGES]| {
         let point = move |range: usize| {
-            let middle = ((2 * range + 1) * 128 / BRIGHTNESS_RANGES) as u8;
+            let middle = (range * RANGE_WIDTH + RANGE_WIDTH / 2) as u8;
             [
                 if range == 0 { samples.black + FADE_FROM_BLACK[1] } else { middle },
                 scaling(curve[range], shift) as u8,

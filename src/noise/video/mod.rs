@@ -18,7 +18,7 @@ pub(crate) use gain::ChromaCoding;
 pub(crate) use gain_map::{GainMap, Thumbnail};
 pub(crate) use group::PlaneGroup;
 pub(crate) use measurement::{Measurement, profile_of_still};
-pub(crate) use profile::{BRIGHTNESS_RANGES, NoiseProfile};
+pub(crate) use profile::{BRIGHTNESS_RANGES, NoiseProfile, RANGE_WIDTH};
 pub(crate) use reading::Sampler;
 pub(crate) use smoothing::{HISTORY, smoothed_profile};
 pub(crate) use spectrum::{REPORTED_SCALES, Response, Spectrum};

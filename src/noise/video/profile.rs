@@ -5,6 +5,8 @@ use super::spectrum::{REPORTED_SCALES, Response, Spectrum};
 
 /// Reports give the level in this many equal ranges of brightness.
 pub(crate) const BRIGHTNESS_RANGES: usize = 8;
+/// Levels of the 0-255 scale in each.
+pub(crate) const RANGE_WIDTH: usize = 256 / BRIGHTNESS_RANGES;
 
 /// The noise of a group of channels.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

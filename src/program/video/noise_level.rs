@@ -2,12 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::noise::video::BRIGHTNESS_RANGES;
+use crate::noise::video::{BRIGHTNESS_RANGES, RANGE_WIDTH};
 use crate::program::services::report::rounded;
 use crate::video::{GroupLevel, NoiseLevel};
-
-/// Levels of the 0-255 scale in each range of brightness.
-const RANGE_WIDTH: usize = 256 / BRIGHTNESS_RANGES;
 
 /// With two significant digits at least, for 12-bit data in 16-bit words has small levels.
 pub(super) fn sigma_text(sigma: f32) -> String {

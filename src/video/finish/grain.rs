@@ -1,13 +1,10 @@
 //! Fine grain in place of the noise: white, and as strong at each brightness as the noise was.
 
-use crate::noise::video::{BRIGHTNESS_RANGES, PlaneGroup};
+use crate::noise::video::{BRIGHTNESS_RANGES, PlaneGroup, RANGE_WIDTH};
 use crate::settings::Settings;
 use crate::video::fixed_frame::{TO_GBR, noise_gain};
 use crate::video::frame::{Colour, Frame, FrameFormat};
 use crate::video::stats::{GroupLevel, NoiseLevel};
-
-/// Levels of the 0-255 scale in each range of brightness.
-const RANGE_WIDTH: f32 = (256 / BRIGHTNESS_RANGES) as f32;
 
 /// The grain's σ on the 0-255 scale, in the middle of each range of brightness.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -99,7 +96,7 @@ impl Grain {
         let curve = if plane == 0 { self.level.luma } else { self.level.chroma }.map(|sigma| sigma * level);
         let start = hash(self.seed ^ hash((3 * y + plane) as u32));
         for (x, (grain, brightness)) in grain.iter_mut().zip(brightness).enumerate() {
-            let (place, mut sigma) = (brightness * (1.0 / (RANGE_WIDTH * level)) - 0.5, curve[0]);
+            let (place, mut sigma) = (brightness * (1.0 / (RANGE_WIDTH as f32 * level)) - 0.5, curve[0]);
             for range in 1..BRIGHTNESS_RANGES {
                 sigma += (curve[range] - curve[range - 1]) * (place - (range - 1) as f32).clamp(0.0, 1.0);
             }
