@@ -18,6 +18,12 @@ pub enum Error {
     /// Dimensions, depth and data do not describe a frame or a volume.
     #[error("{0}")]
     Shape(String),
+    /// An image holds values that cannot be denoised, or what is stated of it does not go together.
+    #[error("{0}")]
+    Content(String),
+    /// The caller ended the work early.
+    #[error("interrupted")]
+    Interrupted,
     /// The worker threads could not be started.
     #[error("cannot start the worker threads: {0}")]
     Threads(String),

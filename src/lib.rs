@@ -1,7 +1,8 @@
 //! Denoises video and volumes by separable non-local means.
 //!
-//! Push frames into a [`VideoDenoiser`] and pull them out clean, or hand a [`Volume`], or a
-//! series of them, to a [`VolumeDenoiser`]. Both take [`Settings`], whose default estimates the noise.
+//! Push frames into a [`VideoDenoiser`] and pull them out clean, or hand a [`Volume`], a series
+//! of them or an [`Image`] of any type to a [`VolumeDenoiser`].
+//! Both take [`Settings`], whose default estimates the noise.
 
 #[cfg(feature = "bench")]
 mod bench;
@@ -9,6 +10,7 @@ mod dsp;
 mod error;
 mod filter;
 mod formats;
+mod image;
 mod motion;
 mod noise;
 mod program;
@@ -20,7 +22,10 @@ mod volume;
 #[doc(hidden)]
 pub use bench::{KernelTiming, time_float_kernels, time_video_kernels};
 pub use error::Error;
-pub use program::run_command_line;
+pub use image::{
+    Datatype, DenoisedSeries, DenoisedVolume, Image, ImageNoise, ImageReport, NoiseModel, Volume,
+};
+pub use program::{run_command_line, run_with_arguments};
 pub use settings::{Dither, Kernel, Preset, Settings};
-pub use video::{Colour, Frame, FrameFormat, VideoDenoiser};
-pub use volume::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};
+pub use video::{Colour, Frame, FrameFormat, VideoDenoiser, VideoNoise};
+pub use volume::VolumeDenoiser;

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+use std::str::FromStr;
 
 use crate::error::Error;
 
@@ -39,6 +40,54 @@ pub enum Dither {
     Ordered,
     /// To the nearest value.
     None,
+}
+
+pub(crate) const PRESETS: [(&str, Preset); 4] = [
+    ("fast", Preset::Fast),
+    ("balanced", Preset::Balanced),
+    ("best", Preset::Best),
+    ("paper", Preset::Paper),
+];
+pub(crate) const KERNELS: [(&str, Kernel); 2] = [("box", Kernel::Box), ("gaussian", Kernel::Gaussian)];
+pub(crate) const DITHERS: [(&str, Dither); 2] = [("ordered", Dither::Ordered), ("none", Dither::None)];
+
+/// The word that chooses `value` in a table such as [`PRESETS`].
+pub(crate) fn name_of<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
+    table.iter().find(|(_, known)| *known == value).map_or("", |&(name, _)| name)
+}
+
+fn named<T: Copy>(setting: &'static str, table: &[(&str, T)], word: &str) -> Result<T, Error> {
+    table.iter().find(|(name, _)| *name == word).map(|&(_, value)| value).ok_or_else(|| {
+        let names: Vec<_> = table.iter().map(|&(name, _)| name).collect();
+        Error::setting(setting, format!("{word:?}"), format!("one of {}", names.join(", ")))
+    })
+}
+
+/// From its word on the command line.
+impl FromStr for Preset {
+    type Err = Error;
+
+    fn from_str(word: &str) -> Result<Self, Error> {
+        named("preset", &PRESETS, word)
+    }
+}
+
+/// From its word on the command line.
+impl FromStr for Kernel {
+    type Err = Error;
+
+    fn from_str(word: &str) -> Result<Self, Error> {
+        named("kernel", &KERNELS, word)
+    }
+}
+
+/// From its word on the command line.
+impl FromStr for Dither {
+    type Err = Error;
+
+    fn from_str(word: &str) -> Result<Self, Error> {
+        named("dither", &DITHERS, word)
+    }
 }
 
 /// The filter's settings. The default estimates the noise and needs no tuning.
@@ -102,14 +151,6 @@ impl Settings {
         within("search radius", self.search_radius, 0..=32)?;
         within("temporal radius", self.temporal_radius, 0..=16)?;
         within("threads", self.threads, 1..=1024)
-    }
-
-    pub(crate) fn thread_pool(&self) -> Result<rayon::ThreadPool, Error> {
-        rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.unwrap_or(0))
-            .thread_name(|index| format!("filter-{index}"))
-            .build()
-            .map_err(|error| Error::Threads(error.to_string()))
     }
 }
 

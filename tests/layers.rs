@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// Lowest first, as in docs/architecture.md. Those in one entry know nothing of each other.
-const LAYERS: [&[&str]; 9] = [
+const LAYERS: [&[&str]; 10] = [
     &["error"],
     &["settings", "dsp"],
     &["motion"],
@@ -12,6 +12,7 @@ const LAYERS: [&[&str]; 9] = [
     &["filter"],
     &["video", "volume"],
     &["formats"],
+    &["image"],
     &["program"],
     &["bench"],
 ];

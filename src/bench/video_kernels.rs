@@ -3,6 +3,7 @@
 use super::timer::{KernelTiming, picture, quickest};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, Rect, UNITS_PER_LEVEL};
+use crate::dsp::workers::Workers;
 use crate::error::Error;
 use crate::filter::orderings::SpatialOrderings;
 use crate::filter::temporal::{RefPlanes, TimePass};
@@ -19,7 +20,7 @@ const SIGMA: f32 = 20.0;
 
 /// Times the luma kernels of `balanced`.
 pub fn time_video_kernels() -> Result<Vec<KernelTiming>, Error> {
-    let pool = Settings { threads: Some(1), ..Settings::default() }.thread_pool()?;
+    let pool = Workers::new(Some(1))?;
     let cpu = Cpu::select()?;
     Ok(pool.install(|| timings(cpu)))
 }

@@ -16,3 +16,4 @@ pub(super) mod quantile;
 pub(super) mod sample_block;
 pub(super) mod strided;
 pub(super) mod vector_pair;
+pub(crate) mod workers;

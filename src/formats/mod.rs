@@ -31,12 +31,12 @@ pub(crate) use colour::{
 pub(crate) use error::UsageError;
 pub(crate) use ffmpeg::ffmpeg_version;
 pub(crate) use files::{
-    OutputFile, OutputStore, STDOUT, counted, descriptor_of, extension_of, folder_of, input_name,
-    is_standard_stream, is_stream, read_failure, unbuffered, widen_pipe,
+    Identity, OutputFile, OutputStore, STDOUT, counted, descriptor_of, extension_of, folder_of, input_name,
+    is_standard_stream, is_stream, name_key, open_folder, read_failure, unbuffered, widen_pipe,
 };
 pub(crate) use join::{join_parts, read_part};
 pub(crate) use nifti::{
-    Companion, Encoding, NiftiHeader, NiftiReader, NiftiWriter, Precision, StoredPart, is_nifti,
+    CompanionFile, Encoding, NiftiHeader, NiftiReader, NiftiWriter, Precision, StoredPart, is_nifti,
     nifti_header_name,
 };
 pub(crate) use open::{files_named, info_at_depth, open_sink, open_source, streams_for};

@@ -9,7 +9,8 @@ use anyhow::{Context, Result, bail, ensure};
 use super::error::UsageError;
 use super::ffmpeg::{create_container, has_format, open_container, warn_of_other_streams};
 use super::files::{
-    OutputStore, Sequence, extension_of, is_standard_stream, is_stream, read_failure, unbuffered, widen_pipe,
+    OutputStore, Sequence, extension_of, is_special, is_standard_stream, is_stream, length_of, read_failure,
+    unbuffered, widen_pipe,
 };
 use super::nifti::NiftiName;
 use super::stream::{
@@ -46,6 +47,8 @@ fn recognise_sequence(path: &Path, pattern: Sequence, rate: Option<Ratio>) -> Re
 }
 
 fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
+    let is_folder = !is_standard_stream(path) && !is_special(path) && path.is_dir();
+    ensure!(!is_folder, "it is a directory; name a video, or images as in frames/%04d.png");
     let opened = if is_standard_stream(path) { unbuffered(io::stdin()) } else { File::open(path) };
     let mut file = match opened {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -53,11 +56,9 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
         }
         opened => opened?,
     };
-    let metadata = file.metadata()?;
-    ensure!(!metadata.is_dir(), "it is a directory; name a video, or images as in frames/%04d.png");
     ensure!(!file.is_terminal(), "it is a terminal; pipe a video in, or name a file");
     widen_pipe(&file);
-    let length = metadata.is_file().then_some(metadata.len());
+    let length = length_of(&file);
     if let Some(size) = raw.size {
         return Ok(Box::new(FrameReader::raw(file, length, size, raw)?.with_file(path)));
     }
@@ -74,7 +75,7 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
     let mut tiff_refusal = None;
     if has_tiff_signature(&start) {
         // A TIFF's directories can lie anywhere, so a pipe is read whole.
-        let bytes = if metadata.is_file() {
+        let bytes = if length.is_some() {
             TiffBytes::File(file.try_clone()?)
         } else {
             file.read_to_end(&mut start)?;
@@ -86,10 +87,10 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
         }
     }
     // Opened anew, a file on stdin can be sought in, as most MP4 files need.
-    if metadata.is_file() && is_standard_stream(path) && cfg!(target_os = "linux") {
+    if length.is_some() && is_standard_stream(path) && cfg!(target_os = "linux") {
         return open_container(Path::new("/dev/stdin"), Opened::File, raw.rate, streams);
     }
-    let is_named_file = metadata.is_file() && !is_standard_stream(path);
+    let is_named_file = length.is_some() && !is_standard_stream(path);
     let opened = if is_named_file { Opened::File } else { Opened::Pipe(io::Cursor::new(start).chain(file)) };
     open_container(path, opened, raw.rate, streams).map_err(|error| tiff_refusal.unwrap_or(error))
 }

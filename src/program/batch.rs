@@ -15,7 +15,7 @@ use super::services::sizes::bytes_of;
 use super::video::denoise::denoise_video;
 use super::volume::denoise::denoise_volume;
 use crate::formats::{
-    UsageError, counted, files_named, folder_of, is_nifti, is_standard_stream, nifti_header_name,
+    UsageError, counted, files_named, folder_of, is_nifti, is_standard_stream, name_key, nifti_header_name,
 };
 
 struct Task<'a> {
@@ -106,7 +106,7 @@ fn tasks(args: &BatchArgs) -> Result<Vec<Task<'_>>> {
         // The two halves of a NIfTI pair are one input.
         let header_of = |path: &Path| nifti_header_name(path).unwrap_or(path.into());
         let output = args.out_dir.join(name);
-        match takers.insert(header_of(&output), input) {
+        match takers.insert(name_key(header_of(&output)), input) {
             Some(other) if other != input && header_of(other) == header_of(input) => continue,
             Some(other) => bail!(UsageError(format!(
                 "{} and {shown} have the same name, so both would be written to {}",

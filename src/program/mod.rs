@@ -9,4 +9,4 @@ mod services;
 mod video;
 mod volume;
 
-pub use run::run_command_line;
+pub use run::{run_command_line, run_with_arguments};

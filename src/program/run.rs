@@ -1,5 +1,6 @@
 //! Chooses the command, and turns its outcome into an exit status.
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
@@ -13,7 +14,6 @@ use super::args::{
 use super::batch::denoise_batch;
 use super::manual::{documented_command, write_man_page};
 use super::services::messages::{self, print, print_warnings};
-use super::services::os::silence_svt_av1;
 use super::services::signals;
 use super::video::denoise::denoise_video;
 use super::video::estimate::estimate_video;
@@ -29,7 +29,14 @@ use crate::formats::{UsageError, ffmpeg_version, input_name, is_nifti};
 /// Runs the program on the process's arguments. No part of the library's interface.
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
-    let Err(error) = parse().and_then(dispatch) else { return ExitCode::SUCCESS };
+    run_with_arguments(wild::args_os().collect()).into()
+}
+
+/// The same on these arguments, for the Python package's command. Returns the exit status, unless it ends
+/// the process. No part of the library's interface.
+#[doc(hidden)]
+pub fn run_with_arguments(arguments: Vec<OsString>) -> u8 {
+    let Err(error) = parse(&arguments).and_then(dispatch) else { return 0 };
     signals::yield_to_interruption();
     let pipe_closed = |cause: &(dyn std::error::Error + 'static)| {
         cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
@@ -37,24 +44,23 @@ pub fn run_command_line() -> ExitCode {
     // Only the result's own pipe gives this error. Whoever closed it has all that they wanted, or
     // reports a failure of their own.
     if error.chain().any(pipe_closed) {
-        return ExitCode::SUCCESS;
+        return 0;
     }
     messages::say(format_args!("error: {error:#}"));
     let is_usage_error = error
         .chain()
         .any(|cause| cause.is::<UsageError>() || matches!(cause.downcast_ref(), Some(Error::Setting { .. })));
-    ExitCode::from(if is_usage_error { 2 } else { 1 })
+    if is_usage_error { 2 } else { 1 }
 }
 
 /// Ends the process for help, and for a mistake that the parser explains well enough.
-fn parse() -> Result<CommandLine> {
-    let arguments: Vec<_> = std::env::args_os().collect();
-    match CommandLine::try_parse_from(&arguments) {
+fn parse(arguments: &[OsString]) -> Result<CommandLine> {
+    match CommandLine::try_parse_from(arguments) {
         Ok(line) => match line.input.as_deref().and_then(misspelt_command) {
             Some(hint) => bail!(UsageError(hint)),
             None => Ok(line),
         },
-        Err(error) => match hint_for_command_line(&arguments).filter(|_| error.use_stderr()) {
+        Err(error) => match hint_for_command_line(arguments).filter(|_| error.use_stderr()) {
             Some(hint) => bail!(UsageError(hint)),
             None => error.exit(),
         },
@@ -62,7 +68,8 @@ fn parse() -> Result<CommandLine> {
 }
 
 fn dispatch(line: CommandLine) -> Result<()> {
-    silence_svt_av1();
+    #[cfg(feature = "ffmpeg")]
+    super::services::os::silence_svt_av1();
     print_warnings();
     let cpu = Cpu::select()?;
     signals::clean_up_when_interrupted()?;

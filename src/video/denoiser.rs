@@ -9,9 +9,10 @@ use super::finish::{Denoised, Finisher, OutputDepth};
 use super::frame::{Frame, FrameFormat};
 use super::params::VideoParams;
 use super::setup::Setup;
-use super::stats::{FrameStats, GroupLevel, NoiseLevel};
+use super::stats::{FrameStats, GroupLevel, NoiseLevel, VideoNoise};
 use super::window::FrameWindow;
 use crate::dsp::cpu::Cpu;
+use crate::dsp::workers::Workers;
 use crate::error::Error;
 use crate::filter::paper::PaperStream;
 use crate::settings::{Dither, Preset, Settings, within};
@@ -42,7 +43,7 @@ const MOST_IN_FLIGHT: usize = 6;
 /// ```
 pub struct VideoDenoiser {
     setup: Setup,
-    pool: rayon::ThreadPool,
+    pool: Workers,
     format: Option<FrameFormat>,
     /// One for progressive video, and one for each field of interlaced video.
     streams: Vec<DepthAdapter>,
@@ -50,6 +51,8 @@ pub struct VideoDenoiser {
     woven: VecDeque<Frame>,
     field_buffers: Vec<Vec<u8>>,
     ready: VecDeque<(Frame, FrameStats)>,
+    /// For each frame that went in and has not been pulled: whether it is wanted, or only context.
+    wanted: VecDeque<bool>,
 }
 
 impl VideoDenoiser {
@@ -64,12 +67,13 @@ impl VideoDenoiser {
         within("chroma sigma", settings.chroma_sigma, 0.0..=255.0)?;
         Ok(Self {
             setup: Setup::new(cpu, settings),
-            pool: settings.thread_pool()?,
+            pool: Workers::new(settings.threads)?,
             format: None,
             streams: Vec::new(),
             woven: VecDeque::new(),
             field_buffers: Vec::new(),
             ready: VecDeque::new(),
+            wanted: VecDeque::new(),
         })
     }
 
@@ -80,7 +84,9 @@ impl VideoDenoiser {
     }
 
     /// Filters frames while later ones are analysed, which keeps more cores busy and adds to the delay.
-    pub(crate) fn overlapping(mut self, may_lag: bool) -> Self {
+    /// The result is the same.
+    #[must_use]
+    pub fn overlapping(mut self, may_lag: bool) -> Self {
         let threads = self.pool.current_num_threads();
         if may_lag && threads > 1 {
             self.setup.frames_in_flight = threads.div_ceil(THREADS_A_FRAME).min(MOST_IN_FLIGHT);
@@ -105,7 +111,17 @@ impl VideoDenoiser {
     /// Takes the next frame, and filters every frame whose window it completes.
     /// A change of format starts a new stream.
     pub fn push(&mut self, frame: Frame) {
+        self.push_as(frame, true);
+    }
+
+    /// Takes the next frame only for the sake of its neighbours. That is quicker, and it is never pulled.
+    pub fn push_context(&mut self, frame: Frame) {
+        self.push_as(frame, false);
+    }
+
+    pub(crate) fn push_as(&mut self, frame: Frame, is_wanted: bool) {
         let format = frame.format;
+        self.wanted.push_back(is_wanted);
         if self.changes_nothing() {
             let noise = NoiseLevel {
                 chroma: (format.plane_count() > 1).then(GroupLevel::default),
@@ -133,8 +149,9 @@ impl VideoDenoiser {
         } else {
             vec![frame]
         };
-        self.pool
-            .install(|| self.streams.par_iter_mut().zip(parts).for_each(|(stream, part)| stream.push(part)));
+        self.pool.install(|| {
+            self.streams.par_iter_mut().zip(parts).for_each(|(stream, part)| stream.push(part, is_wanted))
+        });
         self.collect(false);
     }
 
@@ -148,15 +165,28 @@ impl VideoDenoiser {
 
     /// The next finished frame, in the order and in the buffer that it came in.
     pub fn pull(&mut self) -> Option<Frame> {
-        self.pull_with_stats().map(|(frame, _)| frame)
+        self.pull_with_noise().map(|(frame, _)| frame)
     }
 
+    /// The same, with the frame's noise: as it was measured, or as the settings give it.
+    pub fn pull_with_noise(&mut self) -> Option<(Frame, VideoNoise)> {
+        loop {
+            let is_wanted = *self.wanted.front()?;
+            let (frame, stats) = self.pull_with_stats()?;
+            if is_wanted {
+                return Some((frame, stats.noise.into()));
+            }
+        }
+    }
+
+    /// Also gives back the frames that were only context, with meaningless samples.
     pub(crate) fn pull_with_stats(&mut self) -> Option<(Frame, FrameStats)> {
-        self.ready.pop_front()
+        self.ready.pop_front().inspect(|_| _ = self.wanted.pop_front())
     }
 
-    /// An output frame depends on no input further than this many frames before or after it.
-    pub(crate) fn context(&self, format: FrameFormat) -> usize {
+    /// An output frame depends on no input further than this many frames before or after it. To
+    /// denoise from the middle of a video, start so many frames earlier with [`Self::push_context`].
+    pub fn context(&self, format: FrameFormat) -> usize {
         let window = FrameWindow::context(&VideoParams::new(&self.setup.settings));
         match self.setup.settings.preset {
             _ if self.changes_nothing() => 0,
@@ -205,21 +235,4 @@ impl VideoDenoiser {
             _ => {}
         }
     }
-}
-
-/// The noise in a short run of consecutive frames of one format.
-pub(crate) fn estimate_noise(settings: &Settings, run: Vec<Frame>) -> Result<NoiseLevel, Error> {
-    // The same motion search as the preset's, and no more filtering than the window needs.
-    let preset = if settings.preset == Preset::Paper { Preset::Balanced } else { settings.preset };
-    let blind = Settings {
-        preset,
-        temporal_radius: Some(2),
-        search_radius: Some(0),
-        threads: settings.threads,
-        ..Settings::default()
-    };
-    let mut denoiser = VideoDenoiser::new(&blind)?;
-    run.into_iter().for_each(|frame| denoiser.push(frame));
-    denoiser.finish();
-    Ok(NoiseLevel::median(denoiser.ready.iter().map(|(_, stats)| stats.noise)).unwrap_or_default())
 }

@@ -29,8 +29,9 @@ pub(super) struct DepthAdapter {
     /// The depth that each of the latest frames needs.
     depths: VecDeque<u32>,
     memory: usize,
-    /// The frames that are under way, as they came in, and copies of the last few before them.
-    pending: VecDeque<Frame>,
+    /// The frames that are under way, as they came in and whether they are wanted.
+    pending: VecDeque<(Frame, bool)>,
+    /// Copies of the last few before those.
     past: VecDeque<Frame>,
     /// Frames that will leave the stream a second time.
     replayed: usize,
@@ -67,7 +68,7 @@ impl DepthAdapter {
         MAX_COPIES * (params.lookahead() + 1) + params.radius
     }
 
-    pub fn push(&mut self, frame: Frame) {
+    pub fn push(&mut self, frame: Frame, is_wanted: bool) {
         if self.memory > 0 {
             if self.depths.len() == self.memory {
                 self.depths.pop_front();
@@ -78,10 +79,10 @@ impl DepthAdapter {
             if depth != self.depth {
                 self.restart(depth);
             }
-            self.stream.push(frame.relabelled(depth));
-            self.pending.push_back(frame);
+            self.stream.push(frame.relabelled(depth), is_wanted);
+            self.pending.push_back((frame, is_wanted));
         } else {
-            self.stream.push(frame);
+            self.stream.push(frame, is_wanted);
         }
     }
 
@@ -108,8 +109,11 @@ impl DepthAdapter {
         }
         self.stream = ProgressiveDenoiser::new(&setup, self.declared, depth);
         self.replayed = self.past.len();
-        for frame in self.past.iter().chain(&self.pending) {
-            self.stream.push(frame.relabelled(depth));
+        for frame in &self.past {
+            self.stream.push(frame.relabelled(depth), false);
+        }
+        for (frame, is_wanted) in &self.pending {
+            self.stream.push(frame.relabelled(depth), *is_wanted);
         }
     }
 
@@ -122,7 +126,7 @@ impl DepthAdapter {
                 self.replayed -= 1;
                 continue;
             }
-            let mut original = self.pending.pop_front().expect("one frame leaves for each that entered");
+            let (mut original, _) = self.pending.pop_front().expect("one frame leaves for each that entered");
             if original.data.len() == result.data.len() {
                 // The result leaves in the caller's buffer.
                 original.data.swap_with_slice(&mut result.data);

@@ -2,6 +2,7 @@
 
 mod denoiser;
 mod depth;
+mod estimate;
 mod fields;
 mod finish;
 mod fixed_frame;
@@ -29,10 +30,11 @@ mod tests;
 mod window;
 
 pub use denoiser::VideoDenoiser;
-pub(crate) use denoiser::estimate_noise;
+pub(crate) use estimate::{MOST_RUNS, RUN_FRAMES, estimate_noise};
 pub(crate) use finish::{GrainLevel, OutputDepth};
 pub(crate) use frame::MAX_SIDE;
 pub use frame::{Colour, Frame, FrameFormat};
 #[cfg(feature = "bench")]
 pub(crate) use params::VideoParams;
+pub use stats::VideoNoise;
 pub(crate) use stats::{FrameStats, GroupLevel, NoiseLevel};

@@ -52,8 +52,8 @@ impl ProgressiveDenoiser {
         self.params.radius
     }
 
-    pub fn push(&mut self, frame: Frame) {
-        self.window.push(frame);
+    pub fn push(&mut self, frame: Frame, is_wanted: bool) {
+        self.window.push(frame, is_wanted);
         if self.window.waiting() > self.params.lookahead() {
             self.analyse_centre();
         }
@@ -88,19 +88,21 @@ impl ProgressiveDenoiser {
             visible_sigma: level.luma.sigma.max(level.chroma.unwrap_or_default().sigma),
             ..FrameStats::default()
         });
-        let copies = window.take_copies().into_iter().zip(stats);
+        let copies = window.take_copies();
+        let is_wanted = copies.iter().any(|copy| copy.is_wanted);
+        let copies = copies.into_iter().zip(stats);
         match method {
             Method::Paper(paper) => copies.for_each(|(copy, stats)| paper.push(copy.frame, stats, ready)),
             Method::Fixed(tasks) => {
                 // 2. Find the motion, and 3. match the lighting.
-                let references = window.references();
-                let masks = window.equal_masks();
+                let references = if is_wanted { window.references() } else { Vec::new() };
+                let masks = if is_wanted { window.equal_masks() } else { Vec::new() };
                 let copies = copies.map(|(copy, stats)| {
                     let kept = StaticSamples::find(&copy.frame, &masks, noise.may_be_frozen);
                     (copy, stats, kept)
                 });
                 let (copies, picture) = (copies.collect(), window.distinct(0).picture.clone());
-                ready.extend(tasks.push(FrameTask { copies, picture, references, noise }));
+                ready.extend(tasks.push(FrameTask { copies, picture, references, noise, is_wanted }));
             }
         }
         window.advance();

@@ -75,6 +75,22 @@ impl NoiseLevel {
     }
 }
 
+/// The noise of a video or of one frame, as standard deviations on the 0-255 scale.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct VideoNoise {
+    /// That of luma, or of RGB's brightness.
+    pub sigma: f64,
+    /// `None` for grey video.
+    pub chroma_sigma: Option<f64>,
+}
+
+impl From<NoiseLevel> for VideoNoise {
+    fn from(NoiseLevel { luma, chroma }: NoiseLevel) -> Self {
+        Self { sigma: luma.sigma.into(), chroma_sigma: chroma.map(|level| level.sigma.into()) }
+    }
+}
+
 /// How one frame was filtered.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct FrameStats {

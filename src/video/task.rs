@@ -24,6 +24,8 @@ pub(super) struct FrameTask {
     pub picture: Arc<FixedFrame>,
     pub references: Vec<RefFrame>,
     pub noise: FrameNoise,
+    /// Otherwise nobody looks at the results.
+    pub is_wanted: bool,
 }
 
 /// The constants of a stream's tasks.
@@ -57,8 +59,14 @@ impl TaskRunner {
     }
 
     /// Steps 4 to 7 of docs/method.md.
-    pub fn run(&mut self, FrameTask { copies, picture, references, noise }: FrameTask) -> Finished {
+    pub fn run(
+        &mut self,
+        FrameTask { copies, picture, references, noise, is_wanted }: FrameTask,
+    ) -> Finished {
         let TaskParams { cpu, ref params, format, finisher, wants_gain } = self.constants;
+        if !is_wanted {
+            return copies.into_iter().map(|(copy, stats, _)| (finisher.skip(copy.frame), stats)).collect();
+        }
         let filter = &mut self.filter;
         let mut finished = Finished::new();
         for (copy, mut stats, ref kept) in copies {

@@ -33,6 +33,8 @@ pub(super) struct InputFrame {
     pub clipping: Clipping,
     /// Every byte is that of the frame before.
     pub exact_copy: bool,
+    /// Otherwise it is only the context of others.
+    pub is_wanted: bool,
 }
 
 /// A frame and the copies that repeat it.
@@ -86,7 +88,7 @@ impl FrameWindow {
         MAX_COPIES * (params.lookahead().max(HISTORY) + DISTANT_STEPS + CUT_MEMORY + 2) + 1
     }
 
-    pub fn push(&mut self, frame: Frame) {
+    pub fn push(&mut self, frame: Frame, is_wanted: bool) {
         let previous = self.frames.back().and_then(|distinct| distinct.copies.last()).map(|copy| &copy.frame);
         let recent_change = self.changes.into_iter().fold(0.0, f32::max);
         let FrameCheck { clipping, repeats, change } =
@@ -100,6 +102,7 @@ impl FrameWindow {
                 frame,
                 clipping,
                 exact_copy,
+                is_wanted,
             });
             return;
         }
@@ -116,7 +119,7 @@ impl FrameWindow {
             },
             || previous.filter(|_| !repeats).map(|previous| EqualMask::between(self.cpu, previous, &frame)),
         );
-        let copies = vec![InputFrame { frame, clipping, exact_copy: false }];
+        let copies = vec![InputFrame { frame, clipping, exact_copy: false, is_wanted }];
         self.frames.push_back(DistinctFrame {
             copies,
             picture: Arc::new(picture),
@@ -244,6 +247,7 @@ impl FrameWindow {
     /// The motion from the centre to each other distinct frame of its shot within the radius, with its distance.
     fn motion(&mut self) -> Vec<(isize, MotionField)> {
         let (before, after) = self.shot_around(self.params.radius, self.params.radius);
+        self.chain_passed_frames(before);
         let is_thorough = self.params.motion == MotionEffort::Split;
         // Backward motion is an earlier frame's forward motion, reversed. A search of its own gains little.
         let back = |far: usize| {
@@ -259,6 +263,19 @@ impl FrameWindow {
             fields.par_iter_mut().for_each(|(offset, field)| *field = self.search_to(*offset).split(field));
         }
         fields
+    }
+
+    /// Finds the forward motion of those among the `count` frames before the centre that were not filtered.
+    fn chain_passed_frames(&mut self, count: usize) {
+        let centre = self.centre;
+        for earlier in centre - count..centre {
+            self.centre = earlier;
+            let (_, after) = self.shot_around(0, self.params.radius);
+            if self.distinct(0).forward.len() < after {
+                self.frames[earlier].forward = self.chain(after);
+            }
+        }
+        self.centre = centre;
     }
 
     /// The frames that the centre is averaged with.

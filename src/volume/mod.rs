@@ -22,7 +22,7 @@ mod zeros;
 
 pub(crate) use complex::{Demodulated, Rotations};
 pub(crate) use content::{Content, TURNS};
-pub use denoiser::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};
+pub use denoiser::VolumeDenoiser;
 pub(crate) use guard::BackOff;
 pub(crate) use scan::{Scan, Voxels};
 pub(crate) use series::{SeriesLayout, SeriesNoise, VolumeGroup, groups};

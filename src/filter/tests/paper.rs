@@ -3,6 +3,7 @@
 use crate::dsp::cpu::Cpu;
 use crate::dsp::grid::{Grid, along, points};
 use crate::dsp::phantom::{folds, with_noise};
+use crate::dsp::workers::Workers;
 use crate::filter::bilateral::Bilateral;
 use crate::filter::paper::{PaperStream, paper_pass};
 use crate::filter::reference::method::{
@@ -84,7 +85,7 @@ fn the_finish_is_guarded_at_both_ends_of_its_fit() {
 fn denoise(clip: &[f32], [width, height]: [usize; 2], sigma: f32, threads: usize) -> Vec<Vec<f32>> {
     let settings = Settings { threads: Some(threads), ..Settings::default() };
     let mut stream = PaperStream::new(&settings, Cpu::available()[0], width, height);
-    settings.thread_pool().unwrap().install(|| {
+    Workers::new(settings.threads).unwrap().install(|| {
         for plane in clip.chunks(width * height) {
             stream.push(plane.to_vec(), sigma);
             assert!(stream.held_frames() <= 2 * stream.context());

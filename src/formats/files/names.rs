@@ -1,7 +1,8 @@
 //! What a path stands for, and how messages name it.
 
-use std::fs;
 use std::path::Path;
+
+use super::system::is_special;
 
 pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -32,7 +33,9 @@ pub(crate) const STDOUT: i32 = 1;
 /// The inherited descriptor that an output's name stands for.
 pub(crate) fn descriptor_of(path: &Path) -> Option<i32> {
     match path.to_str()? {
-        "-" | "/dev/stdout" => Some(STDOUT),
+        "-" => Some(STDOUT),
+        _ if cfg!(windows) => None,
+        "/dev/stdout" => Some(STDOUT),
         "/dev/stderr" => Some(2),
         name => name.strip_prefix("/dev/fd/").or(name.strip_prefix("/proc/self/fd/"))?.parse().ok(),
     }
@@ -40,8 +43,7 @@ pub(crate) fn descriptor_of(path: &Path) -> Option<i32> {
 
 /// Whether `path` is a named pipe, a device or an inherited descriptor: nothing to rename over.
 pub(crate) fn is_stream(path: &Path) -> bool {
-    (descriptor_of(path).is_some() && !is_standard_stream(path))
-        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+    (descriptor_of(path).is_some() && !is_standard_stream(path)) || is_special(path)
 }
 
 pub(crate) fn folder_of(path: &Path) -> &Path {

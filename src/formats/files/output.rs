@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::pipes::check_reader;
+use super::system::check_reader;
 
 /// Hands out the outputs of one run, and refuses those that may not be written.
 pub(crate) trait OutputStore {

@@ -1,13 +1,12 @@
 //! Names such as `frames/%04d.png`, which stand for numbered images.
 
-use std::ffi::OsStr;
 use std::fs::File;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::names::folder_of;
+use super::system::path_from_bytes;
 
 /// Only the file's name holds the pattern; every other `%` stands for itself.
 #[derive(Debug)]
@@ -20,7 +19,7 @@ pub(crate) struct Sequence {
 
 impl Sequence {
     pub fn parse(path: &Path) -> Option<Self> {
-        let name = path.file_name()?.as_bytes();
+        let name = path.file_name()?.as_encoded_bytes();
         (0..name.len()).rev().find_map(|start| {
             let (digits, after) = match &name[start..] {
                 [b'%', b'd', after @ ..] => (0, after),
@@ -42,7 +41,7 @@ impl Sequence {
     }
 
     pub fn file_name(&self, number: u64) -> PathBuf {
-        OsStr::from_bytes(&self.name(number)).into()
+        path_from_bytes(self.name(number))
     }
 
     pub fn path(&self, number: u64) -> PathBuf {
@@ -52,9 +51,13 @@ impl Sequence {
     /// The pattern as FFmpeg reads it.
     pub fn printf_pattern(&self) -> Vec<u8> {
         let escaped = |text: &[u8]| text.split(|&byte| byte == b'%').collect::<Vec<_>>().join(&b"%%"[..]);
-        let start = self.folder.join(OsStr::from_bytes(&self.before));
-        [escaped(start.as_os_str().as_bytes()), format!("%0{}d", self.digits).into(), escaped(&self.after)]
-            .concat()
+        let start = self.folder.join(path_from_bytes(self.before.clone()));
+        [
+            escaped(start.as_os_str().as_encoded_bytes()),
+            format!("%0{}d", self.digits).into(),
+            escaped(&self.after),
+        ]
+        .concat()
     }
 
     /// The numbers of the files that exist, in order.
@@ -62,11 +65,13 @@ impl Sequence {
         let mut numbers = Vec::new();
         for entry in self.folder.read_dir()? {
             let name = entry?.file_name();
-            let digits =
-                name.as_bytes().strip_prefix(&*self.before).and_then(|rest| rest.strip_suffix(&*self.after));
+            let digits = name
+                .as_encoded_bytes()
+                .strip_prefix(&*self.before)
+                .and_then(|rest| rest.strip_suffix(&*self.after));
             let number =
                 digits.and_then(|digits| str::from_utf8(digits).ok()?.parse::<u32>().ok()).map(u64::from);
-            numbers.extend(number.filter(|&number| self.name(number) == name.as_bytes()));
+            numbers.extend(number.filter(|&number| self.name(number) == name.as_encoded_bytes()));
         }
         numbers.sort_unstable();
         Ok(numbers)

@@ -8,13 +8,13 @@ use super::reader::NiftiReader;
 use crate::volume::Voxels;
 
 /// A real-valued image on another one's grid.
-pub(crate) struct Companion {
+pub(crate) struct CompanionFile {
     reader: NiftiReader,
     /// What it is and its file, for messages.
     pub name: String,
 }
 
-impl Companion {
+impl CompanionFile {
     /// `role` says what it is, as in "the mask". It must hold one of the numbers of `volumes`.
     pub fn new(role: &str, reader: NiftiReader, image: &NiftiHeader, volumes: &[u64]) -> Result<Self> {
         let (header, name) = (&reader.header, format!("{role} {}", reader.name.header.display()));
@@ -42,11 +42,6 @@ impl Companion {
 
     pub fn volumes(&self) -> u64 {
         self.reader.header.volumes
-    }
-
-    /// Whether a volume is left to read.
-    pub fn has_next(&self) -> bool {
-        self.reader.volumes_read() < self.reader.header.volumes
     }
 
     /// The next volume's values, each put through `convert`.

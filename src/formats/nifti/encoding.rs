@@ -107,6 +107,11 @@ impl Encoding {
         if is_whole { self.slope.abs() } else { 0.0 }
     }
 
+    /// Unscaled, in the machine's byte order.
+    pub fn native(datatype: NiftiType) -> Self {
+        Self { datatype, big_endian: cfg!(target_endian = "big"), slope: 1.0, intercept: 0.0 }
+    }
+
     pub(super) fn new(code: i16, big_endian: bool, slope: f64, intercept: f64) -> Result<Self> {
         let datatype = match (NiftiHeader { datatype: code, ..NiftiHeader::default() }).data_type() {
             Ok(NiftiType::Rgb24 | NiftiType::Rgba32) => {
@@ -118,6 +123,11 @@ impl Encoding {
         let scaled = slope.is_finite() && slope != 0.0;
         let intercept = if scaled && intercept.is_finite() { intercept } else { 0.0 };
         Ok(Self { datatype, big_endian, slope: if scaled { slope } else { 1.0 }, intercept })
+    }
+
+    /// The same numbers, with another meaning.
+    pub fn scaled(&self, slope: f64, intercept: f64) -> Self {
+        Self { slope, intercept, ..*self }
     }
 
     /// Unscaled floats in the same byte order, with `parts` numbers to a voxel.
@@ -148,7 +158,7 @@ impl Encoding {
 
     /// Whether the voxels are stored just as this machine holds an f32.
     fn is_plain_f32(&self) -> bool {
-        *self == Self { big_endian: cfg!(target_endian = "big"), ..self.floats(Precision::Single, 1) }
+        *self == Self::native(NiftiType::Float32)
     }
 
     /// Reads one part of as many voxels as `values` holds.

@@ -15,7 +15,7 @@ mod reader;
 mod tests;
 mod writer;
 
-pub(crate) use companion::Companion;
+pub(crate) use companion::CompanionFile;
 pub(crate) use encoding::{Encoding, Precision, StoredPart};
 pub(crate) use header::NiftiHeader;
 pub(super) use name::NiftiName;

@@ -1,8 +1,8 @@
 //! What a file's name says: one file or a pair, compressed or not.
 
-use std::ffi::OsString;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
+
+use crate::formats::files::path_from_bytes;
 
 /// A name that ends in `.nii`, `.hdr` or `.img`, perhaps with `.gz`, in any letter case.
 #[derive(Clone, Debug)]
@@ -59,7 +59,7 @@ impl NiftiName {
 
 /// The name up to and with the dot, the three letters after it, and `.gz` or nothing.
 fn split(path: &Path) -> Option<(&[u8], &[u8], &[u8])> {
-    let name = path.as_os_str().as_bytes();
+    let name = path.as_os_str().as_encoded_bytes();
     let compressed = name.to_ascii_lowercase().ends_with(b".gz");
     let (name, suffix) = name.split_at(name.len() - if compressed { 3 } else { 0 });
     let (stem, extension) = name.split_at(name.len().checked_sub(3)?);
@@ -67,7 +67,7 @@ fn split(path: &Path) -> Option<(&[u8], &[u8], &[u8])> {
 }
 
 fn join(pieces: &[&[u8]]) -> PathBuf {
-    OsString::from_vec(pieces.concat()).into()
+    path_from_bytes(pieces.concat())
 }
 
 pub(crate) fn is_nifti(path: &Path) -> bool {

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use super::gzip::{self, Members};
 use super::header::NiftiHeader;
 use super::name::NiftiName;
+use crate::formats::files::length_of;
 
 /// A file's content, decompressed if need be.
 struct Decompressed {
@@ -21,10 +22,9 @@ struct Decompressed {
 impl Decompressed {
     /// Compression is told by the content, as names are sometimes wrong.
     fn open(path: &Path) -> Result<Self> {
+        ensure!(!path.is_dir(), "it is a directory");
         let file = File::open(path)?;
-        let metadata = file.metadata()?;
-        ensure!(!metadata.is_dir(), "it is a directory");
-        let length = metadata.is_file().then_some(metadata.len());
+        let length = length_of(&file);
         let mut file = BufReader::with_capacity(1 << 17, file);
         // The third byte names deflate. With it, the voxels of an `.img` are hardly ever mistaken.
         let compressed = file.fill_buf()?.starts_with(&[gzip::MAGIC[0], gzip::MAGIC[1], 8]);
@@ -73,10 +73,6 @@ impl NiftiReader {
             "it is truncated: its header claims {claimed} bytes, more than the file holds"
         );
         Ok(())
-    }
-
-    pub fn volumes_read(&self) -> u64 {
-        self.volumes_read
     }
 
     /// Replaces `voxels` with the next volume's bytes. After the last, the checksum is verified.

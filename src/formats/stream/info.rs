@@ -10,7 +10,7 @@ use super::pixel::PixelLayout;
 use super::ratio::Ratio;
 use crate::formats::abilities::Feature;
 use crate::formats::colour::{ColourTags, Colourspace};
-use crate::formats::files::is_standard_stream;
+use crate::formats::files::{is_special, is_standard_stream};
 use crate::video::FrameFormat;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -136,7 +136,8 @@ impl StreamInfo {
     /// The size of the source's files; `None` for a pipe.
     pub fn source_bytes(&self) -> Option<u64> {
         let size = |path: &PathBuf| {
-            let metadata = path.metadata().ok().filter(|_| !is_standard_stream(path))?;
+            let metadata =
+                (!is_standard_stream(path) && !is_special(path)).then(|| path.metadata().ok())??;
             metadata.is_file().then_some(metadata.len())
         };
         self.files.iter().map(size).sum()

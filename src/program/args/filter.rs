@@ -6,16 +6,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::error::Error;
-use crate::settings::{Dither, Kernel, Preset, Settings};
-
-pub(crate) const PRESETS: [(&str, Preset); 4] = [
-    ("fast", Preset::Fast),
-    ("balanced", Preset::Balanced),
-    ("best", Preset::Best),
-    ("paper", Preset::Paper),
-];
-pub(crate) const KERNELS: [(&str, Kernel); 2] = [("box", Kernel::Box), ("gaussian", Kernel::Gaussian)];
-pub(crate) const DITHERS: [(&str, Dither); 2] = [("ordered", Dither::Ordered), ("none", Dither::None)];
+use crate::settings::{DITHERS, Dither, KERNELS, Kernel, PRESETS, Preset, Settings};
 
 #[derive(Debug, Args)]
 pub(crate) struct FilterArgs {
@@ -104,11 +95,6 @@ fn one_of<T: Copy + Send + Sync>(table: &'static [(&'static str, T)]) -> impl Ty
     PossibleValuesParser::new(table.iter().map(|&(name, _)| name)).try_map(|given| {
         table.iter().find(|(name, _)| *name == given).map(|&(_, value)| value).ok_or("unknown name")
     })
-}
-
-/// The word that chooses `value` in a table such as [`PRESETS`].
-pub(crate) fn name_of<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
-    table.iter().find(|(_, known)| *known == value).map_or("", |&(name, _)| name)
 }
 
 impl FilterArgs {

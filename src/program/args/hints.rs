@@ -1,7 +1,7 @@
 //! What was probably meant by a command line that does not parse.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use clap::{Arg, ArgAction, Command, CommandFactory, value_parser};
 
@@ -40,7 +40,7 @@ pub(crate) fn hint_for_command_line(arguments: &[OsString]) -> Option<String> {
 
 /// Advice for an input that is no file, and nearly a command.
 pub(crate) fn misspelt_command(word: &Path) -> Option<String> {
-    let word = word.to_str().filter(|text| !word.exists() && !text.contains(['.', '/']))?;
+    let word = word.to_str().filter(|text| !word.exists() && !text.contains(['.', '/', MAIN_SEPARATOR]))?;
     let typos = |name: &String| strsim::damerau_levenshtein(&word.to_lowercase(), name);
     let meant = commands().filter(|name| name != word && typos(name) <= name.len() / 3).min_by_key(typos)?;
     Some(format!("\"{word}\" is no file and no command; did you mean snlm-video {meant}?"))

@@ -11,7 +11,6 @@ pub(crate) use commands::{
     BatchArgs, Command, CommandLine, DenoiseArgs, EstimateArgs, JoinArgs, PlanArgs, PreviewArgs,
 };
 pub(crate) use files::{DatatypeArg, NoiseArg, RawArgs, VolumeArgs};
-pub(crate) use filter::{DITHERS, KERNELS, PRESETS, name_of};
 pub(crate) use hints::{hint_for_command_line, misspelt_command};
 pub(crate) use misplaced::misplaced_option;
 pub(crate) use values::{Crop, Position};

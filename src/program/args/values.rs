@@ -67,7 +67,7 @@ impl FromStr for Crop {
 
     /// Takes `WxH+X+Y` as ImageMagick does, and `W:H:X:Y` as FFmpeg does.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let numbers: Result<Vec<u16>, _> = text.split(['x', '+', ':']).map(str::parse).collect();
+        let numbers: Result<Vec<u16>, _> = text.split(['x', '+', ':']).map(str::parse::<u16>).collect();
         let (width, height, corner) = match numbers.as_deref() {
             Ok(&[width @ 1..=u16::MAX, height @ 1..=u16::MAX]) => (width, height, None),
             Ok(&[width @ 1..=u16::MAX, height @ 1..=u16::MAX, x, y]) => {

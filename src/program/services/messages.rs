@@ -13,7 +13,9 @@ pub(crate) const NEXT_TO_NO_NOISE: &str = "; there was next to no noise to remov
 /// Writes one line, over the progress bar if there is one.
 pub(crate) fn say(line: impl Display) {
     let mut stderr = io::stderr();
-    let wipe = if stderr.is_terminal() { "\r\x1b[K" } else { "" };
+    // Asking about colours also has a Windows console obey escapes, if it can.
+    let obeys_escapes = || cfg!(unix) || console::Term::stderr().features().colors_supported();
+    let wipe = if stderr.is_terminal() && obeys_escapes() { "\r\x1b[K" } else { "" };
     // File names and tags can hold line breaks and terminal escapes.
     let line = line.to_string().replace(char::is_control, " ");
     // A closed stderr is no reason to give up the work.

@@ -1,6 +1,7 @@
 //! What every command needs from the system: messages, progress, reports, safe outputs and signals.
 
 pub(super) mod messages;
+#[cfg_attr(windows, path = "os_windows.rs")]
 pub(super) mod os;
 pub(super) mod outputs;
 pub(super) mod progress;

@@ -17,6 +17,7 @@ pub(super) fn duplicate(descriptor: i32) -> io::Result<File> {
 }
 
 /// SVT-AV1 prints its settings unless the environment tells it not to. Call before any thread starts.
+#[cfg(feature = "ffmpeg")]
 pub(crate) fn silence_svt_av1() {
     if std::env::var_os("SVT_LOG").is_none() {
         // SAFETY: no other thread exists that could be reading the environment.

@@ -8,9 +8,8 @@
 //! ```
 
 use std::collections::HashSet;
-use std::fs::{self, DirEntry, File, Metadata};
+use std::fs::{self, DirEntry, File};
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
@@ -19,17 +18,9 @@ use anyhow::{Context, Result, bail, ensure};
 use super::os;
 use super::temporary::{INTERRUPTED, Temporary, temporaries};
 use crate::formats::{
-    OutputFile, OutputStore, STDOUT, UsageError, descriptor_of, folder_of, is_standard_stream, is_stream,
-    unbuffered, widen_pipe,
+    Identity, OutputFile, OutputStore, STDOUT, UsageError, descriptor_of, folder_of, is_standard_stream,
+    is_stream, name_key, open_folder, unbuffered, widen_pipe,
 };
-
-/// Device and inode: the same under every name of a file.
-type Identity = (u64, u64);
-
-fn identity(metadata: io::Result<Metadata>) -> Option<Identity> {
-    // One terminal or socket may well be both stdin and stdout.
-    metadata.ok().filter(Metadata::is_file).map(|metadata| (metadata.dev(), metadata.ino()))
-}
 
 /// An output that waits under a hidden name.
 struct Staged {
@@ -77,7 +68,7 @@ impl OutputStore for Outputs {
 
     fn create_folder(&mut self, pattern: &Path) -> Result<(OutputFile, PathBuf)> {
         self.has_result = true;
-        self.stage(pattern, |path| fs::create_dir(path).and_then(|()| File::open(path)))
+        self.stage(pattern, |path| fs::create_dir(path).and_then(|()| open_folder(path)))
     }
 
     fn check(&self, path: &Path) -> Result<()> {
@@ -89,10 +80,8 @@ impl Outputs {
     /// `inputs` are all the files that the run reads; `-` is stdin.
     pub fn new(inputs: impl IntoIterator<Item = impl AsRef<Path>>, overwrite: bool) -> Self {
         let inputs = inputs.into_iter().filter_map(|path| match path.as_ref() {
-            path if is_standard_stream(path) => {
-                identity(unbuffered(io::stdin()).and_then(|file| file.metadata()))
-            }
-            path => identity(fs::metadata(path)),
+            path if is_standard_stream(path) => Identity::of(&unbuffered(io::stdin()).ok()?),
+            path => Identity::at(path),
         });
         Self {
             inputs: inputs.collect(),
@@ -133,7 +122,7 @@ impl Outputs {
             None => File::options().write(true).open(path),
         };
         let file = file.with_context(|| format!("cannot write {name}"))?;
-        self.refuse_input(&name, file.metadata())?;
+        self.refuse_input(&name, Identity::of(&file))?;
         if descriptor_of(path) == Some(STDOUT) {
             self.claim(&name, "-".into())?;
         }
@@ -160,10 +149,14 @@ impl Outputs {
     /// Refuses a path that may not be written, and gives it back with its links resolved.
     fn resolve(&self, path: &Path) -> Result<PathBuf> {
         let name = path.display().to_string();
-        self.refuse_input(&name, fs::metadata(path))?;
+        self.refuse_input(&name, Identity::at(path))?;
         ensure!(!path.is_dir(), "{name} is a directory; name a file in it");
         if let Ok(existing) = fs::canonicalize(path) {
             ensure!(self.overwrite, "{name} exists; --overwrite replaces it");
+            // Windows would refuse only the renaming, after all the work.
+            let is_locked =
+                cfg!(windows) && existing.metadata().is_ok_and(|found| found.permissions().readonly());
+            ensure!(!is_locked, "cannot write {name}: it is read-only");
             return Ok(existing);
         }
         let folder = folder_of(path);
@@ -178,8 +171,8 @@ impl Outputs {
         Ok(target)
     }
 
-    fn refuse_input(&self, name: &str, metadata: io::Result<Metadata>) -> Result<()> {
-        if identity(metadata).is_some_and(|identity| self.inputs.contains(&identity)) {
+    fn refuse_input(&self, name: &str, identity: Option<Identity>) -> Result<()> {
+        if identity.is_some_and(|identity| self.inputs.contains(&identity)) {
             bail!("{name} is the same file as the input; write to another name");
         }
         Ok(())
@@ -187,7 +180,7 @@ impl Outputs {
 
     fn claim(&mut self, name: &str, target: PathBuf) -> Result<()> {
         ensure!(
-            self.claimed.insert(target),
+            self.claimed.insert(name_key(target)),
             UsageError(format!("{name} is the same file as another output"))
         );
         Ok(())

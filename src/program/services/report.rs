@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use crate::dsp::cpu::Cpu;
 use crate::formats::OutputFile;
-use crate::program::args::{DITHERS, KERNELS, PRESETS, name_of};
 use crate::settings::Settings;
+use crate::settings::{DITHERS, KERNELS, PRESETS, name_of};
 
 /// Writes the fields that every report has, then those of the object `results`.
 pub(crate) fn write_report(

@@ -3,15 +3,31 @@
 use std::sync::atomic::Ordering;
 use std::{io, thread};
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-use signal_hook::iterator::Signals;
-
 use super::temporary::{INTERRUPTED, abandon_all};
 use super::{messages, os};
 
 const INTERRUPTED_STATUS: i32 = 130;
 
+fn clean_up() {
+    abandon_all();
+    messages::say("interrupted");
+}
+
+#[cfg(windows)]
 pub(crate) fn clean_up_when_interrupted() -> io::Result<()> {
+    extern "system" fn leave(_event: u32) -> i32 {
+        INTERRUPTED.store(true, Ordering::SeqCst);
+        clean_up();
+        std::process::exit(INTERRUPTED_STATUS)
+    }
+    os::on_console_event(leave)
+}
+
+#[cfg(unix)]
+pub(crate) fn clean_up_when_interrupted() -> io::Result<()> {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+    use signal_hook::iterator::Signals;
+
     // Under `nohup` a hang-up must go on being ignored.
     let fatal = if os::is_ignored(SIGHUP) { &[SIGINT, SIGTERM][..] } else { &[SIGINT, SIGTERM, SIGHUP] };
     for &signal in fatal {
@@ -24,8 +40,7 @@ pub(crate) fn clean_up_when_interrupted() -> io::Result<()> {
     signals.add_signal(SIGXFSZ)?;
     thread::Builder::new().name("signals".into()).spawn(move || {
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
-            abandon_all();
-            messages::say("interrupted");
+            clean_up();
             if signal == SIGINT {
                 // A shell stops its own loop only if the command died of the signal.
                 let _ = signal_hook::low_level::emulate_default_handler(SIGINT);

@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::{fs, io};
 
+const MOST_REMOVALS: usize = 1000;
+
 /// Set by the signal handler. Nothing is committed afterwards.
 pub(crate) static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
@@ -25,7 +27,9 @@ pub(crate) fn abandon_all() {
 fn remove(path: &Path) {
     // It is gone already if it was committed. After a signal, a folder may still be gaining files.
     let removal = || fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
-    while removal().is_err_and(|error| error.kind() == io::ErrorKind::DirectoryNotEmpty) {}
+    // On some of Windows' file systems an open file keeps its name, so that this never succeeds.
+    let is_refilled = |error: io::Error| error.kind() == io::ErrorKind::DirectoryNotEmpty;
+    (0..MOST_REMOVALS).find(|_| !removal().is_err_and(is_refilled));
 }
 
 /// A hidden file or folder that is removed on drop and on interruption.

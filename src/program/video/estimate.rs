@@ -9,10 +9,8 @@ use crate::formats::{PicturePool, Source, Streams, open_source, read_failure};
 use crate::program::args::EstimateArgs;
 use crate::program::services::messages::{print, say};
 use crate::program::services::report::rounded;
-use crate::video::{Frame, NoiseLevel, estimate_noise};
+use crate::video::{Frame, MOST_RUNS, NoiseLevel, RUN_FRAMES, VideoNoise, estimate_noise};
 
-const RUN_FRAMES: u64 = 6;
-const MOST_RUNS: u64 = 16;
 /// A pipe may never end, so only its start is sampled.
 const PIPE_FRAMES: u64 = MOST_RUNS * RUN_FRAMES;
 
@@ -28,14 +26,9 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
         }
         None => PIPE_FRAMES,
     };
-    let runs = (frames / RUN_FRAMES).clamp(1, MOST_RUNS);
     let mut samples = Vec::new();
-    for index in 0..runs {
-        // Each run lies in the middle of its share of the video.
-        let first = (frames / runs).saturating_sub(RUN_FRAMES) / 2
-            + (frames as f64 * index as f64 / runs as f64) as u64;
-        // The frame count is a guess: a lone run must not miss a video shorter than it seemed.
-        let seconds = if runs == 1 { 0.0 } else { first as f64 / source.info().rate.value() };
+    for sampled in VideoNoise::sampled_runs(frames) {
+        let seconds = sampled.start as f64 / source.info().rate.value();
         let run = read_run(&mut *source, seconds).with_context(|| read_failure(&args.input))?;
         let Some((seconds, run)) = run else { break };
         if run.len() as u64 == RUN_FRAMES || samples.is_empty() {

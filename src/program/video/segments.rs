@@ -9,10 +9,11 @@ use crate::formats::{
     FrameRange, Source, StreamInfo, Streams, UsageError, counted, input_name, is_nifti, is_standard_stream,
     is_stream, join_parts, open_source, read_failure, read_part, streams_for,
 };
-use crate::program::args::{JoinArgs, KERNELS, PRESETS, PlanArgs, RawArgs, name_of};
+use crate::program::args::{JoinArgs, PlanArgs, RawArgs};
 use crate::program::services::messages::{print, say};
 use crate::program::services::outputs::Outputs;
 use crate::settings::{Dither, Settings};
+use crate::settings::{KERNELS, PRESETS, name_of};
 
 pub(crate) fn plan(args: &PlanArgs) -> Result<()> {
     let frames = read_timestamps(&args.input, &args.raw, Streams::Video)?.1.len() as u64;

@@ -3,11 +3,11 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::current::{Outcome, VoxelRun, VoxelSink};
-use super::found::{NoiseFound, warn_of_back_off};
+use super::files::VolumeFiles;
+use super::found::warn_of_findings;
 use super::images::Images;
-use super::input::VolumeInput;
 use crate::formats::{OutputStore, counted};
+use crate::image::{NoiseFound, Outcome, VoxelRun, VoxelSink};
 use crate::program::args::DenoiseArgs;
 use crate::program::services::messages::NEXT_TO_NO_NOISE;
 use crate::program::services::outputs::Outputs;
@@ -20,9 +20,9 @@ pub(crate) fn denoise_volume(args: DenoiseArgs, place: Option<BatchPlace>) -> Re
     let options = args.options;
     let settings = options.filter.settings()?;
     let denoiser = VolumeDenoiser::new(&settings)?;
-    let mut input = VolumeInput::open(args.input, &options.volume, options.filter.sigma_map.as_deref())?;
-    let header = input.header().clone();
-    let mut outputs = Outputs::new(&input.files, options.common.overwrite);
+    let VolumeFiles { mut input, header, paths } =
+        VolumeFiles::open(args.input, &options.volume, options.filter.sigma_map.as_deref())?;
+    let mut outputs = Outputs::new(&paths, options.common.overwrite);
     let mut images = Images::create(args, &header, &mut outputs)?;
     let mut report = options.report.as_ref().map(|path| outputs.create(path)).transpose()?;
 
@@ -34,7 +34,7 @@ pub(crate) fn denoise_volume(args: DenoiseArgs, place: Option<BatchPlace>) -> Re
     denoiser.install(|| images.finish())?;
     let found: Vec<_> = outcomes.iter().map(|outcome| outcome.noise).collect();
     let back_off = outcomes.iter().map(|outcome| outcome.back_off).fold(BackOff::default(), BackOff::merged);
-    warn_of_back_off(args.input, back_off);
+    warn_of_findings(args.input, &input, back_off);
 
     let seconds = progress.seconds();
     if let Some(report) = &mut report {
@@ -73,8 +73,9 @@ impl VoxelSink for Writing<'_> {
         self.images.wants_sigmas()
     }
 
-    fn advance(&mut self, slices: usize) {
+    fn advance(&mut self, slices: usize) -> Result<()> {
         self.progress.advance(slices as u64);
+        Ok(())
     }
 }
 

@@ -2,16 +2,18 @@
 
 use anyhow::Result;
 
-use super::found::NoiseFound;
-use super::input::VolumeInput;
+use super::files::VolumeFiles;
+use super::found::warn_of_findings;
+use crate::image::NoiseFound;
 use crate::program::args::EstimateArgs;
 use crate::program::services::messages::print;
-use crate::volume::VolumeDenoiser;
+use crate::volume::{BackOff, VolumeDenoiser};
 
 pub(crate) fn estimate_volume(args: &EstimateArgs) -> Result<()> {
     let denoiser = VolumeDenoiser::new(&args.settings()?)?;
-    let mut input = VolumeInput::open(&args.input, &args.volume, None)?;
+    let mut input = VolumeFiles::open(&args.input, &args.volume, None)?.input;
     let volumes = input.estimate(&denoiser)?;
+    warn_of_findings(&args.input, &input, BackOff::default());
     if !args.json {
         return print(NoiseFound::describe(&volumes));
     }

@@ -5,39 +5,12 @@ use std::path::Path;
 use log::warn;
 use serde_json::{Value, json};
 
-use crate::noise::volume::{Floor, VolumeNoise};
+use crate::image::{NoiseFound, VolumeInput};
+use crate::noise::volume::Floor;
 use crate::program::services::report::rounded;
 use crate::volume::BackOff;
 
-/// The noise in one volume.
-#[derive(Clone, Copy)]
-pub(super) struct NoiseFound {
-    pub sigma: f32,
-    floor: Option<Floor>,
-    varies: bool,
-    grows: bool,
-    /// Between neighbours along each axis.
-    correlation: [f32; 3],
-}
-
 impl NoiseFound {
-    pub fn of(noise: &VolumeNoise) -> Self {
-        Self {
-            sigma: noise.map.sigma,
-            floor: noise.floor,
-            varies: noise.varies(),
-            grows: noise.growth.is_some(),
-            correlation: noise.correlation.map(|correlation| correlation.at(1)),
-        }
-    }
-
-    /// The volume of median σ. `volumes` must not be empty.
-    pub fn typical(volumes: &[Self]) -> Self {
-        let mut sorted = volumes.to_vec();
-        sorted.sort_by(|a, b| a.sigma.total_cmp(&b.sigma));
-        sorted[sorted.len() / 2]
-    }
-
     pub fn json(&self) -> Value {
         json!({
             "sigma": rounded(self.sigma),
@@ -73,8 +46,10 @@ impl NoiseFound {
     }
 }
 
-pub(super) fn warn_of_back_off(input: &Path, back_off: BackOff) {
+/// Warns of what was left as it is, and of where the guard stepped in.
+pub(super) fn warn_of_findings(path: &Path, input: &VolumeInput, back_off: BackOff) {
+    input.warnings().for_each(|warning| warn!("{warning}"));
     if let Some(warning) = back_off.warning() {
-        warn!("{}: {warning}; check the preview", input.display());
+        warn!("{}: {warning}; check the preview", path.display());
     }
 }

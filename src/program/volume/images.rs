@@ -5,13 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use rayon::prelude::*;
 
-use super::current::VoxelRun;
 use crate::formats::{Encoding, NiftiHeader, NiftiWriter, Precision};
+use crate::image::{RUN, VoxelRun};
 use crate::program::args::{DatatypeArg, DenoiseArgs};
 use crate::program::services::outputs::Outputs;
-
-/// The voxels that one thread encodes at a time.
-const RUN: usize = 1 << 14;
 
 pub(super) struct Images {
     source: Encoding,
@@ -55,7 +52,7 @@ impl Images {
     }
 
     pub fn write(&mut self, run: &VoxelRun) -> Result<()> {
-        self.write_voxels(run.original, run.parts)?;
+        self.write_voxels(run)?;
         let Some(writer) = &mut self.noise_map else { return Ok(()) };
         self.stored.resize(run.sigmas.len() * writer.encoding.voxel_bytes(), 0);
         writer.encoding.encode(run.sigmas, 0, &mut self.stored);
@@ -69,18 +66,13 @@ impl Images {
             .try_for_each(NiftiWriter::finish)
     }
 
-    /// Writes the results for the stored voxels `original`, and what they lost.
-    fn write_voxels(&mut self, original: &[u8], parts: &[&[f32]]) -> Result<()> {
+    /// Writes the results, and what they lost.
+    fn write_voxels(&mut self, run: &VoxelRun) -> Result<()> {
+        let VoxelRun { original, parts, .. } = *run;
         let (source, target) = (self.source, self.denoised.encoding);
         let originals = || original.par_chunks(RUN * source.voxel_bytes());
         self.stored.resize(parts[0].len() * target.voxel_bytes(), 0);
-        let runs = self.stored.par_chunks_mut(RUN * target.voxel_bytes()).zip(originals());
-        runs.enumerate().for_each(|(index, (stored, original))| {
-            target.convert(&source, original, stored);
-            for (part, results) in parts.iter().enumerate() {
-                target.encode(&results[index * RUN..], part, stored);
-            }
-        });
+        run.store(source, target, &mut self.stored);
         self.denoised.write(&self.stored)?;
 
         let Some(residual) = &mut self.residual else { return Ok(()) };

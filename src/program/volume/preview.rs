@@ -2,12 +2,12 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::current::{VoxelRun, VoxelSink};
-use super::found::{NoiseFound, warn_of_back_off};
-use super::input::VolumeInput;
+use super::files::VolumeFiles;
+use super::found::warn_of_findings;
 use crate::formats::{
     Encoding, NiftiHeader, OutputStore, UsageError, counted, extension_of, is_standard_stream, is_stream,
 };
+use crate::image::{NoiseFound, VoxelRun, VoxelSink};
 use crate::program::args::{Position, PreviewArgs};
 use crate::program::drawing::grey_scale;
 use crate::program::drawing::panels::{Panel, write_panels};
@@ -25,10 +25,10 @@ pub(crate) fn preview_volume(args: &PreviewArgs) -> Result<()> {
         bail!(UsageError(format!("a preview is a PNG picture, so {} must end in .png", output.display())));
     }
     let denoiser = VolumeDenoiser::new(&args.filter.settings()?)?;
-    let mut input = VolumeInput::open(&args.input, &args.volume, args.filter.sigma_map.as_deref())?;
-    let header = input.header().clone();
+    let VolumeFiles { mut input, header, paths } =
+        VolumeFiles::open(&args.input, &args.volume, args.filter.sigma_map.as_deref())?;
     let chosen = chosen_volume(args, &header)?;
-    let mut outputs = Outputs::new(&input.files, args.common.overwrite);
+    let mut outputs = Outputs::new(&paths, args.common.overwrite);
     let mut file = outputs.create(output)?;
 
     let slices = middle_slices(&header);
@@ -36,7 +36,7 @@ pub(crate) fn preview_volume(args: &PreviewArgs) -> Result<()> {
     let mut pictures = Pictures { slices: &slices, encoding: header.encoding, pairs };
     let outcome = input.denoise(&denoiser, chosen..chosen + 1, &mut pictures)?.remove(0);
     let pairs = pictures.pairs;
-    warn_of_back_off(&args.input, outcome.back_off);
+    warn_of_findings(&args.input, &input, outcome.back_off);
 
     let (black, white) =
         args.window.unwrap_or_else(|| grey_scale::automatic(pairs.iter().flatten().map(|&[_, after]| after)));

@@ -64,6 +64,12 @@ impl Finisher {
         }
         Frame { format: self.output, ..frame }
     }
+
+    /// Gives `frame` the format and the size of a result, but no meaningful samples.
+    pub fn skip(&self, mut frame: Frame) -> Frame {
+        frame.data.resize(self.output.frame_bytes(), 0);
+        Frame { format: self.output, ..frame }
+    }
 }
 
 impl Job<'_> {

@@ -2,7 +2,8 @@
 
 use super::scene::*;
 use crate::settings::{Preset, Settings};
-use crate::video::denoiser::{VideoDenoiser, estimate_noise};
+use crate::video::denoiser::VideoDenoiser;
+use crate::video::estimate::estimate_noise;
 use crate::video::frame::{Colour, Frame, FrameFormat};
 use crate::video::stats::{GroupLevel, NoiseLevel};
 

@@ -2,7 +2,7 @@
 
 use super::scene::*;
 use crate::settings::{Preset, Settings};
-use crate::video::denoiser::estimate_noise;
+use crate::video::estimate::estimate_noise;
 use crate::video::frame::{Colour, FrameFormat};
 
 fn clean() -> Clip {

@@ -170,6 +170,37 @@ fn a_frame_depends_on_its_context_alone() {
 }
 
 #[test]
+fn frames_pushed_as_context_are_not_pulled_and_change_no_other() {
+    let sixteen_bits = FrameFormat::new(64, 48, Colour::Grey, 16).unwrap();
+    for format in [yuv(96, 64), yuv(64, 64).interlaced(true), sixteen_bits] {
+        let brightening =
+            Clip::new(format, 22, |s| landscape(1, 0, s.x + 1.3 * s.t as f64, s.y) * (s.t + 2) as f64 / 24.0);
+        let frames = brightening.noisy(4.0).pick((0..12).chain([11, 11]).chain(12..22)).stored();
+        let is_wanted = |index: usize| [6, 12, 17, 18].contains(&index);
+        for preset in ALL_PRESETS {
+            let denoiser = || VideoDenoiser::new(&blind(preset)).unwrap();
+            let (all, stats) = run(denoiser(), frames.clone());
+            let expected: Vec<_> = (0..all.len())
+                .filter(|&index| is_wanted(index))
+                .map(|index| (all[index].clone(), stats[index].noise.into()))
+                .collect();
+            let (mut denoiser, mut pulled) = (denoiser().overlapping(true), Vec::new());
+            for (index, frame) in frames.iter().cloned().enumerate() {
+                if is_wanted(index) {
+                    denoiser.push(frame)
+                } else {
+                    denoiser.push_context(frame)
+                }
+                pulled.extend(denoiser.pull_with_noise());
+            }
+            denoiser.finish();
+            pulled.extend(std::iter::from_fn(|| denoiser.pull_with_noise()));
+            assert!(pulled == expected, "{format:?} {preset:?}");
+        }
+    }
+}
+
+#[test]
 fn a_change_of_format_starts_a_new_stream() {
     let [small, large] =
         [grey(40, 30), yuv(64, 48)].map(|format| Clip::pan(format, 3, 1.0).noisy(10.0).stored());

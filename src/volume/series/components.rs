@@ -13,14 +13,14 @@ use crate::volume::scan_filter::ScanFilter;
 
 /// The components have noise of variance one, and the strongest comes first. Returns the orderings'
 /// shares in it, and what the guard did in the strong ones.
-pub(super) fn filter_components(
+pub(super) fn filter_components<E>(
     filter: &ScanFilter,
     layout: SeriesLayout,
     noise: &SeriesNoise,
     tissue: &[usize],
     components: &mut [Vec<f32>],
-    advance: &mut dyn FnMut(usize),
-) -> (Vec<f32>, BackOff) {
+    advance: &mut dyn FnMut(usize) -> Result<(), E>,
+) -> Result<(Vec<f32>, BackOff), E> {
     let noise = VolumeNoise { correlation: noise.typical.correlation, ..VolumeNoise::white(1.0) };
     let fine = fine_axes(layout.shape, layout.spacing, 4);
     let grains = std::array::from_fn(|axis| fine[axis].then(|| noise.correlation[axis].stride()));
@@ -43,7 +43,7 @@ pub(super) fn filter_components(
     for batch in components.chunks_mut(2 * rayon::current_num_threads()) {
         let each: Vec<_> = batch.par_iter_mut().map(filter_one).collect();
         back_off = each.into_iter().fold(back_off, BackOff::merged);
-        advance(batch.len());
+        advance(batch.len())?;
     }
-    (strong.theta, back_off)
+    Ok((strong.theta, back_off))
 }

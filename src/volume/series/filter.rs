@@ -22,13 +22,13 @@ pub(crate) struct FilteredGroup {
 }
 
 impl VolumeGroup<'_> {
-    /// `advance` is told how many more volumes' worth of work is done.
-    pub fn filter(
+    /// `advance` is told how many more volumes' worth of work is done, and ends the work with an error.
+    pub fn filter<E>(
         mut self,
         filter: &ScanFilter,
         noise: &SeriesNoise,
-        advance: &mut dyn FnMut(usize),
-    ) -> FilteredGroup {
+        advance: &mut dyn FnMut(usize) -> Result<(), E>,
+    ) -> Result<FilteredGroup, E> {
         let mut tissue = self.whiten(noise);
         if tissue.is_empty() {
             tissue = (0..self.layout.len()).filter(|&index| !self.volumes[0][index].is_nan()).collect();
@@ -36,16 +36,21 @@ impl VolumeGroup<'_> {
         let basis =
             filter.has_effect().then(|| basis::of_smoothed(&self.volumes, self.layout, &tissue)).flatten();
         let Some(basis) = basis else {
-            advance(self.volumes.len());
+            advance(self.volumes.len())?;
             self.volumes.iter_mut().for_each(|volume| volume.fill(f32::NAN));
-            return FilteredGroup { volumes: self.volumes, theta: Vec::new(), back_off: BackOff::default() };
+            return Ok(FilteredGroup {
+                volumes: self.volumes,
+                theta: Vec::new(),
+                back_off: BackOff::default(),
+            });
         };
+        advance(0)?;
         basis::transform(&mut self.volumes, basis.as_ref());
         let (theta, back_off) =
-            components::filter_components(filter, self.layout, noise, &tissue, &mut self.volumes, advance);
+            components::filter_components(filter, self.layout, noise, &tissue, &mut self.volumes, advance)?;
         basis::transform(&mut self.volumes, basis.transpose());
         self.restore(noise, filter.strength());
-        FilteredGroup { volumes: self.volumes, theta, back_off }
+        Ok(FilteredGroup { volumes: self.volumes, theta, back_off })
     }
 
     /// Divides by the noise's deviation, and returns the voxels of tissue that are left to filter.

@@ -7,10 +7,11 @@ mod harm;
 mod scanners;
 mod series;
 
-use super::denoiser::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume, VolumeDenoiser};
+use super::denoiser::VolumeDenoiser;
 use super::scan::Scan;
 use crate::dsp::grid::Grid;
 use crate::dsp::phantom::{Random, folds, with_noise};
+use crate::image::{DenoisedSeries, DenoisedVolume, NoiseModel, Volume};
 use crate::noise::volume::{FloorChoice, VolumeNoise};
 use crate::settings::{Preset, Settings};
 

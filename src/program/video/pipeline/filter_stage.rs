@@ -84,7 +84,8 @@ impl FilterStage {
             copy.meta = PictureMeta { number, timestamp, duration, ..PictureMeta::default() };
             Picture { frame: self.denoisers[0].rescaled(copy.frame, false), ..copy }
         });
-        self.denoiser_for(meta.number).push(frame);
+        let is_wanted = self.wanted.contains(meta.number);
+        self.denoiser_for(meta.number).push_as(frame, is_wanted);
         self.waiting.push_back((meta, copy));
     }
 

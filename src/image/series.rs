@@ -20,14 +20,14 @@ struct Stored {
     rotations: Vec<Rotations>,
 }
 
-impl VolumeInput {
+impl VolumeInput<'_> {
     /// The noise of the series, which its first group decides.
     pub(super) fn estimate_series(&mut self, denoiser: &VolumeDenoiser) -> Result<NoiseFound> {
         let first = self.groups().next().unwrap_or_default();
         let Stored { parts: [volumes, _], .. } = self.read_group(first)?;
         let content = self.checked_content(denoiser, &volumes[0])?;
         Ok(NoiseFound::of(
-            &self.measure(denoiser, &VolumeGroup::new(self.layout(), volumes), content).typical,
+            &self.measure(denoiser, &VolumeGroup::new(self.series_layout(), volumes), content).typical,
         ))
     }
 
@@ -51,15 +51,20 @@ impl VolumeInput {
             } else {
                 Content::Measurements
             };
-            let (layout, slices) = (self.layout(), self.header().shape[2]);
+            let (layout, slices) = (self.series_layout(), self.layout.shape[2]);
             let group = VolumeGroup::new(layout, real);
             let noise = noise.get_or_insert_with(|| self.measure(denoiser, &group, content));
             if !is_wanted {
                 continue;
             }
             let imaginary = (!imaginary.is_empty())
-                .then(|| VolumeGroup::new(layout, imaginary).filter(&denoiser.filter, noise, &mut |_| ()));
-            let real = group.filter(&denoiser.filter, noise, &mut |volumes| sink.advance(volumes * slices));
+                .then(|| {
+                    VolumeGroup::new(layout, imaginary)
+                        .filter(&denoiser.filter, noise, &mut |_| sink.advance(0))
+                })
+                .transpose()?;
+            let real =
+                group.filter(&denoiser.filter, noise, &mut |volumes| sink.advance(volumes * slices))?;
 
             for index in (0..originals.len()).filter(|&index| wanted.contains(&(range.start + index as u64)))
             {
@@ -75,7 +80,7 @@ impl VolumeInput {
                         &run,
                         &imaginary.volumes[index],
                         &rotations[index],
-                        self.header().encoding,
+                        self.layout.encoding,
                         sink,
                     )?,
                 }
@@ -87,43 +92,43 @@ impl VolumeInput {
     }
 
     fn groups(&self) -> impl Iterator<Item = Range<u64>> + use<> {
-        let header = self.header();
+        let layout = self.layout;
         let held = if self.is_complex() {
             2 * VolumeGroup::VOXEL_BYTES + Rotations::VOXEL_BYTES
         } else {
             VolumeGroup::VOXEL_BYTES
         };
-        groups(header.volumes, header.voxels() as u64 * (held + header.encoding.voxel_bytes() as u64))
+        groups(layout.volumes, layout.voxels() as u64 * (held + layout.encoding.voxel_bytes() as u64))
     }
 
     fn read_group(&mut self, range: Range<u64>) -> Result<Stored> {
         let mut stored = Stored::default();
         for _ in range {
             self.advance()?;
-            let (original, header) = (std::mem::take(&mut self.voxels), self.header());
-            if let Some(voxels) = complex_voxels(header, &original, self.companions.phase.as_deref()) {
+            let (original, layout) = (std::mem::take(&mut self.voxels), &self.layout);
+            if let Some(voxels) = complex_voxels(layout, &original, self.companions.phase.as_deref()) {
                 let Demodulated { parts, rotations } =
-                    Demodulated::new(header.shape, &voxels, self.layout().mask);
+                    Demodulated::new(layout.shape, &voxels, self.series_layout().mask);
                 stored.parts.iter_mut().zip(parts).for_each(|(volumes, part)| volumes.push(part));
                 stored.rotations.push(rotations);
             } else {
-                stored.parts[0].push(decoded_part(header, &original, 0));
+                stored.parts[0].push(decoded_part(layout, &original, 0));
             }
             stored.originals.push(original);
         }
         Ok(stored)
     }
 
-    fn layout(&self) -> SeriesLayout<'_> {
+    fn series_layout(&self) -> SeriesLayout<'_> {
         SeriesLayout {
-            shape: self.header().shape,
-            spacing: self.header().spacing(),
+            shape: self.layout.shape,
+            spacing: self.layout.spacing,
             mask: self.companions.mask.as_deref(),
         }
     }
 
     fn checked_content(&self, denoiser: &VolumeDenoiser, first: &dyn Voxels) -> Result<Content> {
-        self.check_content(denoiser, &self.layout().scan(first))
+        self.check_content(denoiser, &self.series_layout().scan(first))
     }
 
     fn measure(&self, denoiser: &VolumeDenoiser, group: &VolumeGroup, content: Content) -> SeriesNoise {

@@ -1,16 +1,20 @@
 //! One volume of the input, and its way through the filter.
 
 use anyhow::Result;
+use rayon::prelude::*;
 
 use super::found::NoiseFound;
 use crate::formats::Encoding;
 use crate::noise::volume::VolumeNoise;
 use crate::volume::{BackOff, Rotations, Scan, VolumeDenoiser};
 
+/// The voxels that one thread encodes at a time.
+pub(crate) const RUN: usize = 1 << 14;
+
 pub(super) struct CurrentVolume<'a> {
     pub denoiser: &'a VolumeDenoiser,
     pub encoding: Encoding,
-    /// As the file stores them.
+    /// As they are stored.
     pub voxels: &'a [u8],
     /// One scan, or the two parts of complex data after its `rotations`.
     pub scans: &'a [Scan<'a>],
@@ -19,31 +23,47 @@ pub(super) struct CurrentVolume<'a> {
 }
 
 /// The results for consecutive voxels.
-pub(super) struct VoxelRun<'a> {
+pub(crate) struct VoxelRun<'a> {
     /// The index of the first.
     pub start: usize,
-    /// The voxels as the file stores them.
+    /// The voxels as they are stored.
     pub original: &'a [u8],
-    /// One for each number that the file stores in a voxel. NaN stands for no change.
+    /// One for each number that is stored in a voxel. NaN stands for no change.
     pub parts: &'a [&'a [f32]],
     /// The σ used at each, if that was asked for.
     pub sigmas: &'a [f32],
 }
 
-/// Takes the results, in the file's order.
-pub(super) trait VoxelSink: Send {
+impl VoxelRun<'_> {
+    /// Fills `stored` with the results in the `target` encoding. The originals have the `source` one.
+    pub fn store(&self, source: Encoding, target: Encoding, stored: &mut [u8]) {
+        let originals = self.original.par_chunks(RUN * source.voxel_bytes());
+        let runs = stored.par_chunks_mut(RUN * target.voxel_bytes()).zip(originals);
+        runs.enumerate().for_each(|(index, (stored, original))| {
+            target.convert(&source, original, stored);
+            for (part, results) in self.parts.iter().enumerate() {
+                target.encode(&results[index * RUN..], part, stored);
+            }
+        });
+    }
+}
+
+/// Takes the results, in the image's order.
+pub(crate) trait VoxelSink: Send {
     fn write(&mut self, run: &VoxelRun) -> Result<()>;
 
     fn wants_sigmas(&self) -> bool {
         false
     }
 
-    /// So many more slices' worth of work is done.
-    fn advance(&mut self, _slices: usize) {}
+    /// So many more slices' worth of work is done. An error ends the run.
+    fn advance(&mut self, _slices: usize) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// How a volume was filtered.
-pub(super) struct Outcome {
+pub(crate) struct Outcome {
     /// With the σ that was used.
     pub noise: NoiseFound,
     pub theta: Vec<f32>,
@@ -53,15 +73,21 @@ pub(super) struct Outcome {
 
 impl CurrentVolume<'_> {
     pub fn denoise(&self, sink: &mut dyn VoxelSink) -> Result<Outcome> {
-        let filter_whole = |scan| self.denoiser.filter.job(scan, self.noise).collect().0;
-        let imaginary = self.scans.get(1).map(filter_whole).unwrap_or_default();
+        let mut imaginary = Vec::new();
+        if let Some(scan) = self.scans.get(1) {
+            imaginary.reserve_exact(scan.len());
+            self.denoiser.filter.job(scan, self.noise).run(false, |batch| {
+                imaginary.extend_from_slice(&batch.voxels);
+                sink.advance(0)
+            })?;
+        }
         let job = self.denoiser.filter.job(&self.scans[0], self.noise);
         let [width, height, _] = self.scans[0].shape;
         let back_off = job.run(sink.wants_sigmas(), |batch| {
             let (start, size) = (batch.start, self.encoding.voxel_bytes());
             let original = &self.voxels[start * size..][..batch.voxels.len() * size];
             let run = VoxelRun { start, original, parts: &[&batch.voxels], sigmas: &batch.sigmas };
-            sink.advance(batch.voxels.len() / (width * height));
+            sink.advance(batch.voxels.len() / (width * height))?;
             match self.rotations {
                 None => sink.write(&run),
                 Some(rotations) => hand_on_complex(&run, &imaginary[start..], rotations, self.encoding, sink),
@@ -74,7 +100,7 @@ impl CurrentVolume<'_> {
     }
 }
 
-/// Turns the `real` results and the `imaginary` ones back, and writes them as the file stores its voxels.
+/// Turns the `real` results and the `imaginary` ones back, and writes them as the image stores its voxels.
 pub(super) fn hand_on_complex(
     real: &VoxelRun,
     imaginary: &[f32],

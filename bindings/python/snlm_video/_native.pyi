@@ -1,0 +1,19 @@
+from ._frames import StoredFrame
+from ._images import StoredImage
+from ._settings import Noise, Settings
+
+VERSION: str
+
+class VideoStream:
+    def __new__(cls, options: Settings, may_lag: bool) -> VideoStream: ...  # noqa: PYI034
+    def push(self, frame: StoredFrame | None) -> list[bytearray]: ...
+
+def denoise_image(image: StoredImage, options: Settings) -> tuple[bytearray, list[str]]: ...
+def estimate_image(
+    image: StoredImage, options: Settings
+) -> tuple[
+    tuple[float, Noise, int | None, bool, bool, tuple[float, float, float], list[float]], list[str]
+]: ...
+def estimate_video(runs: list[list[StoredFrame]], options: Settings) -> tuple[float, float | None]: ...
+def sampled_runs(frames: int) -> list[tuple[int, int]]: ...
+def run_program(arguments: list[str]) -> int: ...

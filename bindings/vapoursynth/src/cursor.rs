@@ -1,0 +1,94 @@
+//! Serves frames in any order from a denoiser that only runs forwards.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
+
+use anyhow::Result;
+use snlm_video::VideoDenoiser;
+use vapoursynth4_rs::core::Core;
+use vapoursynth4_rs::frame::VideoFrame;
+
+use crate::frames;
+
+/// The most source frames that are asked for at once, so that earlier filters work on them side by side.
+const MOST_REQUESTS: usize = 8;
+
+pub struct Cursor {
+    denoiser: VideoDenoiser,
+    /// The clip's length.
+    length: usize,
+    context: usize,
+    /// So many frames before the one asked for are made and kept too, because threads ask in no strict order.
+    slack: usize,
+    /// The next source frame that the denoiser takes.
+    next: usize,
+    /// Earlier frames are only context.
+    first_wanted: usize,
+    /// The wanted source frames that are in the denoiser, with their numbers.
+    pending: VecDeque<(usize, VideoFrame)>,
+    finished: BTreeMap<usize, VideoFrame>,
+    buffers: Vec<Vec<u8>>,
+}
+
+impl Cursor {
+    pub fn new(denoiser: VideoDenoiser, length: usize, context: usize, threads: usize) -> Self {
+        Self {
+            denoiser,
+            length,
+            context,
+            slack: threads.clamp(2, 32),
+            next: 0,
+            first_wanted: 0,
+            pending: VecDeque::new(),
+            finished: BTreeMap::new(),
+            buffers: Vec::new(),
+        }
+    }
+
+    pub fn finished(&self, number: usize) -> Option<VideoFrame> {
+        self.finished.get(&number).cloned()
+    }
+
+    /// Sets out for a frame: onwards from here if that is shorter, or else afresh.
+    pub fn aim_at(&mut self, number: usize) {
+        let first = number.saturating_sub(self.slack);
+        self.finished.retain(|&kept, _| kept >= first && kept <= number + self.context);
+        if self.finished.contains_key(&number) || self.pending.iter().any(|&(pending, _)| pending == number) {
+            return;
+        }
+        let start = first.saturating_sub(self.context);
+        if number < self.next.max(self.first_wanted) || start > self.next {
+            self.denoiser.finish();
+            while self.denoiser.pull().is_some() {}
+            self.pending.clear();
+            (self.next, self.first_wanted) = (start, first);
+        }
+        self.first_wanted = self.first_wanted.max(first);
+    }
+
+    /// The source frames that [`Self::push`] wants next.
+    pub fn needed(&self) -> Range<usize> {
+        self.next..self.length.min(self.next + self.slack.min(MOST_REQUESTS))
+    }
+
+    pub fn push(&mut self, core: &Core, source: VideoFrame) -> Result<()> {
+        let frame = frames::read(&source, self.buffers.pop().unwrap_or_default())?;
+        if self.next < self.first_wanted {
+            self.denoiser.push_context(frame);
+        } else {
+            self.denoiser.push(frame);
+            self.pending.push_back((self.next, source));
+        }
+        self.next += 1;
+        if self.next == self.length {
+            self.denoiser.finish();
+        }
+        while let Some((result, noise)) = self.denoiser.pull_with_noise()
+            && let Some((number, source)) = self.pending.pop_front()
+        {
+            self.finished.insert(number, frames::write(core, &source, &result, noise)?);
+            self.buffers.push(result.into_data());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,98 @@
+//! Denoises volumes of `f32` that the caller holds in memory.
+
+use super::memory::{Datatype, Image, NoiseModel};
+use super::source::ImageSource;
+use crate::error::Error;
+use crate::volume::VolumeDenoiser;
+
+/// A borrowed three-dimensional image. A plain image is a volume of one slice.
+#[derive(Clone, Copy, Debug)]
+pub struct Volume<'a> {
+    image: Image<'a>,
+}
+
+impl<'a> Volume<'a> {
+    /// `shape` is the length along x, y and z. In `voxels`, x runs fastest.
+    pub fn new(shape: [usize; 3], voxels: &'a [f32]) -> Result<Self, Error> {
+        let needed = shape.iter().try_fold(1usize, |count, &length| count.checked_mul(length));
+        if voxels.is_empty() || needed != Some(voxels.len()) {
+            let ([x, y, z], given) = (shape, voxels.len());
+            return Err(Error::Shape(format!("{given} voxels do not make a volume of {x}x{y}x{z}")));
+        }
+        Ok(Self { image: Image::new(&shape, Datatype::F32, bytemuck::cast_slice(voxels))? })
+    }
+
+    /// Gives a voxel's size along each axis, in any one unit. Thick slices are not mixed.
+    pub fn with_spacing(self, spacing: [f64; 3]) -> Result<Self, Error> {
+        Ok(Self { image: self.image.with_spacing(spacing)? })
+    }
+
+    /// Confines the work to the voxels where `mask` is true. The others have no influence.
+    pub fn with_mask(self, mask: &'a [bool]) -> Result<Self, Error> {
+        Ok(Self { image: self.image.with_mask(mask)? })
+    }
+
+    /// States the kind of noise. Otherwise it is Rician only if the background shows a Rician floor.
+    #[must_use]
+    pub fn with_noise_model(self, model: NoiseModel) -> Self {
+        Self { image: self.image.with_noise_model(model) }
+    }
+}
+
+/// The result for one volume.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DenoisedVolume {
+    /// In the input's order.
+    pub voxels: Vec<f32>,
+    /// The noise's standard deviation that was used in the tissue.
+    pub sigma: f64,
+    /// Sentences for the user: why the volume was left alone, or where the filter backed off.
+    pub warnings: Vec<String>,
+}
+
+/// The result for a series of volumes.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DenoisedSeries {
+    /// Each volume's voxels, in the input's order.
+    pub volumes: Vec<Vec<f32>>,
+    /// The noise's standard deviation in the tissue.
+    pub sigma: f64,
+    /// As in [`DenoisedVolume`].
+    pub warnings: Vec<String>,
+}
+
+impl VolumeDenoiser {
+    /// Denoises one volume. Its noise is estimated unless the settings give it.
+    pub fn denoise(&self, volume: &Volume) -> DenoisedVolume {
+        let DenoisedSeries { mut volumes, sigma, warnings } =
+            self.denoise_series(&[*volume]).expect("one volume of floats is never refused");
+        DenoisedVolume { voxels: volumes.remove(0), sigma, warnings }
+    }
+
+    /// Denoises the volumes of a diffusion, fMRI or ASL series together, with one noise map.
+    ///
+    /// They must have one shape. The spacing, the mask and the noise model are those of the first.
+    /// A single volume, and each one under the `Paper` preset, is denoised by itself.
+    pub fn denoise_series(&self, volumes: &[Volume]) -> Result<DenoisedSeries, Error> {
+        let first = volumes.first().ok_or_else(|| Error::Shape("the series has no volumes".into()))?.image;
+        let (expected, mut shapes) =
+            (first.layout.shape, volumes.iter().map(|volume| volume.image.layout.shape));
+        if let Some((index, shape)) = (0..).zip(&mut shapes).find(|&(_, shape)| shape != expected) {
+            return Err(Error::Shape(format!(
+                "volume {index} has the shape {shape:?}, but the first has {expected:?}"
+            )));
+        }
+        let stored = volumes.iter().map(|volume| volume.image.voxels).collect();
+        let source = ImageSource { name: "the volume".into(), phase_option: None, ..first.source(stored)? };
+        let mut volumes = vec![vec![0.0; first.layout.voxels()]; volumes.len()];
+        let outputs = volumes.iter_mut().map(|volume| bytemuck::cast_slice_mut(volume)).collect();
+        let (outcomes, warnings) = self.denoise_into(source, outputs, None)?;
+        let used = f64::from(outcomes[0].noise.sigma);
+        // A σ that was given comes back with all its digits.
+        let sigma =
+            self.filter.settings.sigma.filter(|&given| f64::from(given as f32) == used).unwrap_or(used);
+        Ok(DenoisedSeries { volumes, sigma, warnings })
+    }
+}
