@@ -3,13 +3,13 @@
 use super::timer::{KernelTiming, picture, quickest};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, Rect, UNITS_PER_LEVEL};
-use crate::dsp::workers::Workers;
+use crate::dsp::tasks::Workers;
 use crate::error::Error;
 use crate::filter::orderings::SpatialOrderings;
 use crate::filter::temporal::{RefPlanes, TimePass};
 use crate::filter::wiener::BlockWiener;
 use crate::motion::{Compensation, Interpolation, Lighting, MotionSearch, Pyramid, aligned_length};
-use crate::noise::video::{BlockSpectrum, ChromaCoding, GainMap, NoiseProfile, Thumbnail};
+use crate::noise::video::{BlockSpectrum, ChromaCoding, GainGrid, GainMap, NoiseProfile, Thumbnail};
 use crate::settings::Settings;
 use crate::video::VideoParams;
 
@@ -73,8 +73,8 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         lighting: [Lighting::SAME],
         offset,
     });
-    let (noise, mut gains) = (&NoiseProfile::white(SIGMA), GainMap::new((WIDTH, HEIGHT)));
-    gains.build(cpu, &noise.gain, &Thumbnail::new((WIDTH, HEIGHT), 1, ChromaCoding::Yuv));
+    let (noise, mut gains) = (&NoiseProfile::white(SIGMA), GainMap::new(GainGrid::Fine, (WIDTH, HEIGHT)));
+    gains.build(cpu, &noise.gain, &Thumbnail::new(GainGrid::Fine, (WIDTH, HEIGHT), 1, ChromaCoding::Yuv));
     let pass = TimePass {
         cpu,
         params: stages.time,

@@ -118,20 +118,31 @@ pub(crate) fn nearest(value: f32) -> i32 {
     (value + ROUNDER).to_bits() as i32 - ROUNDER.to_bits() as i32
 }
 
-/// Rounds each `value * scale` and gives it to both samples of the pair under that lane.
-#[inline(always)]
-pub(crate) fn to_pairs<S: Simd>(simd: S, value: S::f32s, scale: S::f32s) -> S::i16s {
-    const LOW_HALVES: [u8; 64] = {
-        let mut indices = [0; 64];
-        let mut byte = 0;
-        while byte < 64 {
-            indices[byte] = (byte as u8 & 12) | (byte as u8 & 1);
-            byte += 1;
-        }
-        indices
-    };
-    let bytes: S::u8s = value.mul_add(scale, ROUNDER).bitcast();
-    bytes.swizzle_dyn_within_blocks(load::<S, S::u8s>(simd, &LOW_HALVES, 0)).bitcast()
+/// Gives each `f32` lane to both samples of the pair under it.
+#[derive(Clone, Copy)]
+pub(crate) struct Pairs<S: Simd>(S::u8s);
+
+impl<S: Simd> Pairs<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        static LOW_HALVES: [u8; 64] = {
+            let mut indices = [0; 64];
+            let mut byte = 0;
+            while byte < 64 {
+                indices[byte] = (byte as u8 & 12) | (byte as u8 & 1);
+                byte += 1;
+            }
+            indices
+        };
+        // If the optimiser knew the pattern, it would make two shuffles of one.
+        Self(load(simd, std::hint::black_box(&LOW_HALVES), 0))
+    }
+
+    /// Of `value * scale`, rounded.
+    #[inline(always)]
+    pub fn of(self, value: S::f32s, scale: S::f32s) -> S::i16s {
+        value.mul_add(scale, ROUNDER).bitcast::<S::u8s>().swizzle_dyn_within_blocks(self.0).bitcast()
+    }
 }
 
 /// The row that `earlier` and `current` are consecutive parts of, one and two lanes further back.

@@ -15,5 +15,5 @@ pub(super) mod prefetch;
 pub(super) mod quantile;
 pub(super) mod sample_block;
 pub(super) mod strided;
+pub(super) mod tasks;
 pub(super) mod vector_pair;
-pub(crate) mod workers;

@@ -8,12 +8,15 @@ use rayon::prelude::*;
 
 use super::mirror::mirror;
 use super::prefetch::prefetch;
+use super::tasks::Tasks;
 
 /// Fixed-point samples hold this many steps for each level of 8-bit video: 14 bits in all, which
 /// leaves room in an `i16` for differences and for the overshoot of interpolation.
 pub(crate) const UNITS_PER_LEVEL: f32 = 64.0;
 
 const CACHE_LINE: usize = 64;
+/// One task fills about this many samples, in whole rows.
+const BAND_SAMPLES: usize = 1 << 17;
 /// Samples that can be read after a plane's last row: more than the widest strip.
 pub(crate) const OVERHANG: usize = 512;
 
@@ -98,9 +101,15 @@ impl<T: Copy> Tile<'_, T> {
         }
     }
 
+    /// The same for the two rows under a row of cells.
+    pub fn prefetch_cells(&self, row: isize) {
+        // A row above the tile wraps round to one that it lacks.
+        self.prefetch((2 * row) as usize);
+        self.prefetch((2 * row + 1) as usize);
+    }
+
     pub fn copy_from(&mut self, source: View<T>) {
         for y in 0..self.rows.len() {
-            self.prefetch(y + 8);
             self.rows[y].copy_from_slice(source.row(y as isize, self.rect.width));
         }
     }
@@ -165,9 +174,12 @@ impl<T: Pod + Send + Sync> Plane<T> {
     /// Has `write_row(y, row)` make every row, in parallel, and then mirrors the border.
     pub fn fill(&mut self, write_row: impl Fn(usize, &mut [T]) + Sync) {
         let Self { width, height, border, stride, .. } = *self;
-        self.padded_rows().par_chunks_mut(stride).enumerate().with_min_len(32).for_each(|(y, row)| {
-            write_row(y, &mut row[border..][..width]);
-            mirror_ends(row, width, border);
+        let band = BAND_SAMPLES.div_ceil(stride);
+        self.padded_rows().par_chunks_mut(band * stride).enumerate().run_tasks(|(index, rows)| {
+            for (y, row) in (index * band..).zip(rows.chunks_mut(stride)) {
+                write_row(y, &mut row[border..][..width]);
+                mirror_ends(row, width, border);
+            }
         });
         let rows = bytemuck::cast_slice_mut::<u8, T>(&mut self.pages);
         for y in (0..border).chain(border + height..2 * border + height) {

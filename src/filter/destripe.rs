@@ -9,7 +9,10 @@ use rayon::prelude::*;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
 use crate::dsp::quantile::lower_quantile;
+use crate::dsp::tasks::Tasks;
 
+/// The rows of one task.
+const BAND: usize = 64;
 /// The parts of a row whose steps are compared.
 const SEGMENTS: usize = 15;
 /// A picture's own shading changes the step from row to row by about this many levels.
@@ -25,7 +28,8 @@ pub(crate) fn destripe(cpu: Cpu, plane: &mut Plane<i16>, sigma: f32) {
         return;
     }
     let step = |y| dispatch!(cpu.level, _ => step_between(plane.row(y - 1), plane.row(y)));
-    let mut steps: Vec<(f32, f32)> = (1..plane.height).into_par_iter().with_min_len(64).map(step).collect();
+    let of_band = |top: usize| -> Vec<_> { (top..plane.height.min(top + BAND)).map(step).collect() };
+    let mut steps = (1..plane.height).into_par_iter().step_by(BAND).map_tasks(of_band).concat();
     let slope = lower_quantile(&mut steps.iter().map(|&(step, _)| step).collect::<Vec<_>>(), 0.5);
     for (step, weight) in &mut steps {
         *step -= slope;

@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{blend, load, q15};
+use crate::dsp::lanes::{blend, load, q15, store};
 use crate::dsp::plane::{Plane, View};
 
 /// Writes `fine` at half its size.
@@ -27,37 +27,39 @@ pub(crate) fn add_expanded(cpu: Cpu, coarse: &Plane<i16>, fine: &mut Plane<i16>)
     });
 }
 
-/// Stores as many lanes as `part` has room for.
-#[inline(always)]
-fn store_part<S: Simd>(vector: S::i16s, part: &mut [i16]) {
-    if part.len() == S::i16s::LEN {
-        vector.store_slice(part);
-    } else {
-        part.copy_from_slice(&vector.as_slice()[..part.len()]);
-    }
-}
-
 #[inline(always)]
 fn reduce_row<S: Simd>(simd: S, fine: View<i16>, row: &mut [i16]) {
     let lanes = S::i16s::LEN;
     let length = 2 * row.len().next_multiple_of(lanes) + 2;
     let lines = [-1, 0, 1, 2].map(|y| fine.at(-1, 0).row(y, length));
+    let (whole, rest) = row.split_at_mut(row.len() / lanes * lanes);
+    for (index, part) in whole.chunks_exact_mut(lanes).enumerate() {
+        reduced(simd, lines, 2 * index * lanes).store_slice(part);
+    }
+    if !rest.is_empty() {
+        rest.copy_from_slice(&reduced(simd, lines, 2 * whole.len()).as_slice()[..rest.len()]);
+    }
+}
+
+/// A vector of a coarse row, from two of each of four fine rows and a sample more on each side.
+#[inline(always)]
+fn reduced<S: Simd>(simd: S, [a, b, c, d]: [&[i16]; 4], at: usize) -> S::i16s {
+    let length = 2 * S::i16s::LEN + 2;
+    let lines = [&a[at..][..length], &b[at..][..length], &c[at..][..length], &d[at..][..length]];
     let (half, quarter) = (S::i16s::splat(simd, q15(0.5)), S::i16s::splat(simd, q15(0.25)));
     let taps: [S::i16s; 2] =
         [S::i32s::splat(simd, 3 << 16 | 1).bitcast(), S::i32s::splat(simd, 1 << 16 | 3).bitcast()];
-    for (index, part) in row.chunks_mut(lanes).enumerate() {
-        let mut sums = [S::i32s::splat(simd, 4); 2];
-        for (side, sum) in sums.iter_mut().enumerate() {
-            for (pair, taps) in taps.into_iter().enumerate() {
-                let x = (2 * index + side) * lanes + 2 * pair;
-                let outer = blend(load::<S, S::i16s>(simd, lines[0], x), load(simd, lines[3], x), half);
-                let inner = blend(load::<S, S::i16s>(simd, lines[1], x), load(simd, lines[2], x), half);
-                *sum += blend(inner, outer, quarter).pairwise_dot_product(taps);
-            }
-            *sum >>= 3;
+    let mut sums = [S::i32s::splat(simd, 4); 2];
+    for (side, sum) in sums.iter_mut().enumerate() {
+        for (pair, taps) in taps.into_iter().enumerate() {
+            let x = side * S::i16s::LEN + 2 * pair;
+            let outer = blend(load::<S, S::i16s>(simd, lines[0], x), load(simd, lines[3], x), half);
+            let inner = blend(load::<S, S::i16s>(simd, lines[1], x), load(simd, lines[2], x), half);
+            *sum += blend(inner, outer, quarter).pairwise_dot_product(taps);
         }
-        store_part::<S>(sums[0].saturating_narrow(sums[1]), part);
+        *sum >>= 3;
     }
+    sums[0].saturating_narrow(sums[1])
 }
 
 #[inline(always)]
@@ -74,22 +76,29 @@ fn add_expanded_row<S: Simd>(simd: S, near: View<i16>, towards: isize, row: &mut
     let lanes = S::i16s::LEN;
     let length = row.len().div_ceil(2).next_multiple_of(lanes) + 2;
     let (near, far) = (near.at(-1, 0).row(0, length), near.at(-1, 0).row(towards, length));
-    let quarter = S::i16s::splat(simd, q15(0.25));
-    for (index, parts) in row.chunks_mut(2 * lanes).enumerate() {
-        let mut columns = [quarter; 3];
-        for (x, column) in (index * lanes..).zip(&mut columns) {
-            *column = blend(load::<S, S::i16s>(simd, near, x), load(simd, far, x), quarter);
-        }
-        let [before, here, after] = columns;
-        let (first, second) = blend(here, before, quarter).interleave(blend(here, after, quarter));
-        for (part, change) in parts.chunks_mut(lanes).zip([first, second]) {
-            if part.len() == lanes {
-                (load::<S, S::i16s>(simd, part, 0) + change).store_slice(part);
-            } else {
-                part.iter_mut()
-                    .zip(change.as_slice())
-                    .for_each(|(sample, change)| *sample = sample.wrapping_add(*change));
-            }
+    let (whole, rest) = row.split_at_mut(row.len() / (2 * lanes) * (2 * lanes));
+    for (index, parts) in whole.chunks_exact_mut(2 * lanes).enumerate() {
+        let (first, second) = expanded(simd, near, far, index * lanes);
+        store(load::<S, S::i16s>(simd, parts, 0) + first, parts, 0);
+        store(load::<S, S::i16s>(simd, parts, lanes) + second, parts, lanes);
+    }
+    if !rest.is_empty() {
+        let (first, second) = expanded(simd, near, far, whole.len() / 2);
+        for (sample, change) in rest.iter_mut().zip(first.as_slice().iter().chain(second.as_slice())) {
+            *sample = sample.wrapping_add(*change);
         }
     }
+}
+
+/// Two vectors of a fine row, from one of each coarse row and a sample more on each side.
+#[inline(always)]
+fn expanded<S: Simd>(simd: S, near: &[i16], far: &[i16], at: usize) -> (S::i16s, S::i16s) {
+    let (near, far) = (&near[at..][..S::i16s::LEN + 2], &far[at..][..S::i16s::LEN + 2]);
+    let quarter = S::i16s::splat(simd, q15(0.25));
+    let mut columns = [quarter; 3];
+    for (x, column) in columns.iter_mut().enumerate() {
+        *column = blend(load::<S, S::i16s>(simd, near, x), load(simd, far, x), quarter);
+    }
+    let [before, here, after] = columns;
+    blend(here, before, quarter).interleave(blend(here, after, quarter))
 }

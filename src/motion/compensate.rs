@@ -8,7 +8,7 @@ use fearless_simd::{dispatch, i16x16};
 use super::field::{FRACTION_BITS, MotionField, MotionVector};
 use super::layout::{BLOCK, WINDOW, stagger};
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{blend, load, mul_q15, q15, store};
+use crate::dsp::lanes::{load, mul_q15, q15, store};
 use crate::dsp::plane::{Plane, Rect, View};
 use crate::dsp::prefetch::prefetch;
 use crate::dsp::strided::Strided;
@@ -40,7 +40,7 @@ pub(crate) fn aligned_view(aligned: &[i16]) -> View<'_, i16> {
     View::new(aligned, STRIDE).at((LEAD + HALO) as isize, HALO as isize)
 }
 
-/// Cubic taps for the samples before, after and two after a position, at each fraction.
+/// At each fraction, the cubic's shares of the three steps between the four samples around a position.
 static TAPS: LazyLock<[[i16; 3]; PHASES]> = LazyLock::new(|| {
     // Sharper than Catmull-Rom's -0.5: averaging many frames adds up their blur.
     let sharpness: f32 = -0.75;
@@ -48,7 +48,7 @@ static TAPS: LazyLock<[[i16; 3]; PHASES]> = LazyLock::new(|| {
     let inner = |t: f32| ((sharpness + 2.0) * t - sharpness - 3.0) * t * t + 1.0;
     std::array::from_fn(|phase| {
         let t = phase as f32 / PHASES as f32;
-        [outer(t), inner(1.0 - t), outer(1.0 - t)].map(q15)
+        [-outer(t), inner(1.0 - t) + outer(1.0 - t), outer(1.0 - t)].map(q15)
     })
 });
 
@@ -80,6 +80,10 @@ impl Compensation<'_> {
         for y in (-((down * BLOCK) as isize)..lines.len() as isize).step_by(WINDOW) {
             let rows = y.max(0) as usize..lines.len().min((y + WINDOW as isize) as usize);
             let (first, lines) = ((-y).max(0) as usize, &mut lines[rows]);
+            self.field.prefetch(
+                (left << self.subsampling.0, (top + y + (WINDOW + BLOCK) as isize) << self.subsampling.1),
+                STRIDE << self.subsampling.0,
+            );
             for column in (LEAD - across * BLOCK..end).step_by(WINDOW) {
                 let corner = (left + column as isize, top + y);
                 let vector = self.field.at(
@@ -90,6 +94,7 @@ impl Compensation<'_> {
                 let column = column.min(STRIDE - WINDOW);
                 // With a known count, the rows are unrolled.
                 match lines.first_chunk_mut::<WINDOW>() {
+                    Some(lines) if window.is_whole => window.copy(lines, column),
                     Some(lines) => window.predict(simd, 0, lines, column),
                     None => window.predict(simd, first.min(BLOCK), lines, column),
                 }
@@ -146,6 +151,7 @@ impl Compensation<'_> {
         }
         Predictor {
             samples: Strided::new(corner),
+            is_whole: (dx | dy) & (PHASES as isize - 1) == 0,
             across: Interpolator::new(simd, taps, dx as usize % PHASES),
             down: Interpolator::new(simd, taps, dy as usize % PHASES),
         }
@@ -155,6 +161,8 @@ impl Compensation<'_> {
 /// A window of the source, with one sample more before it and two after it each way.
 struct Predictor<'a, S: Simd, const CUBIC: bool> {
     samples: Strided<'a, { WINDOW + 3 }, { WINDOW + 3 }>,
+    /// It lies on whole samples, as wherever the picture holds still.
+    is_whole: bool,
     across: Interpolator<S, CUBIC>,
     down: Interpolator<S, CUBIC>,
 }
@@ -166,15 +174,22 @@ impl<S: Simd, const CUBIC: bool> Predictor<'_, S, CUBIC> {
         self.across.apply(load(simd, row, 0), load(simd, row, 1), load(simd, row, 2), load(simd, row, 3))
     }
 
+    #[inline(always)]
+    fn copy(&self, lines: &mut [Line; WINDOW], column: usize) {
+        for (y, line) in lines.iter_mut().enumerate() {
+            line[column..][..WINDOW].copy_from_slice(&self.samples.row(y + 1)[1..=WINDOW]);
+        }
+    }
+
     /// Writes the rows from `first` on to `lines` at `column`.
     #[inline(always)]
     fn predict(&self, simd: S, first: usize, lines: &mut [Line], column: usize) {
-        let (mut a, mut b, mut c) =
-            (self.row(simd, first), self.row(simd, first + 1), self.row(simd, first + 2));
+        let (a, mut b, mut c) = (self.row(simd, first), self.row(simd, first + 1), self.row(simd, first + 2));
+        let (mut before, mut between) = (b - a, c - b);
         for (y, line) in (first..WINDOW).zip(lines) {
             let d = self.row(simd, y + 3);
-            store(self.down.apply(a, b, c, d), line, column);
-            (a, b, c) = (b, c, d);
+            store(self.down.after_steps(b, [before, between, d - c]), line, column);
+            (before, between, b, c) = (between, d - c, c, d);
         }
     }
 
@@ -203,10 +218,15 @@ impl<S: Simd, const CUBIC: bool> Interpolator<S, CUBIC> {
         Self([i16x16::splat(simd, before), i16x16::splat(simd, after), i16x16::splat(simd, beyond)])
     }
 
-    /// A point between `b` and `c`. Working on differences keeps flat areas exact.
+    /// A point between `b` and `c`. Working on steps keeps flat areas exact, and down a column each serves three rows.
     #[inline(always)]
     fn apply(&self, a: i16x16<S>, b: i16x16<S>, c: i16x16<S>, d: i16x16<S>) -> i16x16<S> {
-        let linear = blend(b, c, self.0[1]);
-        if CUBIC { linear + (mul_q15(a - b, self.0[0]) + mul_q15(d - b, self.0[2])) } else { linear }
+        self.after_steps(b, [b - a, c - b, d - c])
+    }
+
+    #[inline(always)]
+    fn after_steps(&self, b: i16x16<S>, [before, between, beyond]: [i16x16<S>; 3]) -> i16x16<S> {
+        let linear = b + mul_q15(between, self.0[1]);
+        if CUBIC { linear + (mul_q15(before, self.0[0]) + mul_q15(beyond, self.0[2])) } else { linear }
     }
 }

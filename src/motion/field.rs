@@ -1,7 +1,7 @@
 //! Grids of motion vectors.
 
 use super::layout::{BLOCK, WINDOW};
-use crate::dsp::plane::Plane;
+use crate::dsp::plane::{Plane, View};
 
 /// Vectors count in this fraction of a luma sample.
 pub(super) const FRACTION_BITS: usize = 4;
@@ -46,6 +46,13 @@ impl MotionField {
         let column = ((x.max(0) >> self.block_bits) as usize).min(self.columns - 1);
         let row = ((y.max(0) >> self.block_bits) as usize).min(self.rows - 1);
         self.vectors[row * self.columns + column]
+    }
+
+    /// Starts to fetch the vectors of `length` luma samples from this one on.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, (x, y): (isize, isize), length: usize) {
+        let blocks = View::new(&self.vectors, self.columns).at(x >> self.block_bits, 0);
+        blocks.prefetch(y >> self.block_bits, length >> self.block_bits);
     }
 
     /// The corner of the window in `other` that matches the one with this corner, in whole samples.

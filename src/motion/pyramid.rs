@@ -49,19 +49,25 @@ pub(crate) fn shrink(cpu: Cpu, source: &Plane<i16>, (across, down): (usize, usiz
             (1, 1) => dispatch!(cpu.level, simd => halve_row(simd, source, 0, row)),
             (0, _) => dispatch!(cpu.level, _ => average_row::<1>(source, 1 << down, row)),
             (1, _) => dispatch!(cpu.level, _ => average_row::<2>(source, 1 << down, row)),
-            _ => dispatch!(cpu.level, _ => average_row::<4>(source, 1 << down, row)),
+            (2, _) => dispatch!(cpu.level, _ => average_row::<4>(source, 1 << down, row)),
+            _ => dispatch!(cpu.level, _ => average_row::<8>(source, 1 << down, row)),
         }
     });
 }
 
 #[inline(always)]
 fn average_row<const ACROSS: usize>(source: View<i16>, lines: usize, row: &mut [i16]) {
-    let bits = (ACROSS * lines).ilog2();
-    row.fill(0);
-    for line in 0..lines {
-        let blocks = source.row(line as isize, ACROSS * row.len()).as_chunks::<ACROSS>().0;
-        for (mean, block) in row.iter_mut().zip(blocks) {
-            *mean += (block.iter().map(|&sample| i32::from(sample)).sum::<i32>() >> bits) as i16;
+    const RUN: usize = 512;
+    let bits = lines.ilog2();
+    // Down the columns first, where the lanes stay apart.
+    for (start, means) in (0..).step_by(RUN).zip(row.chunks_mut(RUN / ACROSS)) {
+        let mut columns = [0i16; RUN];
+        for line in 0..lines {
+            let samples = source.at(start, 0).row(line as isize, ACROSS * means.len());
+            columns.iter_mut().zip(samples).for_each(|(column, sample)| *column += sample >> bits);
+        }
+        for (mean, block) in means.iter_mut().zip(columns.as_chunks::<ACROSS>().0) {
+            *mean = (block.iter().map(|&column| i32::from(column)).sum::<i32>() >> ACROSS.ilog2()) as i16;
         }
     }
 }

@@ -14,6 +14,7 @@ use crate::dsp::lanes::{load, nearest};
 use crate::dsp::plane::{Plane, View};
 use crate::dsp::prefetch::prefetch;
 use crate::dsp::strided::Strided;
+use crate::dsp::tasks::Tasks;
 
 /// Rows of blocks in one task. A window takes hints from those before it in its own task only.
 const BAND: usize = 8;
@@ -70,11 +71,9 @@ impl MotionSearch<'_> {
         let (columns, rows) = (from.width.div_ceil(BLOCK), from.height.div_ceil(BLOCK));
         let per_row = columns.div_ceil(group);
         let mut matches = vec![Match::default(); per_row * rows.div_ceil(group)];
-        matches.par_chunks_mut(BAND / group * per_row).enumerate().with_max_len(1).for_each(
-            |(band, matches)| {
-                dispatch!(self.cpu.level, simd => level.band(simd, band * BAND, (columns, rows), matches));
-            },
-        );
+        matches.par_chunks_mut(BAND / group * per_row).enumerate().run_tasks(|(band, matches)| {
+            dispatch!(self.cpu.level, simd => level.band(simd, band * BAND, (columns, rows), matches));
+        });
         if group > 1 {
             smooth(self.cpu, &mut matches, per_row, (1 << (FRACTION_BITS + halvings)) as f32);
         }

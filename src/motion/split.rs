@@ -10,6 +10,7 @@ use super::pyramid::SEARCH_UNITS_PER_LEVEL;
 use super::search::{MOST_LIGHTING_CHANGE, MotionSearch};
 use crate::dsp::lanes::{load, nearest};
 use crate::dsp::strided::Strided;
+use crate::dsp::tasks::Tasks;
 
 /// The factor on the cost of a neighbour's vector. A quarter has few samples, so its cost is noisy.
 const PENALTY: f32 = 1.5;
@@ -20,11 +21,9 @@ impl MotionSearch<'_> {
     /// Takes a field with a vector for each window, and gives one with a vector for each quarter.
     pub fn split(&self, field: &MotionField) -> MotionField {
         let mut split = field.clone();
-        split.vectors.par_chunks_mut(2 * field.columns).enumerate().with_min_len(8).for_each(
-            |(row, vectors)| {
-                dispatch!(self.cpu.level, simd => self.split_row(simd, field, row, vectors));
-            },
-        );
+        split.vectors.par_chunks_mut(2 * field.columns).enumerate().run_tasks(|(row, vectors)| {
+            dispatch!(self.cpu.level, simd => self.split_row(simd, field, row, vectors));
+        });
         split.is_split = true;
         split
     }

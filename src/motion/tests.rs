@@ -56,7 +56,9 @@ fn compensation_matches_the_reference() {
     {
         let source = plane(width, height, |x, y| 16320.0 * Random((x * 977.0 + y) as u64).uniform());
         let (columns, rows) = (width.div_ceil(8), height.div_ceil(8));
-        let mut component = || (200.0 * random.uniform()) as i16 - 100;
+        // Half are whole numbers of samples.
+        let mut component =
+            || ((200.0 * random.uniform()) as i16 - 100) & if random.uniform() < 0.5 { !15 } else { !0 };
         let vectors = (0..columns * rows).map(|_| MotionVector { x: component(), y: component() }).collect();
         let field = MotionField { block_bits: 3, columns, rows, vectors, is_split };
         for (steps, how) in

@@ -23,6 +23,7 @@ use super::volume::denoise::denoise_volume;
 use super::volume::estimate::estimate_volume;
 use super::volume::preview::preview_volume;
 use crate::dsp::cpu::Cpu;
+use crate::dsp::tasks::write_record;
 use crate::error::Error;
 use crate::formats::{UsageError, ffmpeg_version, input_name, is_nifti};
 
@@ -36,7 +37,9 @@ pub fn run_command_line() -> ExitCode {
 /// the process. No part of the library's interface.
 #[doc(hidden)]
 pub fn run_with_arguments(arguments: Vec<OsString>) -> u8 {
-    let Err(error) = parse(&arguments).and_then(dispatch) else { return 0 };
+    let Err(error) = parse(&arguments).and_then(dispatch).and_then(|()| Ok(write_record()?)) else {
+        return 0;
+    };
     signals::yield_to_interruption();
     let pipe_closed = |cause: &(dyn std::error::Error + 'static)| {
         cause.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)

@@ -12,7 +12,7 @@ use super::setup::Setup;
 use super::stats::{FrameStats, GroupLevel, NoiseLevel, VideoNoise};
 use super::window::FrameWindow;
 use crate::dsp::cpu::Cpu;
-use crate::dsp::workers::Workers;
+use crate::dsp::tasks::{Tasks, Workers};
 use crate::error::Error;
 use crate::filter::paper::PaperStream;
 use crate::settings::{Dither, Preset, Settings, within};
@@ -87,11 +87,15 @@ impl VideoDenoiser {
     /// The result is the same.
     #[must_use]
     pub fn overlapping(mut self, may_lag: bool) -> Self {
-        let threads = self.pool.current_num_threads();
+        let threads = self.pool.count();
         if may_lag && threads > 1 {
             self.setup.frames_in_flight = threads.div_ceil(THREADS_A_FRAME).min(MOST_IN_FLIGHT);
         }
         self
+    }
+
+    pub(crate) fn frames_in_flight(&self) -> usize {
+        self.setup.frames_in_flight
     }
 
     /// Leaves the grain to a later stage, whatever the settings say.
@@ -150,14 +154,14 @@ impl VideoDenoiser {
             vec![frame]
         };
         self.pool.install(|| {
-            self.streams.par_iter_mut().zip(parts).for_each(|(stream, part)| stream.push(part, is_wanted))
+            self.streams.par_iter_mut().zip(parts).run_tasks(|(stream, part)| stream.push(part, is_wanted))
         });
         self.collect(false);
     }
 
     /// Ends the stream, so that the remaining frames can be pulled. Another may follow.
     pub fn finish(&mut self) {
-        self.pool.install(|| self.streams.par_iter_mut().for_each(DepthAdapter::finish));
+        self.pool.install(|| self.streams.par_iter_mut().run_tasks(DepthAdapter::finish));
         self.collect(true);
         self.streams.clear();
         self.format = None;

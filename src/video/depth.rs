@@ -5,7 +5,6 @@
 
 use std::collections::VecDeque;
 
-use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use super::frame::{Frame, FrameFormat};
@@ -15,6 +14,7 @@ use super::sample_scale::FIXED_BITS;
 use super::setup::Setup;
 use super::stats::FrameStats;
 use super::window::MAX_COPIES;
+use crate::dsp::tasks::{Tasks, Workers};
 use crate::settings::{Preset, Settings};
 
 /// The least depth that keeps two bytes to a sample.
@@ -91,7 +91,7 @@ impl DepthAdapter {
     }
 
     /// As [`ProgressiveDenoiser::advance`].
-    pub fn advance(&mut self, pool: &ThreadPool, to_the_end: bool) {
+    pub fn advance(&mut self, pool: &Workers, to_the_end: bool) {
         self.stream.advance(pool, to_the_end);
         self.collect();
     }
@@ -153,5 +153,6 @@ impl Frame {
 fn depth_in_use(frame: &Frame) -> u32 {
     let bits_of =
         |bytes: &[u8]| bytes.as_chunks().0.iter().fold(0, |bits, &sample| bits | u16::from_le_bytes(sample));
-    u16::BITS - frame.data.par_chunks(1 << 18).map(bits_of).reduce(|| 0, |a, b| a | b).leading_zeros()
+    u16::BITS
+        - frame.data.par_chunks(1 << 18).map_tasks(bits_of).into_iter().fold(0, |a, b| a | b).leading_zeros()
 }

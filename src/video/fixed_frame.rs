@@ -14,6 +14,7 @@ use super::samples::Sample;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::nearest;
 use crate::dsp::plane::Plane;
+use crate::dsp::tasks::Tasks;
 use crate::motion::shrink;
 use crate::noise::video::{ChromaCoding, PlaneGroup, Sampler};
 
@@ -76,7 +77,7 @@ impl FixedFrame {
         let stored = self.planes.par_iter_mut().enumerate();
         let load =
             if frame.format.sample_bytes() == 1 { load_plane::<[u8; 1]> } else { load_plane::<[u8; 2]> };
-        stored.for_each(|(index, plane)| {
+        stored.run_tasks(|(index, plane)| {
             load(cpu, frame, SampleScale::new(frame.format, index, clipping), index, plane);
         });
         if let Some(guide) = &mut self.guide {

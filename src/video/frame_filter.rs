@@ -7,6 +7,7 @@ use super::params::VideoParams;
 use super::plane_filter::PlaneFilter;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
+use crate::dsp::tasks::join;
 use crate::noise::video::{PlaneGroup, Thumbnail};
 
 /// A frame after all stages.
@@ -33,12 +34,13 @@ impl FrameFilter {
             cpu,
             subsampling: format.subsampling(1),
             thumbnail: Thumbnail::new(
+                params.gain_grid,
                 format.plane_size(0),
                 format.plane_count(),
                 chroma_coding(format.colour),
             ),
-            luma: PlaneFilter::new(cpu, &params.luma, format, PlaneGroup::Luma, params.border()),
-            chroma: PlaneFilter::new(cpu, &params.chroma, format, PlaneGroup::Chroma, params.border()),
+            luma: PlaneFilter::new(cpu, params, format, PlaneGroup::Luma),
+            chroma: PlaneFilter::new(cpu, params, format, PlaneGroup::Chroma),
         }
     }
 
@@ -54,7 +56,7 @@ impl FrameFilter {
         };
         // Side by side, each fills the gaps between the other's stages.
         let (theta, _) =
-            rayon::join(|| filters_luma.then(|| stages(luma)), || filters_chroma.then(|| stages(chroma)));
+            join(|| filters_luma.then(|| stages(luma)), || filters_chroma.then(|| stages(chroma)));
         let clean_luma = filters_luma.then(|| luma.result(0));
         if filters_chroma && chroma.needs_guide() {
             chroma.set_guide(clean_luma.unwrap_or(&job.picture.planes[0]));

@@ -3,7 +3,7 @@
 use super::fixed_frame::noise_gain;
 use super::frame::FrameFormat;
 use super::stats::{GroupLevel, NoiseLevel};
-use super::window::FrameWindow;
+use super::window::Centre;
 use crate::noise::video::{NoiseProfile, PlaneGroup};
 use crate::settings::Settings;
 
@@ -26,10 +26,10 @@ pub(super) struct FrameNoise {
 }
 
 impl FrameNoise {
-    pub fn of_centre(window: &FrameWindow, settings: &Settings, format: FrameFormat) -> Self {
+    pub fn of(centre: Centre, settings: &Settings, format: FrameFormat) -> Self {
         let has = |group: PlaneGroup| group.planes().start < format.plane_count();
         let measured = PlaneGroup::BOTH
-            .map(|group| if has(group) { window.noise(group) } else { NoiseProfile::default() });
+            .map(|group| if has(group) { centre.noise(group) } else { NoiseProfile::default() });
         let assumed = PlaneGroup::BOTH.map(|group| {
             if has(group) {
                 assumed(&measured[group as usize], group, settings, format)

@@ -6,6 +6,7 @@ use super::fixed_frame::FixedFrame;
 use super::frame::FrameFormat;
 use super::static_samples::EqualMask;
 use crate::dsp::cpu::Cpu;
+use crate::dsp::tasks::{Tasks, join};
 use crate::motion::{Lighting, MotionField};
 use crate::noise::video::{Measurement, PlaneGroup, Sampler};
 
@@ -44,7 +45,7 @@ impl AlignedPair<'_> {
     fn each_plane<T: Copy + Send>(&self, absent: T, measure: impl Fn(usize) -> T + Sync) -> [T; 3] {
         let mut results = [absent; 3];
         let present = results[..self.format.plane_count()].par_iter_mut().enumerate();
-        present.for_each(|(plane, result)| *result = measure(plane));
+        present.run_tasks(|(plane, result)| *result = measure(plane));
         results
     }
 
@@ -56,11 +57,8 @@ impl AlignedPair<'_> {
             Measurement::between(self.sampler(group), distant, blocks[group as usize])
         };
         let has_chroma = self.format.plane_count() > 1;
-        rayon::join(
-            || measure(PlaneGroup::Luma),
-            || has_chroma.then(|| measure(PlaneGroup::Chroma)).flatten(),
-        )
-        .into()
+        join(|| measure(PlaneGroup::Luma), || has_chroma.then(|| measure(PlaneGroup::Chroma)).flatten())
+            .into()
     }
 
     fn sampler(&self, group: PlaneGroup) -> Sampler<'_> {

@@ -5,6 +5,7 @@ use crate::filter::patchlift::Falloff;
 use crate::filter::temporal::pass;
 use crate::filter::wiener::{Grids, blocks};
 use crate::motion::Interpolation;
+use crate::noise::video::GainGrid;
 use crate::settings::{Kernel, Preset, Settings};
 
 /// The stages for luma, or for chroma.
@@ -24,7 +25,7 @@ pub(crate) struct ScaleStages {
     pub space: spatial::SpatialParams,
     /// The passes assume a noise variance of `v × grain_area ^ grain_exponent`.
     pub grain_exponent: f32,
-    /// Tiles that SURE fits θ on.
+    /// Tiles that SURE fits θ on. With none, x then y is the only ordering.
     pub sure_tiles: usize,
     pub wiener: Option<blocks::WienerParams>,
 }
@@ -47,11 +48,13 @@ pub(crate) struct VideoParams {
     pub motion: MotionEffort,
     /// Blocks of luma and of chroma that the noise between two frames is read from.
     pub noise_blocks: [usize; 2],
+    pub gain_grid: GainGrid,
     pub luma: Stages,
     pub chroma: Stages,
 }
 
 /// The grids of a Wiener stage never share a row or a column offset: that hides block edges best.
+const TWO_GRIDS: Grids = &[(1, 3), (5, 7)];
 const FOUR_GRIDS: Grids = &[(1, 3), (3, 7), (5, 1), (7, 5)];
 const EIGHT_GRIDS: Grids = &[(0, 0), (1, 3), (2, 6), (3, 1), (4, 4), (5, 7), (6, 2), (7, 5)];
 
@@ -86,6 +89,11 @@ impl ScaleStages {
             sure_tiles,
             ..self
         }
+    }
+
+    /// Half the work in the passes.
+    fn with_one_ordering(self) -> Self {
+        Self { sure_tiles: 0, ..self }
     }
 
     fn with_wiener(self, grids: Grids, strength: f32, pilot_share: f32) -> Self {
@@ -141,8 +149,11 @@ impl VideoParams {
             persistence: 1.0,
             interpolation: Interpolation::Cubic,
         };
-        let coarse_luma =
-            |strength| ScaleStages::new(LUMA_FALLOFFS, strength, 0.9).with_wiener(FOUR_GRIDS, 0.7, 0.25);
+        let coarse_luma = |strength| {
+            ScaleStages::new(LUMA_FALLOFFS, strength, 0.9)
+                .with_one_ordering()
+                .with_wiener(TWO_GRIDS, 0.7, 0.25)
+        };
         let luma = vec![
             ScaleStages::new([(0.8, 0.8), (1.2, 2.1)], 0.92, 1.15)
                 .with_search(&[1, 2, 4], 0.0, 4)
@@ -150,20 +161,26 @@ impl VideoParams {
             coarse_luma(1.1),
             coarse_luma(1.4),
         ];
-        let chroma = |strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.1);
+        let chroma = |strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.1).with_one_ordering();
         let chroma = vec![chroma(1.1).with_search(&[1, 2], 0.03, 2), chroma(1.0), chroma(1.7), chroma(1.7)];
         Self {
             radius: 4,
             motion: MotionEffort::Refined,
             noise_blocks: [320, 120],
+            gain_grid: GainGrid::Fine,
             luma: Stages { time: luma_time, coarse_time: None, scales: luma },
             chroma: Stages { time: chroma_time, coarse_time: None, scales: chroma },
         }
     }
 
     fn fast() -> Self {
-        let mut params =
-            Self { radius: 2, motion: MotionEffort::Chained, noise_blocks: [240, 100], ..Self::balanced() };
+        let mut params = Self {
+            radius: 2,
+            motion: MotionEffort::Chained,
+            noise_blocks: [160, 70],
+            gain_grid: GainGrid::Coarse,
+            ..Self::balanced()
+        };
         let (luma, chroma, interpolation) = (&mut params.luma, &mut params.chroma, Interpolation::Linear);
         luma.time = pass::TimeParams {
             root_by_grain: 0.0,
@@ -175,8 +192,8 @@ impl VideoParams {
             ..luma.time
         };
         luma.scales = vec![
-            ScaleStages::new([(0.2, 0.8), (1.2, 2.1)], 0.85, 1.4).with_search(&[1, 2], 0.0, 2),
-            ScaleStages::new(LUMA_FALLOFFS, 0.95, 0.9),
+            ScaleStages::new([(0.5, 1.2), (1.2, 1.5)], 0.85, 1.4).with_one_ordering(),
+            ScaleStages::new(LUMA_FALLOFFS, 0.95, 0.9).with_one_ordering(),
         ];
         chroma.time = pass::TimeParams {
             root_by_grain: 0.08,
@@ -187,8 +204,9 @@ impl VideoParams {
             interpolation,
             ..chroma.time
         };
-        chroma.scales =
-            [0.8, 0.8, 1.7, 1.7].map(|strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.3)).into();
+        chroma.scales = [0.8, 0.8, 1.7, 1.7]
+            .map(|strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.3).with_one_ordering())
+            .into();
         params
     }
 

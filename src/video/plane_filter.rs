@@ -3,7 +3,7 @@
 use super::fixed_frame::FixedFrame;
 use super::frame::FrameFormat;
 use super::job::{FrameJob, RefFrame};
-use super::params::Stages;
+use super::params::{Stages, VideoParams};
 use super::scales::{Scale, ScaleFilter};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
@@ -26,7 +26,8 @@ pub(super) struct PlaneFilter {
 }
 
 impl PlaneFilter {
-    pub fn new(cpu: Cpu, stages: &Stages, format: FrameFormat, group: PlaneGroup, border: usize) -> Self {
+    pub fn new(cpu: Cpu, params: &VideoParams, format: FrameFormat, group: PlaneGroup) -> Self {
+        let stages = if group == PlaneGroup::Luma { &params.luma } else { &params.chroma };
         let first = group.planes().start;
         let size = if first < format.plane_count() { format.plane_size(first) } else { (1, 1) };
         let subsampling = format.subsampling(first);
@@ -37,8 +38,8 @@ impl PlaneFilter {
             group,
             stages: stages.clone(),
             subsampling,
-            gains: GainMap::new(format.plane_size(0)),
-            scales: Scale::pyramid(&stages.scales[..count], size, group.planes().len(), border),
+            gains: GainMap::new(params.gain_grid, format.plane_size(0)),
+            scales: Scale::pyramid(&stages.scales[..count], size, group.planes().len(), params.border()),
         }
     }
 

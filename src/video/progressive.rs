@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use rayon::ThreadPool;
-
 use super::frame::{Frame, FrameFormat};
 use super::frame_noise::FrameNoise;
 use super::paper::PaperFilter;
@@ -13,7 +11,8 @@ use super::static_samples::StaticSamples;
 use super::stats::FrameStats;
 use super::task::{FrameTask, TaskParams};
 use super::task_queue::TaskQueue;
-use super::window::FrameWindow;
+use super::window::{Centre, FrameWindow, InputFrame};
+use crate::dsp::tasks::Workers;
 use crate::settings::{Preset, Settings};
 
 enum Method {
@@ -26,6 +25,8 @@ pub(super) struct ProgressiveDenoiser {
     params: VideoParams,
     format: FrameFormat,
     window: FrameWindow,
+    /// So many frames are analysed side by side.
+    batch: usize,
     method: Method,
     pub ready: VecDeque<(Frame, FrameStats)>,
 }
@@ -44,7 +45,8 @@ impl ProgressiveDenoiser {
             }
         };
         let window = FrameWindow::new(cpu, &params, format);
-        Self { settings: settings.clone(), params, format, window, method, ready: VecDeque::new() }
+        let batch = setup.frames_in_flight.max(1);
+        Self { settings: settings.clone(), params, format, window, batch, method, ready: VecDeque::new() }
     }
 
     /// Distinct frames that are searched on each side.
@@ -54,57 +56,74 @@ impl ProgressiveDenoiser {
 
     pub fn push(&mut self, frame: Frame, is_wanted: bool) {
         self.window.push(frame, is_wanted);
-        if self.window.waiting() > self.params.lookahead() {
-            self.analyse_centre();
+        if self.window.unmeasured() == self.batch {
+            self.analyse(self.params.lookahead());
         }
     }
 
     pub fn finish(&mut self) {
-        while self.window.waiting() > 0 {
-            self.analyse_centre();
-        }
+        self.analyse(0);
         if let Method::Paper(paper) = &mut self.method {
             paper.finish(&mut self.ready);
         }
     }
 
     /// As [`TaskQueue::advance`].
-    pub fn advance(&mut self, pool: &ThreadPool, to_the_end: bool) {
+    pub fn advance(&mut self, pool: &Workers, to_the_end: bool) {
         if let Method::Fixed(tasks) = &mut self.method {
             self.ready.extend(tasks.advance(pool, to_the_end));
         }
     }
 
-    /// Steps 1 to 3 of docs/method.md for the frame at the window's centre. The rest is its task's.
-    fn analyse_centre(&mut self) {
-        let Self { window, method, ready, .. } = self;
-        // 1. Measure the noise.
-        let noise = FrameNoise::of_centre(window, &self.settings, self.format);
-        let (level, starts_shot) = (noise.level, window.starts_shot());
-        let stats = (0..).map(|index| FrameStats {
-            noise: level,
-            repeat: index > 0,
-            starts_shot: index == 0 && starts_shot,
-            visible_sigma: level.luma.sigma.max(level.chroma.unwrap_or_default().sigma),
-            ..FrameStats::default()
-        });
-        let copies = window.take_copies();
-        let is_wanted = copies.iter().any(|copy| copy.is_wanted);
-        let copies = copies.into_iter().zip(stats);
+    /// Hands all but the newest `held_back` distinct frames to the filter.
+    fn analyse(&mut self, held_back: usize) {
+        let Self { settings, format, window, method, ready, .. } = self;
+        window.measure();
+        let count = window.waiting().saturating_sub(held_back);
         match method {
-            Method::Paper(paper) => copies.for_each(|(copy, stats)| paper.push(copy.frame, stats, ready)),
+            Method::Paper(paper) => {
+                let with_stats = |centre: Centre, copies: Vec<InputFrame>| -> Vec<_> {
+                    copies
+                        .into_iter()
+                        .zip(stats(centre, &FrameNoise::of(centre, settings, *format)))
+                        .collect()
+                };
+                for (copy, stats) in window.take(count, with_stats).into_iter().flatten() {
+                    paper.push(copy.frame, stats, ready);
+                }
+            }
             Method::Fixed(tasks) => {
-                // 2. Find the motion, and 3. match the lighting.
-                let references = if is_wanted { window.references() } else { Vec::new() };
-                let masks = if is_wanted { window.equal_masks() } else { Vec::new() };
-                let copies = copies.map(|(copy, stats)| {
-                    let kept = StaticSamples::find(&copy.frame, &masks, noise.may_be_frozen);
-                    (copy, stats, kept)
-                });
-                let (copies, picture) = (copies.collect(), window.distinct(0).picture.clone());
-                ready.extend(tasks.push(FrameTask { copies, picture, references, noise, is_wanted }));
+                for task in window.take(count, |centre, copies| task(centre, copies, settings, *format)) {
+                    ready.extend(tasks.push(task));
+                }
             }
         }
-        window.advance();
     }
+}
+
+/// For a distinct frame, and then for each of its repeats.
+fn stats(centre: Centre, &FrameNoise { level, .. }: &FrameNoise) -> impl Iterator<Item = FrameStats> + use<> {
+    let starts_shot = centre.starts_shot();
+    (0..).map(move |index| FrameStats {
+        noise: level,
+        repeat: index > 0,
+        starts_shot: index == 0 && starts_shot,
+        visible_sigma: level.luma.sigma.max(level.chroma.unwrap_or_default().sigma),
+        ..FrameStats::default()
+    })
+}
+
+/// Steps 1 to 3 of docs/method.md. The rest is the task's.
+fn task(centre: Centre, copies: Vec<InputFrame>, settings: &Settings, format: FrameFormat) -> FrameTask {
+    // 1. Measure the noise.
+    let noise = FrameNoise::of(centre, settings, format);
+    // 2. Find the motion, and 3. match the lighting.
+    let is_wanted = copies.iter().any(|copy| copy.is_wanted);
+    let (references, masks) =
+        if is_wanted { (centre.references(), centre.equal_masks()) } else { Default::default() };
+    let copies = copies.into_iter().zip(stats(centre, &noise)).map(|(copy, stats)| {
+        let kept = StaticSamples::find(&copy.frame, &masks, noise.may_be_frozen);
+        (copy, stats, kept)
+    });
+    FrameTask { copies: copies.collect(), picture: centre.picture().clone(), references, noise, is_wanted }
 }

@@ -49,4 +49,10 @@ impl SampleScale {
         let raised = if stored < low { low } else { stored };
         if raised > high { high } else { raised }
     }
+
+    /// The same for a rounded result of 8 bits.
+    #[inline(always)]
+    pub fn limited_byte(self, stored: i16, original: u8) -> u8 {
+        (stored.clamp(0, 255) as u8).max(original.min(self.low as u8)).min(original.max(self.high as u8))
+    }
 }

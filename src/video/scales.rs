@@ -180,7 +180,7 @@ impl Passes<'_> {
         let Self { cpu, stages, variance, coarseness } = *self;
         let passes =
             SpatialOrderings { cpu, params: &stages.space, channels, variance, variances, coarseness };
-        let theta = probe::fit_theta(&passes, stages.sure_tiles);
+        let theta = if stages.sure_tiles == 0 { 1.0 } else { probe::fit_theta(&passes, stages.sure_tiles) };
         passes.run(theta, outputs);
         theta
     }

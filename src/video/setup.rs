@@ -12,7 +12,7 @@ pub(super) struct Setup {
     /// SURE's estimate of the gain is wanted, and worth filtering a picture three times.
     pub estimates_gain: bool,
     pub output_depth: Option<OutputDepth>,
-    /// So many frames may be filtered while later ones are analysed. Each adds a frame of delay.
+    /// So many frames may be filtered while as many later ones are analysed. Each adds two frames of delay at most.
     pub frames_in_flight: usize,
 }
 

@@ -11,9 +11,12 @@ use rayon::prelude::*;
 use super::frame::Frame;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::load;
+use crate::dsp::tasks::Tasks;
 
 /// Samples in one word of bits. Words run through a frame's planes without regard to rows.
 const WORD: usize = 64;
+/// The words of one task.
+const TASK: usize = 4096;
 /// A run of this many equal samples marks graphics, as opposed to camera noise that a codec froze.
 const FLAT_RUN: usize = 8;
 
@@ -22,11 +25,10 @@ pub(super) struct EqualMask(Vec<u64>);
 
 impl EqualMask {
     pub fn between(cpu: Cpu, a: &Frame, b: &Frame) -> Self {
-        const TASK: usize = 1024;
         let bytes = a.format.sample_bytes();
         let mut words = vec![0; a.data.len().div_ceil(WORD * bytes)];
         let parts = a.data.par_chunks(TASK * WORD * bytes).zip(b.data.par_chunks(TASK * WORD * bytes));
-        words.par_chunks_mut(TASK).zip(parts).for_each(|(words, (a, b))| {
+        words.par_chunks_mut(TASK).zip(parts).run_tasks(|(words, (a, b))| {
             dispatch!(cpu.level, simd => compare(simd, a, b, bytes, words));
         });
         Self(words)
@@ -72,7 +74,7 @@ impl StaticSamples {
     pub fn find(frame: &Frame, equal_masks: &[&EqualMask], drawn_only: bool) -> Self {
         let Some((first, others)) = equal_masks.split_first() else { return Self(Vec::new()) };
         let bytes = frame.format.sample_bytes();
-        let kept = first.0.par_iter().enumerate().with_min_len(8192).filter_map(|(word, &agreed)| {
+        let kept = |(word, &agreed): (usize, &u64)| {
             let agreed = others.iter().fold(agreed, |agreed, other| agreed & other.0[word]);
             // A lone sample agrees by chance, unless its neighbour is in the next word.
             let samples =
@@ -83,8 +85,11 @@ impl StaticSamples {
             let (start, end) = (word * WORD * bytes, frame.data.len());
             let nearby = &frame.data[start.saturating_sub(WORD * bytes)..end.min(start + 2 * WORD * bytes)];
             (!drawn_only || has_flat_run(nearby, bytes)).then_some(Kept { word, samples })
-        });
-        Self(kept.collect())
+        };
+        let of_task = |(task, words): (usize, &[u64])| -> Vec<_> {
+            (task * TASK..).zip(words).filter_map(kept).collect()
+        };
+        Self(first.0.par_chunks(TASK).enumerate().map_tasks(of_task).into_iter().flatten().collect())
     }
 
     /// The runs of them among the `count` samples from `start` on, counted from there.

@@ -4,10 +4,8 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::thread;
 
-use crossbeam_channel::{Receiver, bounded};
-use rayon::ThreadPool;
-
 use super::task::{Finished, FrameTask, TaskParams, TaskRunner};
+use crate::dsp::tasks::{Receiver, Workers, bounded};
 
 pub(super) struct TaskQueue {
     constants: TaskParams,
@@ -37,7 +35,7 @@ impl TaskQueue {
 
     /// Starts every task that was pushed, waiting for older ones to make room, or with `to_the_end` for all.
     /// Called outside the pool, where waiting holds up no worker.
-    pub fn advance(&mut self, pool: &ThreadPool, to_the_end: bool) -> Finished {
+    pub fn advance(&mut self, pool: &Workers, to_the_end: bool) -> Finished {
         let mut finished = Finished::new();
         while let Some(task) = self.waiting.pop_front() {
             if self.running.len() == self.limit {

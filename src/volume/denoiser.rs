@@ -2,7 +2,7 @@
 
 use super::scan_filter::ScanFilter;
 use crate::dsp::cpu::Cpu;
-use crate::dsp::workers::Workers;
+use crate::dsp::tasks::Workers;
 use crate::error::Error;
 use crate::settings::Settings;
 

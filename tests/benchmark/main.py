@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 from running import ROOT
@@ -30,7 +31,7 @@ def machine() -> str:
 
 
 def main() -> None:
-    names = sys.argv[1:] or list(SECTIONS)
+    names = sys.argv[1:] or [name for name in SECTIONS if name != "bindings" or find_spec("vapoursynth")]
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"no section is called {', '.join(unknown)}; there are {', '.join(SECTIONS)}")
     write("machine", machine())

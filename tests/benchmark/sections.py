@@ -11,6 +11,7 @@ from pathlib import Path
 
 import camera
 import encoding
+import in_process
 import material
 import nibabel
 import numpy as np
@@ -19,6 +20,7 @@ import series as phantoms
 from material import Array, Clip, psnr
 from plot import plot
 from running import RELEASE, ROOT, Argument, median_seconds, ours, peak_megabytes, seconds, thread_times
+from task_graph import TaskGraph
 
 Table = list[list[str]]
 
@@ -27,6 +29,7 @@ SIGMAS = (10, 20, 40)
 # The white noise whose strength the other denoisers start from on the camera's clips.
 CAMERA_SIGMA = 10
 TIMED_FRAMES = 120
+MODELLED_FRAMES = 240
 
 
 @dataclass
@@ -234,6 +237,31 @@ def scaling(bench: Bench) -> Table:
     ]
 
 
+def cores(bench: Bench) -> Table:
+    rows = [["", "Work over critical path", "16 cores, model", "2 cores, model", "2 cores, measured"]]
+    record, output = bench.scratch / "tasks.txt", bench.scratch / "out.y4m"
+    for width, height in ((1920, 1080), (720, 480)):
+        source = bench.wall(width, height, MODELLED_FRAMES).write_y4m(bench.scratch / "modelled.y4m")
+        for preset in PRESETS:
+            many = TaskGraph.record(ours(source, output, "--preset", preset, "--threads", 16), record)
+            # To nowhere, because the model knows nothing of waiting for a disk.
+            command = ours(source, "/dev/null", "--preset", preset, "--threads", 2)
+            laps = [
+                (TaskGraph.record(command, record).time_on(2), *median_seconds(command, rounds=1))
+                for _ in range(3)
+            ]
+            times = [many.time_on(16), *map(statistics.median, zip(*laps))]
+            rates = [f"{MODELLED_FRAMES / time:.3g} fps" for time in times]
+            rows.append(
+                [f"{width}×{height}, `{preset}`", f"{many.work() / many.critical_path():.0f}", *rates]
+            )
+    return rows
+
+
+def bindings(bench: Bench) -> Table:
+    return in_process.beside_the_pipe(bench.full_hd, bench.full_hd_file)
+
+
 def memory(bench: Bench) -> Table:
     def peak(clip: Clip, length: int, preset: str) -> str:
         command = piped(*clip.size, "--preset", preset, "--threads", 2)
@@ -288,5 +316,18 @@ def kernels(_: Bench) -> Table:
 
 SECTIONS = {
     section.__name__: section
-    for section in (video, mri, series, long_series, scaling, memory, transcode, encoders, grain, kernels)
+    for section in (
+        video,
+        mri,
+        series,
+        long_series,
+        scaling,
+        cores,
+        memory,
+        transcode,
+        bindings,
+        encoders,
+        grain,
+        kernels,
+    )
 }

@@ -54,6 +54,19 @@ fn dither_and_grain_depend_on_neither_the_threads_nor_a_frames_number() {
 }
 
 #[test]
+fn eight_bits_are_the_deep_result_rounded() {
+    let noisy = noisy_frames(550, 70, 5, |_| 9.0).concat();
+    let deep = raw("--size 550x70 --depth 16 --dither none", &noisy);
+    for (dither, most) in [("none", 128), ("ordered", 240)] {
+        let shallow = raw(&format!("--size 550x70 --dither {dither}"), &noisy);
+        let error = |(&byte, &word)| 256 * i32::from(byte) - i32::from(u16::from_le_bytes(word));
+        let errors: Vec<i32> = shallow.iter().zip(deep.as_chunks().0).map(error).collect();
+        assert_eq!(errors.iter().map(|error| error.abs()).max(), Some(most), "{dither}");
+        assert!(errors.iter().sum::<i32>().unsigned_abs() as usize <= 3 * noisy.len(), "{dither}");
+    }
+}
+
+#[test]
 fn flat_input_and_bars_stay_exact() {
     let flat = [77; 64 * 64 * 3 * 6];
     for options in ["", "--sigma 10", "--sigma 10 --pix-fmt rgb24", "--sigma 10 --preset paper", "--grain 1"]

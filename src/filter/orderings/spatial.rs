@@ -4,15 +4,18 @@ use std::cell::RefCell;
 
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{MAX_I16_LANES, blend, load, q15, store};
 use crate::dsp::plane::{Plane, Tile, View, even_tile_height};
+use crate::dsp::tasks::Tasks;
 use crate::filter::cells::{STRIP, filtered_channels, tiles_by_place};
 use crate::filter::pass::{PassScratch, StripOutput, StripPass};
 use crate::filter::patchlift::{CellPatch, Falloff, Neighbour, StripWeights};
 use crate::settings::Kernel;
+
+/// Rows of cells between a prefetch and the row being averaged.
+const AHEAD: isize = 6;
 
 /// The constants of the spatial passes.
 #[derive(Clone, Debug)]
@@ -79,6 +82,15 @@ pub(crate) struct TileInput<'a, const C: usize> {
 }
 
 impl<const C: usize> TileInput<'_, C> {
+    /// Starts to fetch a row of cells.
+    fn prefetch(&self, row: isize, width: usize) {
+        for channel in &self.channels {
+            channel.prefetch(2 * row, width);
+            channel.prefetch(2 * row + 1, width);
+        }
+        self.variance.prefetch(row, width / 2);
+    }
+
     /// Both coordinates are even.
     pub fn at(&self, x: isize, y: isize) -> Self {
         Self { channels: self.channels.map(|view| view.at(x, y)), variance: self.variance.at(x / 2, y / 2) }
@@ -87,8 +99,8 @@ impl<const C: usize> TileInput<'_, C> {
 
 #[derive(Default)]
 pub(crate) struct OrderingScratch {
-    pass: PassScratch,
-    between: StripOutput,
+    /// With what lies between an ordering's two passes.
+    passes: (PassScratch, StripOutput),
     results: [StripOutput; 2],
 }
 
@@ -113,11 +125,17 @@ impl<const C: usize> SpatialOrderings<'_, C> {
         let (left, right) = self.params.margins();
         let height = even_tile_height(self.channels[0].height, 96);
         let tiles = tiles_by_place(planes, STRIP - left - right, height);
-        tiles.into_par_iter().with_max_len(1).for_each(|mut tiles| {
+        tiles.run_tasks(|mut tiles| {
             SCRATCH.with_borrow_mut(|scratch| {
                 let rect = tiles[0].rect;
                 let input = self.input().at(rect.x as isize, rect.y as isize);
-                let [xy, yx] = self.orderings(input, rect.width, rect.height, scratch);
+                let (size, OrderingScratch { passes, results: [xy, yx] }) =
+                    ((rect.width, rect.height), scratch);
+                let xy = self.ordering(input, [Axis::X, Axis::Y], size, &tiles, passes, xy);
+                if theta == 1.0 {
+                    return tiles.iter_mut().zip(xy).for_each(|(tile, samples)| tile.copy_from(samples));
+                }
+                let yx = self.ordering(input, [Axis::Y, Axis::X], size, &[], passes, yx);
                 for (channel, tile) in tiles.iter_mut().enumerate() {
                     dispatch!(self.cpu.level, simd => combine(simd, xy[channel], yx[channel], theta, tile));
                 }
@@ -137,28 +155,48 @@ impl<const C: usize> SpatialOrderings<'_, C> {
         height: usize,
         scratch: &'s mut OrderingScratch,
     ) -> [[View<'s, i16>; 2]; 2] {
+        let OrderingScratch { passes, results: [xy, yx] } = scratch;
+        [([Axis::X, Axis::Y], xy), ([Axis::Y, Axis::X], yx)]
+            .map(|(axes, result)| self.ordering(input, axes, (width, height), &[], passes, result))
+    }
+
+    /// `targets` will be written afterwards.
+    fn ordering<'s>(
+        &self,
+        input: TileInput<C>,
+        [first, second]: [Axis; 2],
+        (width, height): (usize, usize),
+        targets: &[Tile<i16>],
+        (pass, between): &mut (PassScratch, StripOutput),
+        result: &'s mut StripOutput,
+    ) -> [View<'s, i16>; 2] {
         let (left, right) = self.params.margins();
         let size = ((left + width + right).next_multiple_of(MAX_I16_LANES), height.next_multiple_of(2));
-        let strip = input.at(-(left as isize), 0);
-        let OrderingScratch { pass, between, results: [xy, yx] } = scratch;
-        [(Axis::X, Axis::Y, xy), (Axis::Y, Axis::X, yx)].map(|(first, second, result)| {
-            let above = if second == Axis::Y { self.params.reach() } else { 2 };
-            let mut halfway = strip.at(0, -(above as isize));
-            let (samples, variance) =
-                self.pass(halfway, first, 0, (size.0, size.1 + 2 * above), pass, between);
-            halfway.channels[..filtered_channels(C)].copy_from_slice(&samples[..filtered_channels(C)]);
-            halfway.variance = variance;
-            let (samples, _) = self.pass(halfway.at(0, above as isize), second, 1, size, pass, result);
-            samples.map(|view| view.at(left as isize, 0))
-        })
+        let above = if second == Axis::Y { self.params.reach() } else { 2 };
+        let mut halfway = input.at(-(left as isize), -(above as isize));
+        let source = halfway;
+        // The second ordering finds its input in the cache.
+        let fetch_input = |row| {
+            if first == Axis::X {
+                source.prefetch(row + AHEAD, size.0)
+            }
+        };
+        let (samples, variance) =
+            self.pass(source, (first, 0), (size.0, size.1 + 2 * above), &fetch_input, pass, between);
+        halfway.channels[..filtered_channels(C)].copy_from_slice(&samples[..filtered_channels(C)]);
+        halfway.variance = variance;
+        let fetch_targets = |row| targets.iter().for_each(|tile| tile.prefetch_cells(row));
+        let (samples, _) =
+            self.pass(halfway.at(0, above as isize), (second, 1), size, &fetch_targets, pass, result);
+        samples.map(|view| view.at(left as isize, 0))
     }
 
     fn pass<'o>(
         &self,
         input: TileInput<C>,
-        axis: Axis,
-        place: usize,
+        (axis, place): (Axis, usize),
         (width, height): (usize, usize),
+        prefetch: &dyn Fn(isize),
         scratch: &mut PassScratch,
         output: &'o mut StripOutput,
     ) -> ([View<'o, i16>; 2], View<'o, f32>) {
@@ -191,7 +229,7 @@ impl<const C: usize> SpatialOrderings<'_, C> {
             variance: input.variance,
             persistent: 0.0,
             height,
-            from_memory: place == 0 && axis == Axis::X,
+            prefetch,
         };
         pass.run(self.cpu, scratch, output)
     }
@@ -202,7 +240,6 @@ fn combine<S: Simd>(simd: S, xy: View<i16>, yx: View<i16>, theta: f32, tile: &mu
     let (theta, vectors) = (S::i16s::splat(simd, q15(theta)), tile.rect.width.div_ceil(S::i16s::LEN));
     let mut line = [0; STRIP];
     for y in 0..tile.rows.len() {
-        tile.prefetch(y + 8);
         let (xy, yx) = (xy.row(y as isize, STRIP), yx.row(y as isize, STRIP));
         for vector in 0..vectors {
             let x = vector * S::i16s::LEN;

@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{load, mul_q15, store, to_pairs};
+use crate::dsp::lanes::{Pairs, load, mul_q15, store};
 use crate::dsp::plane::{Buffer, View};
 use crate::dsp::strided::Strided;
 use crate::filter::cells::{CELLS, STRIP, filtered_channels};
@@ -28,8 +28,8 @@ pub(crate) struct StripPass<'a, const C: usize> {
     pub persistent: f32,
     /// Even.
     pub height: usize,
-    /// The centre and the variance are not in the cache yet.
-    pub from_memory: bool,
+    /// Called before each row of cells. Memory is idle during a pass, so this may fetch what is needed next.
+    pub prefetch: &'a dyn Fn(isize),
 }
 
 /// What a pass makes: the filtered channels, and the noise variance left in each cell.
@@ -42,22 +42,32 @@ pub(crate) struct StripOutput {
 /// Not a power of two, so that a column spreads over the cache's sets.
 const OUTPUT_STRIDE: usize = STRIP + 32;
 
-/// Rows of cells between a prefetch and the row being averaged.
-const AHEAD: isize = 6;
-
 /// Working memory of a pass.
 #[derive(Default)]
 pub(crate) struct PassScratch {
     history: Buffer<f32>,
     weights: Buffer<f32>,
-    terms: Vec<Term>,
 }
 
-/// A neighbour of one row of cells, and where its weights start.
-struct Term {
-    x: isize,
-    y: isize,
-    weights: usize,
+/// A neighbour of one row of cells: its weights, and its two lines in each filtered channel.
+#[derive(Clone, Copy)]
+struct Term<'a> {
+    weights: &'a [f32; CELLS],
+    lines: [Strided<'a, STRIP, 2>; 2],
+}
+
+/// Where the rows of weights lie: a spare one, and then one for each neighbour of the last `depth` rows of cells.
+#[derive(Clone, Copy)]
+struct RingLayout {
+    depth: usize,
+    per_row: usize,
+}
+
+impl RingLayout {
+    #[inline(always)]
+    fn place(self, row: isize) -> usize {
+        1 + (row as usize & (self.depth - 1)) * self.per_row
+    }
 }
 
 impl<const C: usize> StripPass<'_, C> {
@@ -92,17 +102,15 @@ impl<const C: usize> StripPass<'_, C> {
             .unwrap_or(0);
         let depth = (looks_back as usize + 1).next_power_of_two();
         let ring = scratch.weights.take((1 + depth * 2 * pairs) * CELLS);
-        let place = |row: isize| 1 + (row as usize & (depth - 1)) * 2 * pairs;
+        let layout = RingLayout { depth, per_row: 2 * pairs };
         let (lag, mut slopes) = (self.weights.patch.reach().1 as isize / 2, [0.0; CELLS]);
 
         for row in -looks_back - 2 * lag..self.height as isize / 2 {
-            if self.from_memory {
-                self.prefetch(row + AHEAD);
-            }
+            (self.prefetch)(row);
             if row >= -looks_back {
                 self.slopes(row, &mut slopes);
             }
-            let weights = ring.as_chunks_mut().0[place(row)..].as_chunks_mut().0;
+            let weights = ring.as_chunks_mut().0[layout.place(row)..].as_chunks_mut().0;
             let rows = history.as_chunks_mut().0.chunks_exact_mut(history_rows).zip(weights);
             for (pair, (history, weights)) in self.neighbours.chunks(2).zip(rows) {
                 weigh_row(
@@ -118,29 +126,19 @@ impl<const C: usize> StripPass<'_, C> {
             if row < 0 {
                 continue;
             }
-            let terms = &mut scratch.terms;
-            terms.clear();
-            for (index, &Neighbour { x, y, .. }) in self.neighbours.iter().enumerate() {
-                terms.push(Term { x, y, weights: (place(row) + index) * CELLS });
-                if self.both_sides {
-                    terms.push(Term {
-                        x: -x,
-                        y: -y,
-                        weights: (place(row - y / 2) + index) * CELLS - x as usize / 2,
-                    });
+            let (ring, count) = ((&*ring, layout), self.neighbours.len());
+            let left = variance[row as usize * CELLS..].first_chunk_mut().expect("a row for each");
+            // With a known number of terms, their addresses and weights stay in registers.
+            match if self.both_sides { 2 * count } else { count } {
+                4 => self.average(simd, row, &self.terms::<4>(ring, row), samples, left),
+                6 => self.average(simd, row, &self.terms::<6>(ring, row), samples, left),
+                8 => self.average(simd, row, &self.terms::<8>(ring, row), samples, left),
+                all => {
+                    let terms: Vec<_> = (0..all).map(|index| self.term(ring, row, index)).collect();
+                    self.average(simd, row, &terms, samples, left);
                 }
             }
-            self.average(simd, row, terms, ring, samples, &mut variance[row as usize * CELLS..]);
         }
-    }
-
-    #[inline(always)]
-    fn prefetch(&self, row: isize) {
-        for channel in &self.weights.centre {
-            channel.prefetch(2 * row, self.weights.width);
-            channel.prefetch(2 * row + 1, self.weights.width);
-        }
-        self.variance.prefetch(row, self.weights.width / 2);
     }
 
     /// For each cell, the derivative of a weight's fourth root by the patch distance.
@@ -154,6 +152,34 @@ impl<const C: usize> StripPass<'_, C> {
         }
     }
 
+    /// The neighbours come first, and then their opposites.
+    #[inline(always)]
+    fn term<'a>(&'a self, (ring, layout): (&'a [f32], RingLayout), row: isize, index: usize) -> Term<'a> {
+        let opposite = index.checked_sub(self.neighbours.len());
+        let Neighbour { x, y, .. } = self.neighbours[opposite.unwrap_or(index)];
+        let (x, y, start) = match opposite {
+            None => (x, y, (layout.place(row) + index) * CELLS),
+            Some(index) => (-x, -y, (layout.place(row - y / 2) + index) * CELLS - x as usize / 2),
+        };
+        let weights = ring[start..].first_chunk().expect("the ring holds whole rows");
+        Term { weights, lines: Self::lines(&self.weights.others, x, 2 * row + y) }
+    }
+
+    #[inline(always)]
+    fn terms<'a, const N: usize>(&'a self, ring: (&'a [f32], RingLayout), row: isize) -> [Term<'a>; N] {
+        let mut terms = [self.term(ring, row, 0); N];
+        for (index, term) in terms.iter_mut().enumerate().skip(1) {
+            *term = self.term(ring, row, index);
+        }
+        terms
+    }
+
+    /// Two lines of each filtered channel; of one twice, if there is only one.
+    #[inline(always)]
+    fn lines<'a>(channels: &[View<'a, i16>; C], x: isize, y: isize) -> [Strided<'a, STRIP, 2>; 2] {
+        [Strided::new(channels[0].at(x, y)), Strided::new(channels[filtered_channels(C) - 1].at(x, y))]
+    }
+
     /// Averages one row of cells. Sums of differences keep flat areas exact and cannot overflow.
     #[inline(always)]
     fn average<S: Simd>(
@@ -161,60 +187,50 @@ impl<const C: usize> StripPass<'_, C> {
         simd: S,
         row: isize,
         terms: &[Term],
-        weights: &[f32],
         samples: &mut [i16],
-        left: &mut [f32],
+        left: &mut [f32; CELLS],
     ) {
-        const GROUP: usize = 4;
-        let variance = self.variance.row(row, self.weights.width / 2);
-        let (one, vectors) = (S::f32s::splat(simd, 1.0), self.weights.width.min(STRIP) / S::i16s::LEN);
+        let vectors = self.weights.width.min(STRIP) / S::i16s::LEN;
+        let variance = self.variance.row(row, vectors * S::f32s::LEN);
+        let (centre, pairs) = (Self::lines(&self.weights.centre, 0, 2 * row), Pairs::new(simd));
+        let (one, persistent) = (S::f32s::splat(simd, 1.0), S::f32s::splat(simd, self.persistent));
         let mut to_q15 = [0.0; CELLS];
-        for cell in (0..vectors).map(|vector| vector * S::f32s::LEN) {
-            let (mut weight_sum, mut square_sum) = (one, one);
+        for (vector, variance) in (0..vectors).zip(variance.chunks_exact(S::f32s::LEN)) {
+            let (cell, mut weight_sum, mut square_sum) = (vector * S::f32s::LEN, one, one);
             for term in terms {
-                let weight: S::f32s = load(simd, weights, term.weights + cell);
+                let weight: S::f32s = load(simd, term.weights, cell);
                 weight_sum += weight;
                 square_sum = weight.mul_add(weight, square_sum);
             }
             let inverse = one / weight_sum;
-            let kept = (square_sum * inverse * inverse).mul_add(1.0 - self.persistent, self.persistent);
-            store(load::<S, S::f32s>(simd, variance, cell) * kept, left, cell);
+            let kept = (square_sum * inverse * inverse).mul_add(one - persistent, persistent);
+            store(load::<S, S::f32s>(simd, variance, 0) * kept, left, cell);
             store(inverse * 32768.0, &mut to_q15, cell);
         }
 
-        for channel in 0..filtered_channels(C) {
-            let (centre, others) = (
-                Strided::<STRIP, 2>::new(self.weights.centre[channel].at(0, 2 * row)),
-                self.weights.others[channel].at(0, 2 * row),
-            );
-            let output = &mut samples[(channel * (self.height + 2) + 2 * row as usize) * OUTPUT_STRIDE..]
-                [..2 * OUTPUT_STRIDE];
-            // The sums of a few vectors stay in registers while the neighbours go by.
-            for group in 0..vectors.div_ceil(GROUP) {
-                let first = group * GROUP * S::i16s::LEN;
-                let mut totals = [[S::i16s::splat(simd, 0); 2]; GROUP];
-                for term in terms {
-                    let weights = &weights[term.weights..][..CELLS];
-                    let other = Strided::<STRIP, 2>::new(others.at(term.x, term.y));
-                    for (vector, totals) in totals.iter_mut().enumerate() {
-                        let x = first + vector * S::i16s::LEN;
-                        let share = to_pairs(simd, load(simd, weights, x / 2), load(simd, &to_q15, x / 2));
-                        for (line, total) in totals.iter_mut().enumerate() {
-                            let own: S::i16s = load(simd, centre.row(line), x);
-                            *total += mul_q15(load::<S, S::i16s>(simd, other.row(line), x) - own, share);
-                        }
+        let (first, second) = samples[2 * row as usize * OUTPUT_STRIDE..]
+            .split_at_mut((filtered_channels(C) - 1) * (self.height + 2) * OUTPUT_STRIDE);
+        let mut outputs = [first.first_chunk_mut::<{ 2 * OUTPUT_STRIDE }>(), second.first_chunk_mut()];
+        for vector in 0..vectors {
+            let (x, cell) = (vector * S::i16s::LEN, vector * S::f32s::LEN);
+            let mut own = [[S::i16s::splat(simd, 0); 2]; 2];
+            for (channel, line) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                own[channel][line] = load(simd, centre[channel].row(line), x);
+            }
+            let (mut totals, scale) = (own, load(simd, &to_q15, cell));
+            for term in terms {
+                let share = pairs.of(load(simd, term.weights, cell), scale);
+                for channel in 0..filtered_channels(C) {
+                    for line in 0..2 {
+                        let other: S::i16s = load(simd, term.lines[channel].row(line), x);
+                        totals[channel][line] += mul_q15(other - own[channel][line], share);
                     }
                 }
-                for (vector, totals) in totals.into_iter().enumerate() {
-                    let x = first + vector * S::i16s::LEN;
-                    for (line, total) in totals.into_iter().enumerate() {
-                        store(
-                            total + load::<S, S::i16s>(simd, centre.row(line), x),
-                            output,
-                            line * OUTPUT_STRIDE + x,
-                        );
-                    }
-                }
+            }
+            for (output, [upper, lower]) in outputs[2 - filtered_channels(C)..].iter_mut().zip(totals) {
+                let output = output.as_mut().expect("each channel has these lines");
+                store(upper, &mut output[..], x);
+                store(lower, &mut output[..], OUTPUT_STRIDE + x);
             }
         }
     }

@@ -6,10 +6,10 @@
 use std::cell::RefCell;
 
 use fearless_simd::dispatch;
-use rayon::prelude::*;
 
 use super::solver::NormalEquations;
 use crate::dsp::plane::{Buffer, OVERHANG, Rect, View};
+use crate::dsp::tasks::Tasks;
 use crate::filter::cells::filtered_channels;
 use crate::filter::orderings::{SpatialOrderings, TileInput, spatial};
 
@@ -48,17 +48,13 @@ pub(crate) fn fit_theta<const C: usize>(passes: &SpatialOrderings<C>, budget: us
     let plane = passes.channels[0];
     let (columns, rows) = (plane.width.div_ceil(TILE.0), plane.height.div_ceil(TILE.1));
     let count = budget.min(columns * rows);
-    let tiles: Vec<ProbeSums> = (0..count)
-        .into_par_iter()
-        .map(|sample| {
-            let index = (2 * sample + 1) * columns * rows / (2 * count);
-            // Turning each row of tiles by its number keeps the samples out of one column.
-            let (x, y) = ((index + index / columns) % columns * TILE.0, index / columns * TILE.1);
-            let rect =
-                Rect { x, y, width: TILE.0.min(plane.width - x), height: TILE.1.min(plane.height - y) };
-            SCRATCH.with_borrow_mut(|scratch| measure(passes, rect, scratch))
-        })
-        .collect();
+    let tiles: Vec<ProbeSums> = (0..count).map_tasks(|sample| {
+        let index = (2 * sample + 1) * columns * rows / (2 * count);
+        // Turning each row of tiles by its number keeps the samples out of one column.
+        let (x, y) = ((index + index / columns) % columns * TILE.0, index / columns * TILE.1);
+        let rect = Rect { x, y, width: TILE.0.min(plane.width - x), height: TILE.1.min(plane.height - y) };
+        SCRATCH.with_borrow_mut(|scratch| measure(passes, rect, scratch))
+    });
     let total = |part: fn(&ProbeSums) -> f64| tiles.iter().map(part).sum::<f64>();
     let (slope, curvature, count) = (total(|s| s.slope), total(|s| s.curvature), total(|s| s.count));
     // Where the orderings agree, or samples are few, the ridge draws θ towards equal shares.

@@ -11,7 +11,8 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::lanes::{load, store};
 use crate::dsp::plane::View;
-use crate::filter::cells::{BLOCK_CELLS, CELLS};
+use crate::dsp::strided::Strided;
+use crate::filter::cells::{BLOCK_CELLS, CELLS, STRIP};
 
 const COLUMNS: usize = CELLS / BLOCK_CELLS;
 /// Rows of blocks in the tallest tile.
@@ -182,9 +183,12 @@ pub(crate) fn measure<S: Simd>(
     }
 }
 
+/// A row of blocks, and the samples beyond it that a gradient reads.
+type Rows<'a> = Strided<'a, { STRIP + 2 }, { 2 * BLOCK_CELLS + 2 }>;
+
 #[inline(always)]
-fn samples<S: Simd>(simd: S, frame: View<i16>, x: usize, y: usize) -> S::i16s {
-    load::<S, S::i16s>(simd, frame.data, frame.index(x as isize, y as isize)) >> DROPPED_BITS
+fn samples<S: Simd>(simd: S, rows: Rows, x: usize, y: usize) -> S::i16s {
+    load::<S, S::i16s>(simd, rows.row(y), x) >> DROPPED_BITS
 }
 
 #[inline(always)]
@@ -205,22 +209,30 @@ impl BlockVariances {
         modelled: &[[f32; CELLS]],
     ) {
         let MeasuredFrames { near: [first, middle, last], centre, far, share } = *frames;
+        let rows = |frame| Rows::new(View::at(&frame, 0, top as isize));
+        let (first, middle, last, centre) = (rows(first), rows(middle), rows(last), rows(centre));
+        let far = [rows(far[0]), rows(far[1])];
         let mut sums = [[0.0; CELLS]; 5];
-        for x in (0..width).step_by(S::i16s::LEN) {
+        for y in 0..2 * BLOCK_CELLS {
+            frames.centre.prefetch((top + y + 2 * BLOCK_CELLS) as isize, STRIP);
+        }
+        for x in (0..width.min(STRIP).div_ceil(S::i16s::LEN)).map(|vector| vector * S::i16s::LEN) {
             let [mut of_first, mut of_middle, mut of_last, mut of_picture, mut of_far] =
                 [S::i32s::splat(simd, 0); 5];
-            for y in top..top + 2 * modelled.len() {
-                let (a, b, c) =
-                    (samples(simd, first, x, y), samples(simd, middle, x, y), samples(simd, last, x, y));
-                of_first += (a - b).pairwise_dot_product(a - c);
-                of_middle += (a - b).pairwise_dot_product(c - b);
-                of_last += (c - b).pairwise_dot_product(c - a);
+            for cell in 0..modelled.len().min(BLOCK_CELLS) {
                 // Rows take turns at the two directions of the gradient, and at the two far frames.
-                let (right, below) = if y % 2 == 0 { (x + 2, y) } else { (x, y + 2) };
-                of_picture += (a - samples(simd, first, right, below))
-                    .pairwise_dot_product(c - samples(simd, last, right, below));
-                let distance = samples(simd, far[y % 2], x, y) - samples(simd, centre, x, y);
-                of_far += distance.pairwise_dot_product(distance);
+                for (line, (right, below)) in [(0, (2, 0)), (1, (0, 2))] {
+                    let y = 2 * cell + line;
+                    let (a, b, c) =
+                        (samples(simd, first, x, y), samples(simd, middle, x, y), samples(simd, last, x, y));
+                    of_first += (a - b).pairwise_dot_product(a - c);
+                    of_middle += (a - b).pairwise_dot_product(c - b);
+                    of_last += (c - b).pairwise_dot_product(c - a);
+                    of_picture += (a - samples(simd, first, x + right, y + below))
+                        .pairwise_dot_product(c - samples(simd, last, x + right, y + below));
+                    let distance = samples(simd, far[line], x, y) - samples(simd, centre, x, y);
+                    of_far += distance.pairwise_dot_product(distance);
+                }
             }
             for (sum, cells) in [of_first, of_middle, of_last, of_picture, of_far].into_iter().zip(&mut sums)
             {

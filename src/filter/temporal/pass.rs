@@ -10,6 +10,7 @@ use super::local_noise::{self, MeasuredFrames};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::MAX_I16_LANES;
 use crate::dsp::plane::{Buffer, Plane, Rect, UNITS_PER_LEVEL, View, even_tile_height};
+use crate::dsp::tasks::Tasks;
 use crate::filter::cells::{BLOCK_CELLS, CELLS, STRIP, filtered_channels, tiles_by_place};
 use crate::filter::pass::{PassScratch, StripOutput, StripPass};
 use crate::filter::patchlift::{CellPatch, Falloff, Neighbour, StripWeights};
@@ -112,9 +113,15 @@ impl<const C: usize> TimePass<'_, C> {
         let distance = self.distance();
         let tiles = tiles_by_place(planes, TILE_WIDTH, height);
         let cells = variance.tiles(TILE_WIDTH / 2, height / 2);
-        tiles.into_par_iter().zip(cells).with_max_len(1).for_each(|(mut tiles, mut cells)| {
+        tiles.into_par_iter().zip(cells).run_tasks(|(mut tiles, mut cells)| {
             SCRATCH.with_borrow_mut(|scratch| {
-                let (samples, left) = self.tile(tiles[0].rect, &distance, scratch);
+                let rect = tiles[0].rect;
+                let prefetch = |row: isize| {
+                    tiles.iter().for_each(|tile| tile.prefetch_cells(row));
+                    cells.prefetch(row as usize);
+                    self.prefetch_next_tile(rect, row);
+                };
+                let (samples, left) = self.tile(rect, &distance, &prefetch, scratch);
                 for (tile, samples) in tiles.iter_mut().zip(samples) {
                     tile.copy_from(samples.at(WARM_UP as isize, 0));
                 }
@@ -123,6 +130,16 @@ impl<const C: usize> TimePass<'_, C> {
         });
         planes.iter_mut().for_each(Plane::mirror_border);
         variance.mirror_border();
+    }
+
+    /// Starts to fetch a row of cells of the tile on the right, which this thread is likely to take next.
+    fn prefetch_next_tile(&self, rect: Rect, row: isize) {
+        let (x, y) = (rect.x + TILE_WIDTH, rect.y as isize + 2 * row);
+        let width = self.centre[0].width.saturating_sub(x).min(TILE_WIDTH);
+        for plane in self.references.iter().flat_map(|reference| reference.planes).chain(self.centre) {
+            plane.view().at(x as isize, y).prefetch(0, width);
+            plane.view().at(x as isize, y).prefetch(1, width);
+        }
     }
 
     /// Adapts the parameters to the noise. A patch holds few grains of coarse noise, so its distance
@@ -153,6 +170,7 @@ impl<const C: usize> TimePass<'_, C> {
         &self,
         rect: Rect,
         &PatchMetric { ref patch, falloff, still_bonus }: &PatchMetric,
+        prefetch: &dyn Fn(isize),
         scratch: &'s mut Scratch,
     ) -> ([View<'s, i16>; 2], View<'s, f32>) {
         let width = (WARM_UP + rect.width).next_multiple_of(MAX_I16_LANES);
@@ -230,7 +248,7 @@ impl<const C: usize> TimePass<'_, C> {
             variance: View::new(variance, CELLS),
             persistent: self.params.persistence * self.noise.carried.powi(2),
             height,
-            from_memory: true,
+            prefetch,
         };
         pass.run(self.cpu, &mut scratch.pass, &mut scratch.output)
     }

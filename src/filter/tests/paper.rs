@@ -3,7 +3,7 @@
 use crate::dsp::cpu::Cpu;
 use crate::dsp::grid::{Grid, along, points};
 use crate::dsp::phantom::{folds, with_noise};
-use crate::dsp::workers::Workers;
+use crate::dsp::tasks::Workers;
 use crate::filter::bilateral::Bilateral;
 use crate::filter::paper::{PaperStream, paper_pass};
 use crate::filter::reference::method::{

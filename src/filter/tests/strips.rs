@@ -13,7 +13,9 @@ use crate::filter::sure::probe;
 use crate::filter::temporal::{RefPlanes, TimePass, local_noise, pass};
 use crate::filter::wiener::{BlockWiener, blocks};
 use crate::motion::{Interpolation, Lighting, MotionField};
-use crate::noise::video::{BlockSpectrum, ChromaCoding, GainMap, NoiseProfile, Spectrum, Thumbnail};
+use crate::noise::video::{
+    BlockSpectrum, ChromaCoding, GainGrid, GainMap, NoiseProfile, Spectrum, Thumbnail,
+};
 use crate::settings::Kernel;
 
 const SIZES: [(usize, usize); 7] = [(1, 1), (2, 1), (1, 3), (5, 4), (33, 17), (251, 3), (3, 151)];
@@ -108,10 +110,10 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
             offset,
         })
         .collect();
-    let (mut noise, mut gains) = (NoiseProfile::white(SIGMA), GainMap::new(size));
+    let (mut noise, mut gains) = (NoiseProfile::white(SIGMA), GainMap::new(GainGrid::Fine, size));
     noise.carried = 0.4;
     for cpu in Cpu::available() {
-        gains.build(cpu, &noise.gain, &Thumbnail::new(size, 1, ChromaCoding::Yuv));
+        gains.build(cpu, &noise.gain, &Thumbnail::new(GainGrid::Fine, size, 1, ChromaCoding::Yuv));
         let (mut planes, mut variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
         let pass = TimePass {
             cpu,
@@ -210,13 +212,13 @@ fn check_space<const C: usize>(
         });
         pass(each(&images), &|x, y| halfway.variance[&(x, y)], second, 0)
     });
-    for cpu in Cpu::available() {
+    for (cpu, theta) in Cpu::available().into_iter().flat_map(|cpu| [(cpu, 0.3), (cpu, 1.0)]) {
         let mut planes = blank(size, C.min(2));
-        passes(cpu, params, channels.each_ref(), &variance).run(0.3, &mut planes);
+        passes(cpu, params, channels.each_ref(), &variance).run(theta as f32, &mut planes);
         for (channel, plane) in planes.iter().enumerate() {
             assert_close(
                 plane,
-                &|x, y| 0.3 * xy.samples[&(channel, x, y)] + 0.7 * yx.samples[&(channel, x, y)],
+                &|x, y| theta * xy.samples[&(channel, x, y)] + (1.0 - theta) * yx.samples[&(channel, x, y)],
                 TOLERANCE,
                 cpu.name,
             );

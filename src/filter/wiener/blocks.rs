@@ -8,12 +8,12 @@ use std::cell::RefCell;
 
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::dct::{self, SIDE};
 use crate::dsp::lanes::{ROUNDER, load, store};
 use crate::dsp::plane::{Buffer, Plane, Tile, View, even_tile_height};
+use crate::dsp::tasks::Tasks;
 use crate::filter::cells::STRIP;
 use crate::noise::video::BlockSpectrum;
 
@@ -77,7 +77,7 @@ impl BlockWiener<'_> {
             output: std::array::from_fn(|u| std::array::from_fn(|v| (1.0 - pilot_share) / square(u, v))),
         };
         let height = even_tile_height(output.height, 144);
-        output.tiles(STRIP - 2 * MARGIN, height).into_par_iter().with_max_len(1).for_each(|mut tile| {
+        output.tiles(STRIP - 2 * MARGIN, height).run_tasks(|mut tile| {
             SCRATCH.with_borrow_mut(|scratch| {
                 let lines = scratch.take((6 * SIDE + 2) * LINE).as_chunks_mut().0;
                 dispatch!(self.cpu.level, simd => self.tile(simd, &coefficients, lines, &mut tile));

@@ -1,4 +1,4 @@
-//! The noise's gain at every place of a frame, on a grid of 4×4 luma samples.
+//! The noise's gain at every place of a frame, on a grid of points.
 
 use fearless_simd::dispatch;
 
@@ -7,28 +7,49 @@ use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
 use crate::motion::shrink;
 
-/// A grid point covers two to this power luma samples each way.
-const HALVINGS: usize = 2;
+/// The luma samples that a point of the grid covers. The value is how often luma is halved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum GainGrid {
+    /// 4×4. A patch spans several points, and has the mean of their variances.
+    Fine = 2,
+    /// 8×8, for a quarter of the work.
+    Coarse = 3,
+}
 
-fn grid<T: bytemuck::Pod + Send + Sync>((width, height): (usize, usize)) -> Plane<T> {
-    Plane::new(width.div_ceil(1 << HALVINGS), height.div_ceil(1 << HALVINGS), 32)
+impl GainGrid {
+    fn plane<T: bytemuck::Pod + Send + Sync>(self, (width, height): (usize, usize)) -> Plane<T> {
+        let side = 1 << self as usize;
+        Plane::new(width.div_ceil(side), height.div_ceil(side), 32)
+    }
+
+    /// From the point of a sample in a plane that is halved so often across and down.
+    #[inline(always)]
+    fn view(
+        self,
+        points: &Plane<f32>,
+        (x, y): (isize, isize),
+        (across, down): (usize, usize),
+    ) -> View<'_, f32> {
+        points.view().at((x << across) >> self as usize, (y << down) >> self as usize)
+    }
 }
 
 /// A frame's mean colour at each point of the grid.
 pub(crate) struct Thumbnail {
+    grid: GainGrid,
     planes: Vec<Plane<i16>>,
     coding: ChromaCoding,
 }
 
 impl Thumbnail {
-    pub fn new(luma_size: (usize, usize), plane_count: usize, coding: ChromaCoding) -> Self {
-        Self { planes: (0..plane_count).map(|_| grid(luma_size)).collect(), coding }
+    pub fn new(grid: GainGrid, luma_size: (usize, usize), plane_count: usize, coding: ChromaCoding) -> Self {
+        Self { grid, planes: (0..plane_count).map(|_| grid.plane(luma_size)).collect(), coding }
     }
 
     pub fn build(&mut self, cpu: Cpu, planes: &[Plane<i16>], subsampling: (usize, usize)) {
         for (index, (source, target)) in planes.iter().zip(&mut self.planes).enumerate() {
             let (across, down) = if index == 0 { (0, 0) } else { subsampling };
-            shrink(cpu, source, (HALVINGS - across, HALVINGS - down), target);
+            shrink(cpu, source, (self.grid as usize - across, self.grid as usize - down), target);
         }
     }
 
@@ -54,53 +75,57 @@ impl Thumbnail {
 
 /// A [`GainModel`] applied to a frame.
 pub(crate) struct GainMap {
+    grid: GainGrid,
     of_points: Plane<f32>,
-    /// A patch spans several points, and has the mean of their variances.
-    of_patches: Plane<f32>,
+    /// Only on the fine grid.
+    of_patches: Option<Plane<f32>>,
     saturation: Plane<f32>,
 }
 
 impl GainMap {
-    pub fn new(luma_size: (usize, usize)) -> Self {
-        Self { of_points: grid(luma_size), of_patches: grid(luma_size), saturation: grid(luma_size) }
+    pub fn new(grid: GainGrid, luma_size: (usize, usize)) -> Self {
+        Self {
+            grid,
+            of_points: grid.plane(luma_size),
+            of_patches: (grid == GainGrid::Fine).then(|| grid.plane(luma_size)),
+            saturation: grid.plane(luma_size),
+        }
     }
 
     pub fn build(&mut self, cpu: Cpu, model: &GainModel, thumbnail: &Thumbnail) {
         self.of_points.fill(|y, gains| dispatch!(cpu.level, _ => thumbnail.map_row(y, gains, #[inline(always)] |place| model.at(place))));
         self.saturation.fill(|y, row| dispatch!(cpu.level, _ => thumbnail.map_row(y, row, #[inline(always)] |place| place.saturation())));
         let points = self.of_points.view();
-        self.of_patches.fill(|y, gains| dispatch!(cpu.level, _ => blur_row(points.at(0, y as isize), gains)));
+        if let Some(patches) = &mut self.of_patches {
+            patches.fill(|y, gains| dispatch!(cpu.level, _ => blur_row(points.at(0, y as isize), gains)));
+        }
     }
 
     /// How saturated the colour is at a sample of a plane that is halved so often across and down.
     #[inline(always)]
-    pub fn saturation(&self, (x, y): (isize, isize), (across, down): (usize, usize)) -> f32 {
-        self.saturation.view().at((x << across) >> HALVINGS, (y << down) >> HALVINGS).row(0, 1)[0]
+    pub fn saturation(&self, place: (isize, isize), subsampling: (usize, usize)) -> f32 {
+        self.grid.view(&self.saturation, place, subsampling).row(0, 1)[0]
     }
 
     /// Writes `scale` times the gains of a row of 2×2 cells in a plane that is halved so often
-    /// across and down. `(x, y)` is the first cell's corner, with `x` a multiple of four.
+    /// across and down. The first cell's `corner` has an x that is a multiple of eight.
     #[inline(always)]
-    pub fn cells(
-        &self,
-        (x, y): (isize, isize),
-        (across, down): (usize, usize),
-        scale: f32,
-        cells: &mut [f32],
-    ) {
-        let view = self.of_patches.view().at((x << across) >> HALVINGS, (y << down) >> HALVINGS);
-        let gains = view.row(0, (cells.len() << (across + 1)) >> HALVINGS);
-        match across {
-            0 => cells
-                .as_chunks_mut()
-                .0
-                .iter_mut()
-                .zip(gains)
-                .for_each(|(pair, gain)| *pair = [gain * scale; 2]),
-            1 => cells.iter_mut().zip(gains).for_each(|(cell, gain)| *cell = gain * scale),
+    pub fn cells(&self, corner: (isize, isize), subsampling: (usize, usize), scale: f32, cells: &mut [f32]) {
+        let view = self.grid.view(self.of_patches.as_ref().unwrap_or(&self.of_points), corner, subsampling);
+        let gains = view.row(0, (cells.len() << (subsampling.0 + 1)) >> self.grid as usize);
+        // How often a point's width is halved to give a sample's.
+        match self.grid as usize - subsampling.0 {
+            3 => repeat::<4>(gains, scale, cells),
+            2 => repeat::<2>(gains, scale, cells),
+            1 => repeat::<1>(gains, scale, cells),
             _ => cells.iter_mut().zip(gains.iter().step_by(2)).for_each(|(cell, gain)| *cell = gain * scale),
         }
     }
+}
+
+#[inline(always)]
+fn repeat<const TIMES: usize>(gains: &[f32], scale: f32, cells: &mut [f32]) {
+    cells.as_chunks_mut().0.iter_mut().zip(gains).for_each(|(cells, gain)| *cells = [gain * scale; TIMES]);
 }
 
 /// Filters by [1 2 1] / 4 along both axes.

@@ -8,6 +8,7 @@ use super::priors::Priors;
 use super::profile::{BrightnessGains, NoiseProfile};
 use super::reading::Sampler;
 use super::spectrum::{BANDS, Bands, LEAST_POWER, Spectrum, variance_of};
+use crate::dsp::tasks::join;
 
 /// Blocks that are read in a single picture.
 const BLOCKS_OF_A_STILL: usize = 2000;
@@ -50,7 +51,7 @@ impl Measurement {
     /// Reads about `blocks` blocks of `adjacent` frames, and half as many of `distant` ones, which
     /// lie the given number of frames apart. `None` if the frames show different scenes.
     pub fn between(adjacent: Sampler, distant: Option<(Sampler, usize)>, blocks: usize) -> Option<Self> {
-        let (near, far) = rayon::join(
+        let (near, far) = join(
             || adjacent.readings(blocks),
             || distant.map(|(sampler, steps)| (sampler.readings(blocks / 2), steps)),
         );
@@ -74,11 +75,6 @@ impl Measurement {
     /// The standard deviation of the noise that differs between the frames.
     pub(super) fn fresh_sigma(&self) -> f32 {
         self.fresh.variance().sqrt()
-    }
-
-    /// Drops what was measured across a cut.
-    pub fn without_distant(self) -> Self {
-        Self { distant: None, ..self }
     }
 
     /// The mean of one or more. Of the distant frames, only the furthest count.

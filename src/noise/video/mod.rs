@@ -15,7 +15,7 @@ mod texture;
 
 pub(crate) use block_spectrum::BlockSpectrum;
 pub(crate) use gain::ChromaCoding;
-pub(crate) use gain_map::{GainMap, Thumbnail};
+pub(crate) use gain_map::{GainGrid, GainMap, Thumbnail};
 pub(crate) use group::PlaneGroup;
 pub(crate) use measurement::{Measurement, profile_of_still};
 pub(crate) use profile::{BRIGHTNESS_RANGES, NoiseProfile, RANGE_WIDTH};

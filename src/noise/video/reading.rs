@@ -9,6 +9,7 @@ use super::spectrum::{Bands, Spectrum, variance_of};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
 use crate::dsp::sample_block::{SampleBlock, shifted_corners};
+use crate::dsp::tasks::Tasks;
 use crate::motion::MotionField;
 
 /// If fewer than one block in this many has noise, the picture has none: those few show movement.
@@ -49,9 +50,10 @@ impl Sampler<'_> {
     pub(super) fn readings(&self, blocks: usize) -> Vec<BlockReading> {
         let plane = &self.planes[self.group.planes().start];
         let corners = shifted_corners(plane.width, plane.height, blocks, grid_shift(plane));
-        let readings: Vec<BlockReading> = (corners.par_iter().with_min_len(64))
-            .filter_map(|&corner| dispatch!(self.cpu.level, simd => self.read(simd, corner)))
-            .collect();
+        let read = |&corner: &_| dispatch!(self.cpu.level, simd => self.read(simd, corner));
+        let parts =
+            corners.par_chunks(64).map_tasks(|corners| corners.iter().filter_map(read).collect::<Vec<_>>());
+        let readings: Vec<_> = parts.into_iter().flatten().collect();
         if readings.len() * BLOCKS_PER_NOISY_ONE < corners.len() { Vec::new() } else { readings }
     }
 

@@ -7,9 +7,12 @@ use super::denoised::Denoised;
 use super::grain::{Grain, GrainLevel, GrainScratch};
 use super::quantiser::{OutputDepth, Quantiser};
 use crate::dsp::cpu::Cpu;
+use crate::dsp::plane::Plane;
+use crate::dsp::tasks::Tasks;
 use crate::settings::Settings;
-use crate::video::frame::{Frame, FrameFormat};
+use crate::video::frame::{Colour, Frame, FrameFormat};
 use crate::video::samples::Sample;
+use crate::video::static_samples::StaticSamples;
 use crate::video::stats::NoiseLevel;
 
 /// The luma rows of one task: whole rows of chroma at any subsampling.
@@ -54,7 +57,13 @@ impl Finisher {
         if bytes_in < bytes_out {
             frame.data = frame.data.iter().map(|&sample| [sample, 0]).collect::<Vec<_>>().into_flattened();
         }
-        if bytes_in.max(bytes_out) == 1 {
+        if let Denoised::Fixed { planes, kept, .. } = denoised
+            && bytes_in.max(bytes_out) == 1
+            && job.grain.is_none()
+            && format.colour != Colour::Gbr
+        {
+            job.round_bytes(self.cpu, planes, kept, &mut frame.data);
+        } else if bytes_in.max(bytes_out) == 1 {
             job.run::<[u8; 1]>(self.cpu, &mut frame.data);
         } else {
             job.run::<[u8; 2]>(self.cpu, &mut frame.data);
@@ -73,6 +82,32 @@ impl Finisher {
 }
 
 impl Job<'_> {
+    /// The usual case, in which each result has only to be rounded.
+    fn round_bytes(
+        &self,
+        cpu: Cpu,
+        results: [Option<&Plane<i16>>; 3],
+        kept: &StaticSamples,
+        data: &mut [u8],
+    ) {
+        for (plane, result) in results.into_iter().enumerate().take(self.format.plane_count()) {
+            let Some(result) = result else { continue };
+            let (range, scale) = (self.format.plane_range(plane), self.denoised.scale(self.format, plane));
+            let (first, width, quantiser) = (range.start, result.width, self.quantisers[plane]);
+            data[range].par_chunks_mut(2 * BAND * width).enumerate().run_tasks(|(band, rows)| {
+                for (y, row) in (2 * BAND * band..).zip(rows.chunks_exact_mut(width)) {
+                    let mut x = 0;
+                    for run in kept.runs_within(first + y * width, width).chain(std::iter::once(width..width))
+                    {
+                        let (fixed, part) = (&result.row(y)[x..], &mut row[x..run.start]);
+                        dispatch!(cpu.level, _ => quantiser.store_bytes(scale, (x, y), fixed, part));
+                        x = run.end;
+                    }
+                }
+            });
+        }
+    }
+
     fn run<T: Sample>(&self, cpu: Cpu, data: &mut [u8]) {
         let (format, mut samples) = (self.format, bytemuck::cast_slice_mut::<u8, T>(data));
         let mut bands: Vec<[&mut [T]; 3]> =
@@ -82,12 +117,11 @@ impl Job<'_> {
             let whole = samples.split_off_mut(..width * height).expect("a frame holds its planes");
             bands.iter_mut().zip(whole.chunks_mut(rows * width)).for_each(|(band, part)| band[plane] = part);
         }
-        bands.into_par_iter().enumerate().for_each_init(
-            || ([(); 3].map(|()| vec![0.0; format.width]), GrainScratch::default()),
-            |(values, scratch), (index, band)| {
-                dispatch!(cpu.level, _ => self.finish_band(index * BAND, band, values, scratch));
-            },
-        );
+        bands.into_par_iter().enumerate().run_tasks(|(index, band)| {
+            let (mut values, mut scratch) =
+                ([(); 3].map(|()| vec![0.0; format.width]), GrainScratch::default());
+            dispatch!(cpu.level, _ => self.finish_band(index * BAND, band, &mut values, &mut scratch));
+        });
     }
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! Scales results to the output's depth, and rounds them.
 
 use crate::dsp::lanes::nearest;
+use crate::dsp::plane::UNITS_PER_LEVEL;
 use crate::settings::Dither;
 use crate::video::frame::{Colour, FrameFormat};
 use crate::video::sample_scale::SampleScale;
@@ -10,24 +11,26 @@ use crate::video::samples::Sample;
 const PERIOD: usize = 16;
 /// Samples that are rounded in one loop: enough for the compiler to vectorise it.
 const RUN: usize = 512;
+/// One step of the output, in the units of the thresholds.
+const STEP: u8 = UNITS_PER_LEVEL as u8;
 /// Added before rounding, it sends halves upwards. It is less than any step of a result.
 const HALF_UP: f32 = 1.0 / 1024.0;
 
-/// What is added before rounding. Each row and each column holds every threshold equally often, which
+/// What is added before rounding down. Each row and each column holds every threshold equally often, which
 /// Bayer's matrix does not, so the mean of any line is right. The Gray code moves the pattern down from
 /// the highest frequency, which encoders drop. It is the same in every frame, so they code it only once.
-static ORDERED: [[f32; RUN]; PERIOD] = {
+static ORDERED: [[u8; RUN + PERIOD]; PERIOD] = {
     const RANKS: [u8; 8] = [0, 4, 2, 6, 1, 5, 3, 7];
-    let (mut offsets, mut index) = ([[0.0; RUN]; PERIOD], 0);
-    while index < RUN * PERIOD {
-        let (x, y) = (index % RUN, index / RUN);
+    let (mut thresholds, mut index) = ([[0; RUN + PERIOD]; PERIOD], 0);
+    while index < (RUN + PERIOD) * PERIOD {
+        let (x, y) = (index % (RUN + PERIOD), index / (RUN + PERIOD));
         let place = x ^ y;
-        offsets[y][x] = (RANKS[(place ^ (place >> 1)) % 8] as f32 + 0.5) / 8.0 - 0.5;
+        thresholds[y][x] = (2 * RANKS[(place ^ (place >> 1)) % 8] + 1) * (STEP / 16);
         index += 1;
     }
-    offsets
+    thresholds
 };
-static NEAREST: [f32; RUN] = [HALF_UP; RUN];
+static NEAREST: [u8; RUN + PERIOD] = [STEP / 2; RUN + PERIOD];
 
 /// The depth of the samples that are written, where it is not the input's.
 #[derive(Clone, Copy, Debug)]
@@ -59,21 +62,34 @@ impl Quantiser {
         Self { dither, gain, shift, largest: (1 << bits) - 1 }
     }
 
+    #[inline(always)]
+    fn thresholds(self, (x, y): (usize, usize)) -> &'static [u8] {
+        match self.dither {
+            Dither::Ordered => &ORDERED[y % PERIOD][x % PERIOD..],
+            Dither::None => &NEAREST,
+        }
+    }
+
     /// Overwrites row `y`, which holds the original samples, with `values`.
     #[inline(always)]
     pub fn store<T: Sample>(self, scale: SampleScale, y: usize, values: &[f32], row: &mut [T]) {
-        let offsets = match self.dither {
-            Dither::Ordered => &ORDERED[y % PERIOD],
-            Dither::None => &NEAREST,
-        };
         for (samples, values) in row.chunks_mut(RUN).zip(values.chunks(RUN)) {
-            self.store_run(scale, values, offsets, samples);
+            self.store_run(scale, values, self.thresholds((0, y)), samples);
+        }
+    }
+
+    /// The same from fixed point to 8 bits, for a part of a row that starts at `place`. It needs no floats.
+    #[inline(always)]
+    pub fn store_bytes(self, scale: SampleScale, place: (usize, usize), fixed: &[i16], part: &mut [u8]) {
+        for (samples, fixed) in part.chunks_mut(RUN).zip(fixed.chunks(RUN)) {
+            store_byte_run(scale, fixed, self.thresholds(place), samples);
         }
     }
 
     #[inline(always)]
-    fn store_run<T: Sample>(self, scale: SampleScale, values: &[f32], offsets: &[f32], samples: &mut [T]) {
-        for ((sample, &value), &offset) in samples.iter_mut().zip(values).zip(offsets) {
+    fn store_run<T: Sample>(self, scale: SampleScale, values: &[f32], thresholds: &[u8], samples: &mut [T]) {
+        for ((sample, &value), &threshold) in samples.iter_mut().zip(values).zip(thresholds) {
+            let offset = f32::from(threshold) / f32::from(STEP) + (HALF_UP - 0.5);
             *sample = self.rounded(scale, value, offset, *sample);
         }
     }
@@ -85,5 +101,12 @@ impl Quantiser {
         let is_exact = (self.gain >= 1.0) & (value == f32::from(original.get()));
         let scaled = value * self.gain + self.shift + if is_exact { 0.0 } else { offset };
         T::new(nearest(scaled).max(0).min(self.largest) as u16)
+    }
+}
+
+#[inline(always)]
+fn store_byte_run(scale: SampleScale, fixed: &[i16], thresholds: &[u8], samples: &mut [u8]) {
+    for ((sample, &fixed), &threshold) in samples.iter_mut().zip(fixed).zip(thresholds) {
+        *sample = scale.limited_byte(fixed.saturating_add(threshold.into()) >> STEP.ilog2(), *sample);
     }
 }

@@ -40,10 +40,11 @@ fn frames_in_flight_change_neither_the_bytes_nor_their_order() {
     {
         let clip = Clip::pan(format, 14, 2.3).noisy(15.0);
         let frames = clip.pick((0..14).chain([13, 13, 5, 4, 4, 3])).stored();
-        for preset in [Preset::Fast, Preset::Balanced] {
+        let radii = [(Preset::Fast, Some(0)), (Preset::Fast, Some(1))];
+        for (preset, temporal_radius) in PRESETS.map(|preset| (preset, None)).into_iter().chain(radii) {
             let [in_turn, one, several] = [(2, false), (2, true), (12, true)].map(|(threads, may_lag)| {
-                let denoiser = VideoDenoiser::new(&Settings { threads: Some(threads), ..blind(preset) });
-                run(denoiser.unwrap().overlapping(may_lag), frames.clone())
+                let settings = Settings { threads: Some(threads), temporal_radius, ..blind(preset) };
+                run(VideoDenoiser::new(&settings).unwrap().overlapping(may_lag), frames.clone())
             });
             assert!(in_turn.0.len() == 20 && in_turn == one && in_turn == several, "{format:?} {preset:?}");
         }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
-use crossbeam_channel::{Receiver, Sender};
 
 use super::messages::{ToFilter, ToWriter};
+use crate::dsp::tasks::{Receiver, Sender};
 use crate::formats::{FrameRange, Item, Picture, PictureMeta, PicturePool, ReadReport};
 use crate::video::{Colour, Frame, FrameFormat, VideoDenoiser};
 
@@ -50,7 +50,7 @@ impl FilterStage {
 
     /// Returns at the end of the input, or when the writer has gone.
     pub fn run(mut self, from_reader: Receiver<Result<ToFilter>>) {
-        for read in from_reader {
+        while let Ok(read) = from_reader.recv() {
             let has_enough = self.has_enough.load(Ordering::Relaxed);
             let writer_is_there = match read {
                 Ok(ToFilter::Item(_)) if has_enough => true,

@@ -5,10 +5,11 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
+use crossbeam_channel::RecvTimeoutError;
 
 use super::filter_stage::FilterStage;
 use super::messages::{ToFilter, ToWriter};
+use crate::dsp::tasks::{Sender, bounded, detached};
 use crate::formats::{FrameRange, Item, Picture, PicturePool, ReadReport, Sink, Source};
 use crate::video::VideoDenoiser;
 
@@ -36,20 +37,22 @@ impl Pipeline<'_> {
         let (pool, residual_pool) = (PicturePool::default(), PicturePool::default());
         let context: usize = denoisers.iter().map(|denoiser| denoiser.context(source.info().format)).sum();
         let needed = frames.map(|frames| frames.widened(context as u64));
-        let (to_filter, from_reader) = bounded(QUEUE_LENGTH);
-        let (to_writer, from_filter) = bounded(QUEUE_LENGTH);
+        // Frames enter and leave the filter in batches, which must not wait for the reader or the writer.
+        let queue_length = QUEUE_LENGTH.max(denoisers[0].frames_in_flight());
+        let (to_filter, from_reader) = bounded(queue_length);
+        let (to_writer, from_filter) = bounded(queue_length);
 
         let residuals = residual_sink.is_some().then(|| residual_pool.clone());
         let (wanted, has_padding) = (frames.unwrap_or_default(), source.info().layout.is_padded());
         let stage = FilterStage::new(denoisers, wanted, has_padding, pool.clone(), residuals, to_writer);
         let (reader_pool, has_enough) = (pool.clone(), stage.has_enough.clone());
-        thread::Builder::new().name("reader".into()).spawn(move || {
+        thread::Builder::new().name("reader".into()).spawn(detached(move || {
             let read_report =
                 read(&mut *source, needed, &has_enough, &reader_pool, &to_filter).context(read_failure);
             // Fails only if the writer has stopped, for a reason of its own.
             let _ = to_filter.send(read_report.map(ToFilter::End));
-        })?;
-        thread::Builder::new().name("filter".into()).spawn(move || stage.run(from_reader))?;
+        }))?;
+        thread::Builder::new().name("filter".into()).spawn(detached(move || stage.run(from_reader)))?;
 
         loop {
             let filtered = match from_filter.recv_timeout(IDLE_CHECK) {

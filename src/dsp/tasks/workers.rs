@@ -1,10 +1,10 @@
 //! The pool of threads that a denoiser works on.
 
-use std::ops::Deref;
 use std::thread::{self, JoinHandle};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::fork::{detached, forked};
 use crate::error::Error;
 
 /// Unlike rayon's own pool, it waits for its threads when it is dropped. A host may unload a plugin
@@ -37,12 +37,17 @@ impl Workers {
         let pool = builder.build().map_err(|error| Error::Threads(error.to_string()))?;
         Ok(Self { pool, _threads: Joined(threads) })
     }
-}
 
-impl Deref for Workers {
-    type Target = ThreadPool;
+    pub fn count(&self) -> usize {
+        self.pool.current_num_threads()
+    }
 
-    fn deref(&self) -> &ThreadPool {
-        &self.pool
+    /// Runs `work` on the pool, and waits for it.
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        forked(|fork| self.pool.install(|| fork.task(work)))
+    }
+
+    pub fn spawn(&self, work: impl FnOnce() + Send + 'static) {
+        self.pool.spawn(detached(work));
     }
 }
