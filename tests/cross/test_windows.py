@@ -96,8 +96,11 @@ def test_the_input_is_not_replaced_under_any_name(foreign, clip, video):
     os.link(clip, clip.with_name("link.y4m"))
     for name in ["IN.Y4M", ".\\in.y4m", "link.y4m"]:
         assert "same file as the input" in refusal(foreign.attempt("in.y4m", name, "--overwrite"))
-    with clip.open("rb") as file:
-        assert "same file as the input" in refusal(foreign.attempt("-", "in.y4m", "--overwrite", stdin=file))
+    # Redirected by Windows' own shell: a file that Wine inherits from this system lies on no volume.
+    wine, program = foreign.command
+    line = "Z:" + program.replace("/", "\\") + " - in.y4m --overwrite < in.y4m"
+    redirected = subprocess.run([wine, "cmd", "/c", line], cwd=clip.parent, capture_output=True, check=False)
+    assert "same file as the input" in refusal(redirected)
     assert "another output" in refusal(foreign.attempt("in.y4m", "out.y4m", "--residual", "OUT.y4m"))
     assert clip.read_bytes() == video
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
 use anyhow::Result;
-use snlm_video::VideoDenoiser;
+use snlm_video::{FrameFormat, Settings, VideoDenoiser};
 use vapoursynth4_rs::core::Core;
 use vapoursynth4_rs::frame::VideoFrame;
 
@@ -14,6 +14,7 @@ use crate::frames;
 const MOST_REQUESTS: usize = 8;
 
 pub struct Cursor {
+    settings: Settings,
     denoiser: VideoDenoiser,
     /// The clip's length.
     length: usize,
@@ -31,18 +32,21 @@ pub struct Cursor {
 }
 
 impl Cursor {
-    pub fn new(denoiser: VideoDenoiser, length: usize, context: usize, threads: usize) -> Self {
-        Self {
+    /// `format` is that of the clip's deepest frames.
+    pub fn new(settings: Settings, format: FrameFormat, length: usize, threads: usize) -> Result<Self> {
+        let denoiser = new_denoiser(&settings)?;
+        Ok(Self {
+            context: denoiser.context(format),
+            settings,
             denoiser,
             length,
-            context,
             slack: threads.clamp(2, 32),
             next: 0,
             first_wanted: 0,
             pending: VecDeque::new(),
             finished: BTreeMap::new(),
             buffers: Vec::new(),
-        }
+        })
     }
 
     pub fn finished(&self, number: usize) -> Option<VideoFrame> {
@@ -50,20 +54,20 @@ impl Cursor {
     }
 
     /// Sets out for a frame: onwards from here if that is shorter, or else afresh.
-    pub fn aim_at(&mut self, number: usize) {
+    pub fn aim_at(&mut self, number: usize) -> Result<()> {
         let first = number.saturating_sub(self.slack);
         self.finished.retain(|&kept, _| kept >= first && kept <= number + self.context);
         if self.finished.contains_key(&number) || self.pending.iter().any(|&(pending, _)| pending == number) {
-            return;
+            return Ok(());
         }
         let start = first.saturating_sub(self.context);
         if number < self.next.max(self.first_wanted) || start > self.next {
-            self.denoiser.finish();
-            while self.denoiser.pull().is_some() {}
+            self.denoiser = new_denoiser(&self.settings)?;
             self.pending.clear();
             (self.next, self.first_wanted) = (start, first);
         }
         self.first_wanted = self.first_wanted.max(first);
+        Ok(())
     }
 
     /// The source frames that [`Self::push`] wants next.
@@ -91,4 +95,8 @@ impl Cursor {
         }
         Ok(())
     }
+}
+
+fn new_denoiser(settings: &Settings) -> Result<VideoDenoiser> {
+    Ok(VideoDenoiser::new(settings)?.overlapping(true))
 }

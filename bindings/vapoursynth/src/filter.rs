@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Mutex;
 
 use anyhow::{Context, Result, anyhow};
-use snlm_video::{Colour, FrameFormat, VideoDenoiser};
+use snlm_video::{Colour, FrameFormat};
 use vapoursynth4_rs::core::CoreRef;
 use vapoursynth4_rs::frame::{FrameContext, VideoFrame};
 use vapoursynth4_rs::map::MapRef;
@@ -58,7 +58,7 @@ impl Filter for Denoise {
             let (number, mut cursor) = (number as usize, self.cursor.lock().ok().context(FAULT)?);
             match reason {
                 ActivationReason::Error => return Ok(None),
-                ActivationReason::Initial => cursor.aim_at(number),
+                ActivationReason::Initial => cursor.aim_at(number)?,
                 ActivationReason::AllFramesReady => {
                     for needed in cursor.needed().map(|needed| needed as i32) {
                         cursor.push(&core, self.clip.get_frame_filter(needed, &mut request))?;
@@ -78,15 +78,13 @@ impl Filter for Denoise {
 impl Denoise {
     fn new(arguments: &MapRef, threads: usize) -> Result<Self> {
         let clip = arguments.get_video_node(key!(c"clip"), 0)?;
-        let (denoiser, info) =
-            (VideoDenoiser::new(&settings(arguments, threads)?)?.overlapping(true), clip.info());
+        let info = clip.info();
         // A clip may leave its size and its format to each frame. The deepest format has the longest context.
         let format = match info.format.color_family {
             ColorFamily::Undefined => FrameFormat::new(1, 1, Colour::Grey, 16)?,
             _ => frame_format(&info.format, info.width.max(1), info.height.max(1))?,
         };
-        let context = denoiser.context(format);
-        let cursor = Cursor::new(denoiser, info.num_frames as usize, context, threads);
+        let cursor = Cursor::new(settings(arguments, threads)?, format, info.num_frames as usize, threads)?;
         Ok(Self { clip: AssertUnwindSafe(clip), cursor: Mutex::new(cursor) })
     }
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::system::check_reader;
+use super::system::{check_reader, is_closed_pipe};
 
 /// Hands out the outputs of one run, and refuses those that may not be written.
 pub(crate) trait OutputStore {
@@ -51,7 +51,13 @@ impl OutputFile {
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self.file.write(bytes) {
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && !self.needs_reader => Ok(bytes.len()),
+            Err(error) if is_closed_pipe(&error) => {
+                if self.needs_reader {
+                    Err(io::ErrorKind::BrokenPipe.into())
+                } else {
+                    Ok(bytes.len())
+                }
+            }
             written => written,
         }
     }

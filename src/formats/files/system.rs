@@ -67,6 +67,11 @@ pub(crate) fn widen_pipe(file: &File) {
     let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
 }
 
+/// Whether a write failed because the reader has gone.
+pub(super) fn is_closed_pipe(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::BrokenPipe
+}
+
 /// Fails as a write would if `file` is a pipe that nobody reads any more.
 pub(super) fn check_reader(file: &File) -> io::Result<()> {
     let mut entry = [PollFd::new(file, PollFlags::empty())];

@@ -6,6 +6,7 @@ use std::os::windows::fs::OpenOptionsExt;
 use std::os::windows::io::AsHandle;
 use std::path::{Component, Path, PathBuf, Prefix};
 
+use windows_sys::Win32::Foundation::ERROR_PIPE_NOT_CONNECTED;
 use windows_sys::Win32::Storage::FileSystem::FILE_FLAG_BACKUP_SEMANTICS;
 
 /// Only a name with half a surrogate pair loses anything.
@@ -62,6 +63,10 @@ pub(crate) fn unbuffered(stream: impl AsHandle) -> io::Result<File> {
 
 /// Only whoever creates a pipe can choose its size.
 pub(crate) fn widen_pipe(_file: &File) {}
+
+pub(super) fn is_closed_pipe(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::BrokenPipe || error.raw_os_error() == Some(ERROR_PIPE_NOT_CONNECTED as i32)
+}
 
 /// A closed pipe shows only at the next write.
 pub(super) fn check_reader(_file: &File) -> io::Result<()> {
