@@ -242,7 +242,7 @@ def cores(bench: Bench) -> Table:
     record, output = bench.scratch / "tasks.txt", bench.scratch / "out.y4m"
     for width, height in ((1920, 1080), (720, 480)):
         source = bench.wall(width, height, MODELLED_FRAMES).write_y4m(bench.scratch / "modelled.y4m")
-        for preset in PRESETS:
+        for preset in ("fast", "balanced"):
             many = TaskGraph.record(ours(source, output, "--preset", preset, "--threads", 16), record)
             # To nowhere, because the model knows nothing of waiting for a disk.
             command = ours(source, "/dev/null", "--preset", preset, "--threads", 2)
