@@ -6,7 +6,7 @@ use crate::dsp::plane::{Plane, Rect, UNITS_PER_LEVEL};
 use crate::dsp::tasks::Workers;
 use crate::error::Error;
 use crate::filter::orderings::SpatialOrderings;
-use crate::filter::temporal::{RefPlanes, TimePass};
+use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass};
 use crate::filter::wiener::BlockWiener;
 use crate::motion::{Compensation, Interpolation, Lighting, MotionSearch, Pyramid, aligned_length};
 use crate::noise::video::{BlockSpectrum, ChromaCoding, GainGrid, GainMap, NoiseProfile, Thumbnail};
@@ -51,7 +51,8 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         pyramid
     });
 
-    let search = MotionSearch { cpu, steps: 1, lighting: Lighting::SAME, from: &from, to: &to };
+    let search =
+        MotionSearch { cpu, steps: 1, lighting: Lighting::SAME, skips_rows: false, from: &from, to: &to };
     let field = search.full();
     note("motion search, one frame", 26, 1, &mut || drop(search.refine(&field)));
 
@@ -64,7 +65,7 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         ("compensation, linear", 12, Interpolation::Linear),
         ("compensation, cubic", 39, Interpolation::Cubic),
     ] {
-        note(label, operations, 1, &mut || source.align(cpu, how, tile, &mut aligned));
+        note(label, operations, 1, &mut || _ = source.align(cpu, how, tile, &mut aligned));
     }
 
     let references = [-1, 1, -2, 2, -3, 3, -4, 4].map(|offset| RefPlanes {
@@ -74,21 +75,24 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         offset,
     });
     let (noise, mut gains) = (&NoiseProfile::white(SIGMA), GainMap::new(GainGrid::Fine, (WIDTH, HEIGHT)));
-    gains.build(cpu, &noise.gain, &Thumbnail::new(GainGrid::Fine, (WIDTH, HEIGHT), 1, ChromaCoding::Yuv));
+    let thumbnail = &Thumbnail::new(GainGrid::Fine, (WIDTH, HEIGHT), 1, ChromaCoding::Yuv);
+    gains.build(cpu, &noise.gain, thumbnail);
     let pass = TimePass {
         cpu,
-        params: stages.time,
+        interpolation: Interpolation::Cubic,
+        skips_rows: false,
         centre: [&centre],
         references: &references,
         subsampling: (0, 0),
         gains: &gains,
+        thumbnail,
         noise,
         variances: [1.0],
         fresh_variance: SIGMA * SIGMA,
     };
     let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 2, HEIGHT / 2, 16));
-    note("time pass with cubic compensation, one neighbour", 39 + 43, references.len(), &mut || {
-        pass.run(&mut output, &mut variance)
+    note("time pass with cubic compensation, one neighbour", 39 + 22, references.len(), &mut || {
+        pass.run(&mut [TimeOutput { params: stages.time, planes: &mut output, variance: &mut variance }])
     });
 
     let finest = &stages.scales[0];

@@ -15,6 +15,22 @@ pub(crate) fn store<S: Simd, V: SimdBase<S>>(vector: V, data: &mut [V::Element],
     vector.store_slice(&mut data[at..at + V::LEN]);
 }
 
+/// Stores the lanes that `data` has room for.
+#[inline(always)]
+pub(crate) fn store_clipped<S: Simd, V: SimdBase<S>>(vector: V, data: &mut [V::Element], at: usize) {
+    // Inlined, it would make the compiler store every vector in pieces.
+    #[cold]
+    #[inline(never)]
+    fn store_some<S: Simd, V: SimdBase<S>>(vector: V, data: &mut [V::Element], at: usize) {
+        let room = data.get_mut(at..).unwrap_or_default();
+        room.copy_from_slice(&vector.as_slice()[..room.len()]);
+    }
+    match data.get_mut(at..at + V::LEN) {
+        Some(room) => vector.store_slice(room),
+        None => store_some(std::hint::black_box(vector), data, at),
+    }
+}
+
 #[cfg(target_arch = "x86_64")]
 mod instruction {
     use std::arch::x86_64::{_mm_mulhrs_epi16, _mm256_mulhrs_epi16, _mm512_mulhrs_epi16};
@@ -118,24 +134,49 @@ pub(crate) fn nearest(value: f32) -> i32 {
     (value + ROUNDER).to_bits() as i32 - ROUNDER.to_bits() as i32
 }
 
-/// Gives each `f32` lane to both samples of the pair under it.
+/// For each byte of a vector: the one that it is taken from, within its group of 16.
+const fn byte_pattern(kept_bits: u8, flipped_bits: u8) -> [u8; 64] {
+    let (mut indices, mut byte) = ([0; 64], 0);
+    while byte < 64 {
+        indices[byte] = (byte as u8 & kept_bits) ^ flipped_bits;
+        byte += 1;
+    }
+    indices
+}
+
+/// Exchanges each even lane of 32 bits with the odd one after it.
+#[inline(always)]
+pub(crate) fn exchanged<S: Simd, V: SimdBase<S, ByteVector = S::u8s>>(vector: V) -> V {
+    let pattern: S::u8s = load(vector.token(), &const { byte_pattern(15, 4) }, 0);
+    V::from_bytes(vector.to_bytes().swizzle_dyn_within_blocks(pattern))
+}
+
+#[inline(always)]
+pub(crate) fn odd_lanes<S: Simd>(simd: S) -> S::mask32s {
+    load::<S, S::i32s>(simd, [[0, 1]; MAX_F32_LANES / 2].as_flattened(), 0).simd_eq(1)
+}
+
+/// Gives `f32` lanes to the pairs of samples under them.
 #[derive(Clone, Copy)]
 pub(crate) struct Pairs<S: Simd>(S::u8s);
 
 impl<S: Simd> Pairs<S> {
+    /// Each lane goes to its own pair.
     #[inline(always)]
     pub fn new(simd: S) -> Self {
-        static LOW_HALVES: [u8; 64] = {
-            let mut indices = [0; 64];
-            let mut byte = 0;
-            while byte < 64 {
-                indices[byte] = (byte as u8 & 12) | (byte as u8 & 1);
-                byte += 1;
-            }
-            indices
-        };
-        // If the optimiser knew the pattern, it would make two shuffles of one.
-        Self(load(simd, std::hint::black_box(&LOW_HALVES), 0))
+        Self::hidden(simd, &const { byte_pattern(13, 0) })
+    }
+
+    /// The even lanes, and the odd ones, go to the pairs under both.
+    #[inline(always)]
+    pub fn over_quads(simd: S) -> [Self; 2] {
+        [Self::hidden(simd, &const { byte_pattern(9, 0) }), Self::hidden(simd, &const { byte_pattern(9, 4) })]
+    }
+
+    /// If the optimiser knew the pattern, it would make two shuffles of one.
+    #[inline(always)]
+    fn hidden(simd: S, pattern: &[u8; 64]) -> Self {
+        Self(load(simd, std::hint::black_box(pattern), 0))
     }
 
     /// Of `value * scale`, rounded.

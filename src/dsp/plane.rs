@@ -7,14 +7,13 @@ use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use super::mirror::mirror;
-use super::prefetch::prefetch;
+use super::prefetch::{Ahead, CACHE_LINE, prefetch};
 use super::tasks::Tasks;
 
 /// Fixed-point samples hold this many steps for each level of 8-bit video: 14 bits in all, which
 /// leaves room in an `i16` for differences and for the overshoot of interpolation.
 pub(crate) const UNITS_PER_LEVEL: f32 = 64.0;
 
-const CACHE_LINE: usize = 64;
 /// One task fills about this many samples, in whole rows.
 const BAND_SAMPLES: usize = 1 << 17;
 /// Samples that can be read after a plane's last row: more than the widest strip.
@@ -60,6 +59,11 @@ impl<'a, T> View<'a, T> {
     #[inline(always)]
     pub fn at(&self, x: isize, y: isize) -> Self {
         Self { data: self.data, origin: self.index(x, y), stride: self.stride }
+    }
+
+    #[inline(always)]
+    pub fn ahead(&self) -> Ahead {
+        Ahead::new(self.data.as_ptr().wrapping_add(self.origin), self.stride)
     }
 
     /// Starts to fetch a row. The processor does not foresee a walk down a narrow strip.
@@ -113,6 +117,13 @@ impl<T: Copy> Tile<'_, T> {
             self.rows[y].copy_from_slice(source.row(y as isize, self.rect.width));
         }
     }
+
+    /// So many rows from `first` on. Those past the tile's end are empty.
+    #[inline(always)]
+    pub fn rows_from<const COUNT: usize>(&mut self, first: usize) -> [&mut [T]; COUNT] {
+        let mut rows = self.rows.iter_mut().skip(first);
+        std::array::from_fn(|_| rows.next().map(|row| &mut **row).unwrap_or_default())
+    }
 }
 
 /// A plane of samples inside a border. Whole vectors may be read from anywhere in the border;
@@ -124,6 +135,8 @@ pub(crate) struct Plane<T> {
     pub width: usize,
     pub height: usize,
     pub border: usize,
+    /// How much of the border is kept up to date.
+    mirrored: usize,
 }
 
 impl<T: Pod + Send + Sync> Plane<T> {
@@ -132,7 +145,12 @@ impl<T: Pod + Send + Sync> Plane<T> {
         let line = CACHE_LINE / size_of::<T>();
         let stride = ((width + 2 * border).div_ceil(line) | 1) * line;
         let pages = zeroed_pages((stride * (height + 2 * border) + OVERHANG) * size_of::<T>());
-        Self { pages, sample: PhantomData, stride, width, height, border }
+        Self { pages, sample: PhantomData, stride, width, height, border, mirrored: border }
+    }
+
+    /// For a plane that is read no further than `reach` beyond its edges.
+    pub fn read_up_to(self, reach: usize) -> Self {
+        Self { mirrored: reach.min(self.border), ..self }
     }
 
     pub fn view(&self) -> View<'_, T> {
@@ -173,16 +191,16 @@ impl<T: Pod + Send + Sync> Plane<T> {
 
     /// Has `write_row(y, row)` make every row, in parallel, and then mirrors the border.
     pub fn fill(&mut self, write_row: impl Fn(usize, &mut [T]) + Sync) {
-        let Self { width, height, border, stride, .. } = *self;
+        let Self { width, height, border, stride, mirrored, .. } = *self;
         let band = BAND_SAMPLES.div_ceil(stride);
         self.padded_rows().par_chunks_mut(band * stride).enumerate().run_tasks(|(index, rows)| {
             for (y, row) in (index * band..).zip(rows.chunks_mut(stride)) {
                 write_row(y, &mut row[border..][..width]);
-                mirror_ends(row, width, border);
+                mirror_ends(&mut row[border - mirrored..], width, mirrored);
             }
         });
         let rows = bytemuck::cast_slice_mut::<u8, T>(&mut self.pages);
-        for y in (0..border).chain(border + height..2 * border + height) {
+        for y in (border - mirrored..border).chain(border + height..border + height + mirrored) {
             let source = (border + mirror(y as isize - border as isize, height)) * stride;
             rows.copy_within(source..source + stride, y * stride);
         }

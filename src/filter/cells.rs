@@ -1,10 +1,13 @@
 //! How the 16-bit kernels lay out their work.
 //!
-//! Weights and variances belong to *cells* of 2×2 samples, so one `f32` lane serves two `i16` lanes in
+//! Variances, and weights in space, belong to *cells* of 2×2 samples, so one `f32` lane serves two `i16` lanes in
 //! each of two rows. Luma is filtered as one channel. U and V are two channels that share their weights.
 //! A third may join those: the *guide*, which is luma at their size, and is compared but not changed.
 
+use fearless_simd::prelude::*;
+
 use crate::dsp::plane::{Plane, Tile};
+use crate::dsp::prefetch::{Ahead, CACHE_LINE};
 
 /// The widest strip that a kernel works on, margins included. Its rows stay in the first-level cache.
 pub(super) const STRIP: usize = 256;
@@ -32,5 +35,20 @@ pub(super) fn tiles_by_place(
 /// Cells in a row of the widest strip.
 pub(super) const CELLS: usize = STRIP / 2;
 
-/// Cells along each side of the blocks in which the time pass measures noise and stillness.
-pub(super) const BLOCK_CELLS: usize = 4;
+/// In time, weights belong to *quads*: squares of 2×2 cells, with this many samples on each side.
+pub(super) const QUAD: usize = 4;
+
+/// How many vectors cover `width` samples of a strip. The compiler sees the limit, and drops its own checks.
+#[inline(always)]
+pub(super) fn vectors_across<S: Simd>(width: usize) -> usize {
+    width.div_ceil(S::i16s::LEN).min(STRIP / S::i16s::LEN)
+}
+
+/// Starts to fetch one `vector`'s part of `ROWS` rows of a strip. Asking for whole rows at once would stall.
+#[inline(always)]
+pub(super) fn prefetch_part<S: Simd, const ROWS: usize>(rows: Ahead, vector: usize) {
+    let count = (ROWS * size_of::<S::i16s>()).div_ceil(CACHE_LINE);
+    for row in 0..count {
+        rows.fetch(vector * count / ROWS * CACHE_LINE, vector * count % ROWS + row);
+    }
+}

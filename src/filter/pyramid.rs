@@ -46,18 +46,16 @@ fn reduce_row<S: Simd>(simd: S, fine: View<i16>, row: &mut [i16]) {
 fn reduced<S: Simd>(simd: S, [a, b, c, d]: [&[i16]; 4], at: usize) -> S::i16s {
     let length = 2 * S::i16s::LEN + 2;
     let lines = [&a[at..][..length], &b[at..][..length], &c[at..][..length], &d[at..][..length]];
-    let (half, quarter) = (S::i16s::splat(simd, q15(0.5)), S::i16s::splat(simd, q15(0.25)));
-    let taps: [S::i16s; 2] =
-        [S::i32s::splat(simd, 3 << 16 | 1).bitcast(), S::i32s::splat(simd, 1 << 16 | 3).bitcast()];
-    let mut sums = [S::i32s::splat(simd, 4); 2];
+    let mut sums = [S::i32s::splat(simd, 32); 2];
     for (side, sum) in sums.iter_mut().enumerate() {
-        for (pair, taps) in taps.into_iter().enumerate() {
-            let x = side * S::i16s::LEN + 2 * pair;
-            let outer = blend(load::<S, S::i16s>(simd, lines[0], x), load(simd, lines[3], x), half);
-            let inner = blend(load::<S, S::i16s>(simd, lines[1], x), load(simd, lines[2], x), half);
-            *sum += blend(inner, outer, quarter).pairwise_dot_product(taps);
+        for (line, down) in lines.into_iter().zip([1, 3, 3, 1]) {
+            for (pair, across) in [3 << 16 | 1, 1 << 16 | 3].into_iter().enumerate() {
+                let taps: S::i16s = S::i32s::splat(simd, down * across).bitcast();
+                *sum +=
+                    load::<S, S::i16s>(simd, line, side * S::i16s::LEN + 2 * pair).pairwise_dot_product(taps);
+            }
         }
-        *sum >>= 3;
+        *sum >>= 6;
     }
     sums[0].saturating_narrow(sums[1])
 }

@@ -10,18 +10,19 @@ use super::layout::{BLOCK, WINDOW, stagger};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{load, mul_q15, q15, store};
 use crate::dsp::plane::{Plane, Rect, View};
-use crate::dsp::prefetch::prefetch;
 use crate::dsp::strided::Strided;
 
 /// An aligned tile has this many samples more on each side, for the patches at its edge.
 pub(crate) const HALO: usize = BLOCK / 2;
 /// Takes a tile of up to 240 columns, with its halo and the windows that overhang it.
 const STRIDE: usize = 288;
+/// Where the tile starts in a line.
+pub(crate) const FIRST_COLUMN: usize = LEAD + HALO;
 /// Where the tile's halo starts in a line.
 const LEAD: usize = WINDOW;
 const PHASES: usize = 1 << FRACTION_BITS;
 
-type Line = [i16; STRIDE];
+pub(crate) type AlignedLine = [i16; STRIDE];
 
 /// How a plane is read between its samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,12 +33,12 @@ pub(crate) enum Interpolation {
 
 /// The length of the buffer that [`Compensation::align`] fills for a tile.
 pub(crate) fn aligned_length(tile: Rect) -> usize {
-    (tile.height.next_multiple_of(2) + 2 * HALO + 1) * STRIDE
+    (tile.height.next_multiple_of(BLOCK) + 2 * HALO + 1) * STRIDE
 }
 
-/// Addresses such a buffer from the tile's corner.
-pub(crate) fn aligned_view(aligned: &[i16]) -> View<'_, i16> {
-    View::new(aligned, STRIDE).at((LEAD + HALO) as isize, HALO as isize)
+/// Addresses aligned lines from the tile's corner.
+pub(crate) fn aligned_view(lines: &[AlignedLine]) -> View<'_, i16> {
+    View::new(lines.as_flattened(), STRIDE).at(FIRST_COLUMN as isize, HALO as isize)
 }
 
 /// At each fraction, the cubic's shares of the three steps between the four samples around a position.
@@ -63,56 +64,70 @@ pub(crate) struct Compensation<'a> {
 }
 
 impl Compensation<'_> {
-    /// Fills `aligned` for `tile`, whose corner lies on a multiple of 16.
-    pub fn align(&self, cpu: Cpu, interpolation: Interpolation, tile: Rect, aligned: &mut [i16]) {
-        let lines = &mut aligned.as_chunks_mut().0[..tile.height.next_multiple_of(2) + 2 * HALO];
+    /// Gives the lines of `tile` and its halo, which lie in `buffer`. Its corner is a multiple of 16.
+    pub fn align<'b>(
+        &self,
+        cpu: Cpu,
+        interpolation: Interpolation,
+        tile: Rect,
+        buffer: &'b mut [i16],
+    ) -> &'b mut [AlignedLine] {
+        // Then no window's row is stored across two cache lines.
+        let aligned = buffer[stagger(self.steps).0 * BLOCK..].as_chunks_mut().0;
+        let lines = &mut aligned[..tile.height.next_multiple_of(2) + 2 * HALO];
         match interpolation {
             Interpolation::Linear => dispatch!(cpu.level, simd => self.cover::<_, false>(simd, tile, lines)),
             Interpolation::Cubic => dispatch!(cpu.level, simd => self.cover::<_, true>(simd, tile, lines)),
         }
+        aligned
     }
 
     #[inline(always)]
-    fn cover<S: Simd, const CUBIC: bool>(&self, simd: S, tile: Rect, lines: &mut [Line]) {
+    fn cover<S: Simd, const CUBIC: bool>(&self, simd: S, tile: Rect, lines: &mut [AlignedLine]) {
         let (left, top) = (tile.x as isize - (HALO + LEAD) as isize, tile.y as isize - HALO as isize);
-        let (end, taps) = (LEAD + tile.width.next_multiple_of(2) + 2 * HALO, &*TAPS);
+        let end = LEAD + tile.width.next_multiple_of(2) + 2 * HALO;
+        // Copies, which the compiler need not read again after each store.
+        let Self { plane, field, subsampling, .. } = *self;
+        let (source, is_split) = (Source::new(plane, subsampling), field.is_split);
         let (across, down) = stagger(self.steps);
         for y in (-((down * BLOCK) as isize)..lines.len() as isize).step_by(WINDOW) {
             let rows = y.max(0) as usize..lines.len().min((y + WINDOW as isize) as usize);
             let (first, lines) = ((-y).max(0) as usize, &mut lines[rows]);
-            self.field.prefetch(
-                (left << self.subsampling.0, (top + y + (WINDOW + BLOCK) as isize) << self.subsampling.1),
-                STRIDE << self.subsampling.0,
+            field.prefetch(
+                (left << subsampling.0, (top + y + (WINDOW + BLOCK) as isize) << subsampling.1),
+                STRIDE << subsampling.0,
             );
+            let vectors = field.row((top + y + BLOCK as isize) << subsampling.1);
             for column in (LEAD - across * BLOCK..end).step_by(WINDOW) {
                 let corner = (left + column as isize, top + y);
-                let vector = self.field.at(
-                    (corner.0 + BLOCK as isize) << self.subsampling.0,
-                    (corner.1 + BLOCK as isize) << self.subsampling.1,
-                );
-                let window = self.window::<S, CUBIC>(simd, taps, corner, vector);
+                let vector = vectors.at((corner.0 + BLOCK as isize) << subsampling.0);
+                let window = source.window::<S, CUBIC>(simd, corner, vector);
                 let column = column.min(STRIDE - WINDOW);
                 // With a known count, the rows are unrolled.
                 match lines.first_chunk_mut::<WINDOW>() {
-                    Some(lines) if window.is_whole => window.copy(lines, column),
-                    Some(lines) => window.predict(simd, 0, lines, column),
-                    None => window.predict(simd, first.min(BLOCK), lines, column),
+                    Some(lines) => match window.is_whole {
+                        (true, true) => window.copy(lines, column),
+                        (true, false) if CUBIC => window.predict::<false>(simd, 0, lines, column),
+                        (false, true) if CUBIC => window.shift_across(simd, lines, column),
+                        _ => window.predict::<true>(simd, 0, lines, column),
+                    },
+                    None => window.predict::<true>(simd, first.min(BLOCK), lines, column),
                 }
-                if self.field.is_split {
+                if is_split {
                     for (right, below) in [(0, 0), (1, 0), (0, 1), (1, 1)] {
                         let centre = |corner: isize, quarter: usize, halvings: usize, stagger: usize| {
                             ((corner + (quarter * BLOCK + BLOCK / 2) as isize) << halvings)
                                 + BLOCK as isize / 2
                                 - (stagger * BLOCK) as isize
                         };
-                        let own = self.field.at(
-                            centre(corner.0, right, self.subsampling.0, across),
-                            centre(corner.1, below, self.subsampling.1, down),
+                        let own = field.at(
+                            centre(corner.0, right, subsampling.0, across),
+                            centre(corner.1, below, subsampling.1, down),
                         );
-                        if own.x.abs_diff(vector.x).max(own.y.abs_diff(vector.y)) >= 4 << self.subsampling.0
+                        if own.x.abs_diff(vector.x).max(own.y.abs_diff(vector.y)) >= 4 << subsampling.0
                             && below * BLOCK >= first
                         {
-                            let window = self.window::<S, CUBIC>(simd, taps, corner, own);
+                            let window = source.window::<S, CUBIC>(simd, corner, own);
                             let lines = lines.get_mut(below * BLOCK - first..).unwrap_or_default();
                             window.predict_quarter(simd, (right, below), lines, column);
                         }
@@ -121,37 +136,53 @@ impl Compensation<'_> {
             }
         }
     }
+}
+
+/// Takes a step in sixteenths to a whole sample if it is one sixteenth off. That needs no interpolation.
+#[inline(always)]
+fn snapped(step: isize) -> isize {
+    if (step + 1) as usize % PHASES <= 2 { (step + 1) & -(PHASES as isize) } else { step }
+}
+
+/// The plane that windows are taken from.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    samples: View<'a, i16>,
+    subsampling: (usize, usize),
+    /// The limits on a window's corner: the least of either coordinate, and the most of each.
+    first: isize,
+    last: (isize, isize),
+    taps: &'static [[i16; 3]; PHASES],
+}
+
+impl<'a> Source<'a> {
+    #[inline(always)]
+    fn new(plane: &'a Plane<i16>, subsampling: (usize, usize)) -> Self {
+        let last = |side: usize| (side + plane.border) as isize - WINDOW as isize - 2;
+        let (first, last) = (1 - plane.border as isize, (last(plane.width), last(plane.height)));
+        Self { samples: plane.view(), subsampling, first, last, taps: &TAPS }
+    }
 
     /// Where the window with this corner comes from.
     #[inline(always)]
     fn window<S: Simd, const CUBIC: bool>(
-        &self,
+        self,
         simd: S,
-        taps: &[[i16; 3]; PHASES],
         (x, y): (isize, isize),
         vector: MotionVector,
-    ) -> Predictor<'_, S, CUBIC> {
-        let (across, down) = self.subsampling;
-        let (dx, dy) = (vector.x as isize >> across, vector.y as isize >> down);
-        let border = self.plane.border as isize;
-        let inside = |start: isize, side: usize| {
-            start.max(1 - border).min(side as isize + border - WINDOW as isize - 2)
-        };
-        let (x, y) = (
-            inside(x + (dx >> FRACTION_BITS), self.plane.width),
-            inside(y + (dy >> FRACTION_BITS), self.plane.height),
-        );
-        let corner = self.plane.view().at(x - 1, y - 1);
-        if x & WINDOW as isize == 0 {
-            // The window below, for the next round; two windows share a cache line.
-            let first = corner.index(WINDOW as isize, WINDOW as isize + 3);
-            for row in 0..WINDOW {
-                prefetch(corner.data, first + row * corner.stride);
-            }
-        }
+    ) -> Predictor<'a, S, CUBIC> {
+        let Self { samples, subsampling: (across, down), first, last, taps } = self;
+        let (dx, dy) = (snapped(vector.x as isize >> across), snapped(vector.y as isize >> down));
+        let x = (x + (dx >> FRACTION_BITS)).max(first).min(last.0);
+        let y = (y + (dy >> FRACTION_BITS)).max(first).min(last.1);
+        let corner = samples.at(x - 1, y - 1);
+        // Half of the window below, for the next round. Two windows share its cache lines.
+        let half = if x & WINDOW as isize == 0 { 0 } else { BLOCK as isize };
+        let below = corner.at(WINDOW as isize - 2 * half, WINDOW as isize + 3 + half).ahead();
+        (0..BLOCK).for_each(|row| below.fetch(0, row));
         Predictor {
             samples: Strided::new(corner),
-            is_whole: (dx | dy) & (PHASES as isize - 1) == 0,
+            is_whole: ((dx as usize).is_multiple_of(PHASES), (dy as usize).is_multiple_of(PHASES)),
             across: Interpolator::new(simd, taps, dx as usize % PHASES),
             down: Interpolator::new(simd, taps, dy as usize % PHASES),
         }
@@ -161,8 +192,8 @@ impl Compensation<'_> {
 /// A window of the source, with one sample more before it and two after it each way.
 struct Predictor<'a, S: Simd, const CUBIC: bool> {
     samples: Strided<'a, { WINDOW + 3 }, { WINDOW + 3 }>,
-    /// It lies on whole samples, as wherever the picture holds still.
-    is_whole: bool,
+    /// Across and down: it lies on whole samples, as wherever the picture holds still.
+    is_whole: (bool, bool),
     across: Interpolator<S, CUBIC>,
     down: Interpolator<S, CUBIC>,
 }
@@ -175,19 +206,32 @@ impl<S: Simd, const CUBIC: bool> Predictor<'_, S, CUBIC> {
     }
 
     #[inline(always)]
-    fn copy(&self, lines: &mut [Line; WINDOW], column: usize) {
+    fn copy(&self, lines: &mut [AlignedLine; WINDOW], column: usize) {
         for (y, line) in lines.iter_mut().enumerate() {
             line[column..][..WINDOW].copy_from_slice(&self.samples.row(y + 1)[1..=WINDOW]);
         }
     }
 
-    /// Writes the rows from `first` on to `lines` at `column`.
     #[inline(always)]
-    fn predict(&self, simd: S, first: usize, lines: &mut [Line], column: usize) {
-        let (a, mut b, mut c) = (self.row(simd, first), self.row(simd, first + 1), self.row(simd, first + 2));
+    fn shift_across(&self, simd: S, lines: &mut [AlignedLine; WINDOW], column: usize) {
+        for (y, line) in lines.iter_mut().enumerate() {
+            store(self.row(simd, y + 1), line, column);
+        }
+    }
+
+    #[inline(always)]
+    fn row_if<const ACROSS: bool>(&self, simd: S, y: usize) -> i16x16<S> {
+        if ACROSS { self.row(simd, y) } else { load(simd, self.samples.row(y), 1) }
+    }
+
+    /// Writes the rows from `first` on to `lines` at `column`. It interpolates down, and if asked `ACROSS`.
+    #[inline(always)]
+    fn predict<const ACROSS: bool>(&self, simd: S, first: usize, lines: &mut [AlignedLine], column: usize) {
+        let (a, mut b) = (self.row_if::<ACROSS>(simd, first), self.row_if::<ACROSS>(simd, first + 1));
+        let mut c = self.row_if::<ACROSS>(simd, first + 2);
         let (mut before, mut between) = (b - a, c - b);
         for (y, line) in (first..WINDOW).zip(lines) {
-            let d = self.row(simd, y + 3);
+            let d = self.row_if::<ACROSS>(simd, y + 3);
             store(self.down.after_steps(b, [before, between, d - c]), line, column);
             (before, between, b, c) = (between, d - c, c, d);
         }
@@ -195,7 +239,13 @@ impl<S: Simd, const CUBIC: bool> Predictor<'_, S, CUBIC> {
 
     /// Writes one quarter to `lines`, which start at its first row.
     #[inline(always)]
-    fn predict_quarter(&self, simd: S, (right, below): (usize, usize), lines: &mut [Line], column: usize) {
+    fn predict_quarter(
+        &self,
+        simd: S,
+        (right, below): (usize, usize),
+        lines: &mut [AlignedLine],
+        column: usize,
+    ) {
         let first = below.min(1) * BLOCK;
         let (mut a, mut b, mut c) =
             (self.row(simd, first), self.row(simd, first + 1), self.row(simd, first + 2));

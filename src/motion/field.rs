@@ -34,6 +34,19 @@ pub(crate) struct MotionField {
     pub(super) is_split: bool,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct FieldRow<'a> {
+    block_bits: usize,
+    vectors: &'a [MotionVector],
+}
+
+impl FieldRow<'_> {
+    #[inline(always)]
+    pub fn at(self, x: isize) -> MotionVector {
+        self.vectors[((x.max(0) >> self.block_bits) as usize).min(self.vectors.len() - 1)]
+    }
+}
+
 impl MotionField {
     /// No motion anywhere.
     pub fn still() -> Self {
@@ -43,9 +56,14 @@ impl MotionField {
     /// The vector of the block that holds, or is nearest to, a luma sample.
     #[inline(always)]
     pub fn at(&self, x: isize, y: isize) -> MotionVector {
-        let column = ((x.max(0) >> self.block_bits) as usize).min(self.columns - 1);
+        self.row(y).at(x)
+    }
+
+    /// The row of blocks that holds, or is nearest to, a row of luma.
+    #[inline(always)]
+    pub(super) fn row(&self, y: isize) -> FieldRow<'_> {
         let row = ((y.max(0) >> self.block_bits) as usize).min(self.rows - 1);
-        self.vectors[row * self.columns + column]
+        FieldRow { block_bits: self.block_bits, vectors: &self.vectors[row * self.columns..][..self.columns] }
     }
 
     /// Starts to fetch the vectors of `length` luma samples from this one on.

@@ -1,6 +1,6 @@
 //! How blocks and their windows lie on a plane.
 
-/// The side of a block, as a power of two. A field has a vector for each block.
+/// The side of a block, as a power of two.
 pub(super) const BLOCK_BITS: usize = 3;
 pub(super) const BLOCK: usize = 1 << BLOCK_BITS;
 /// The side of the square, centred on a block, that its vector is matched on and predicts.

@@ -11,7 +11,9 @@ mod split;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use compensate::{Compensation, HALO, Interpolation, aligned_length, aligned_view};
+pub(crate) use compensate::{
+    AlignedLine, Compensation, FIRST_COLUMN, HALO, Interpolation, aligned_length, aligned_view,
+};
 pub(crate) use field::MotionField;
 pub(crate) use lighting::Lighting;
 pub(crate) use pyramid::{Pyramid, shrink};

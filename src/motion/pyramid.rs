@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{load, store};
+use crate::dsp::lanes::{load, store_clipped};
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
 
 /// Levels keep 11 of the samples' 14 bits, so that a block's squared differences fit an `i32`.
@@ -47,28 +47,34 @@ pub(crate) fn shrink(cpu: Cpu, source: &Plane<i16>, (across, down): (usize, usiz
         match (across, down) {
             (0, 0) => row.copy_from_slice(source.row(0, row.len())),
             (1, 1) => dispatch!(cpu.level, simd => halve_row(simd, source, 0, row)),
-            (0, _) => dispatch!(cpu.level, _ => average_row::<1>(source, 1 << down, row)),
-            (1, _) => dispatch!(cpu.level, _ => average_row::<2>(source, 1 << down, row)),
-            (2, _) => dispatch!(cpu.level, _ => average_row::<4>(source, 1 << down, row)),
-            _ => dispatch!(cpu.level, _ => average_row::<8>(source, 1 << down, row)),
+            (0, _) => dispatch!(cpu.level, simd => average_row::<_, 1>(simd, source, 1 << down, row)),
+            (1, _) => dispatch!(cpu.level, simd => average_row::<_, 2>(simd, source, 1 << down, row)),
+            (2, _) => dispatch!(cpu.level, simd => average_row::<_, 4>(simd, source, 1 << down, row)),
+            _ => dispatch!(cpu.level, simd => average_row::<_, 8>(simd, source, 1 << down, row)),
         }
     });
 }
 
 #[inline(always)]
-fn average_row<const ACROSS: usize>(source: View<i16>, lines: usize, row: &mut [i16]) {
-    const RUN: usize = 512;
-    let bits = lines.ilog2();
-    // Down the columns first, where the lanes stay apart.
-    for (start, means) in (0..).step_by(RUN).zip(row.chunks_mut(RUN / ACROSS)) {
-        let mut columns = [0i16; RUN];
+fn average_row<S: Simd, const ACROSS: usize>(simd: S, source: View<i16>, lines: usize, row: &mut [i16]) {
+    let (lanes, bits) = (S::i16s::LEN, lines.ilog2());
+    for x in (0..row.len()).step_by(lanes) {
+        // Down the columns first, where the lanes stay apart.
+        let mut means = [S::i16s::splat(simd, 0); ACROSS];
         for line in 0..lines {
-            let samples = source.at(start, 0).row(line as isize, ACROSS * means.len());
-            columns.iter_mut().zip(samples).for_each(|(column, sample)| *column += sample >> bits);
+            let samples = source.at((ACROSS * x) as isize, 0).row(line as isize, ACROSS * lanes);
+            for (part, mean) in means.iter_mut().enumerate() {
+                *mean += load::<S, S::i16s>(simd, samples, part * lanes) >> bits;
+            }
         }
-        for (mean, block) in means.iter_mut().zip(columns.as_chunks::<ACROSS>().0) {
-            *mean = (block.iter().map(|&column| i32::from(column)).sum::<i32>() >> ACROSS.ilog2()) as i16;
+        for halvings in 1..=ACROSS.ilog2() {
+            for part in 0..ACROSS >> halvings {
+                let (first, second) = (means[2 * part], means[2 * part + 1]);
+                means[part] = (first.pairwise_widening_add() >> 1)
+                    .saturating_narrow(second.pairwise_widening_add() >> 1);
+            }
         }
+        store_clipped(means[0], row, x);
     }
 }
 
@@ -77,7 +83,7 @@ fn halve_row<S: Simd>(simd: S, source: View<i16>, dropped_bits: usize, row: &mut
     let lanes = S::i16s::LEN;
     let length = 2 * row.len().next_multiple_of(lanes);
     let (upper, lower) = (source.row(0, length), source.row(1, length));
-    for (index, means) in row.chunks_mut(lanes).enumerate() {
+    for index in 0..row.len().div_ceil(lanes) {
         let mut halves = [S::i32s::splat(simd, 2 << dropped_bits); 2];
         for (half, sum) in halves.iter_mut().enumerate() {
             let x = (2 * index + half) * lanes;
@@ -85,23 +91,25 @@ fn halve_row<S: Simd>(simd: S, source: View<i16>, dropped_bits: usize, row: &mut
             *sum += load::<S, S::i16s>(simd, lower, x).pairwise_widening_add();
             *sum >>= 2 + dropped_bits as u32;
         }
-        let all = halves[0].saturating_narrow(halves[1]);
-        if means.len() == lanes {
-            store(all, means, 0);
-        } else {
-            means.copy_from_slice(&all.as_slice()[..means.len()]);
-        }
+        store_clipped(halves[0].saturating_narrow(halves[1]), row, index * lanes);
     }
 }
 
 /// A 3×3 binomial blur.
 #[inline(always)]
 fn smooth_row(source: View<i16>, row: &mut [i16]) {
-    let width = row.len();
-    let line = |y| source.at(-1, 0).row(y, width + 2);
-    let (above, level, below) = (line(-1), line(0), line(1));
-    for (x, mean) in row.iter_mut().enumerate() {
-        let column = |x: usize| ((above[x] >> 2) + (level[x] >> 1) + (below[x] >> 2)) >> 2;
-        *mean = (column(x) + 2 * column(x + 1) + column(x + 2)) >> DROPPED_BITS;
+    const RUN: usize = 512;
+    let mut columns = [0; RUN + 2];
+    for (start, means) in (0..).step_by(RUN).zip(row.chunks_mut(RUN)) {
+        let line = |y| {
+            source.at(start - 1, 0).row(y, RUN + 2).first_chunk::<{ RUN + 2 }>().expect("it has that length")
+        };
+        let (above, level, below) = (line(-1), line(0), line(1));
+        for x in 0..(means.len() + 2).next_multiple_of(16).min(RUN + 2) {
+            columns[x] = ((above[x] >> 2) + (level[x] >> 1) + (below[x] >> 2)) >> 2;
+        }
+        for (x, mean) in (0..RUN).zip(means) {
+            *mean = (columns[x] + 2 * columns[x + 1] + columns[x + 2]) >> DROPPED_BITS;
+        }
     }
 }

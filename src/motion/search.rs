@@ -44,6 +44,8 @@ pub(crate) struct MotionSearch<'a> {
     pub steps: usize,
     /// From the one frame to the other.
     pub lighting: Lighting,
+    /// The finest level is blurred, so every other row holds nearly all that there is to match.
+    pub skips_rows: bool,
     pub from: &'a Pyramid,
     pub to: &'a Pyramid,
 }
@@ -72,17 +74,22 @@ impl MotionSearch<'_> {
         let per_row = columns.div_ceil(group);
         let mut matches = vec![Match::default(); per_row * rows.div_ceil(group)];
         matches.par_chunks_mut(BAND / group * per_row).enumerate().run_tasks(|(band, matches)| {
-            dispatch!(self.cpu.level, simd => level.band(simd, band * BAND, (columns, rows), matches));
+            if halvings == 0 && self.skips_rows {
+                dispatch!(self.cpu.level, simd => level.band::<_, { WINDOW / 2 }>(simd, band * BAND, (columns, rows), matches));
+            } else {
+                dispatch!(self.cpu.level, simd => level.band::<_, WINDOW>(simd, band * BAND, (columns, rows), matches));
+            }
         });
         if group > 1 {
             smooth(self.cpu, &mut matches, per_row, (1 << (FRACTION_BITS + halvings)) as f32);
         }
-        let mut vectors = Vec::with_capacity(columns * rows);
-        for row in 0..rows {
-            let matches = &matches[row / group * per_row..][..per_row];
-            vectors.extend((0..columns).map(|column| matches[column >> (group - 1)].vector));
+        MotionField {
+            block_bits: BLOCK_BITS + halvings + group.ilog2() as usize,
+            columns: per_row,
+            rows: rows.div_ceil(group),
+            vectors: matches.iter().map(|found| found.vector).collect(),
+            is_split: false,
         }
-        MotionField { block_bits: BLOCK_BITS + halvings, columns, rows, vectors, is_split: false }
     }
 }
 
@@ -105,8 +112,9 @@ const CROSS: [Offset; 5] = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)];
 const HERE: usize = 4;
 
 /// One block's window, and the frame that it is sought in.
-struct WindowMatcher<'a, S: Simd> {
-    own: [i16x16<S>; WINDOW],
+struct WindowMatcher<'a, S: Simd, const ROWS: usize> {
+    /// So many of its rows, evenly spaced.
+    own: [i16x16<S>; ROWS],
     other: View<'a, i16>,
     lowest: Offset,
     highest: Offset,
@@ -118,7 +126,9 @@ fn squared_difference<S: Simd>(simd: S, own: i16x16<S>, other: &[i16], at: usize
     difference.pairwise_dot_product(difference)
 }
 
-impl<S: Simd> WindowMatcher<'_, S> {
+impl<S: Simd, const ROWS: usize> WindowMatcher<'_, S, ROWS> {
+    const ROW_STEP: usize = WINDOW / ROWS;
+
     /// The nearest offset whose four neighbours are inside the other frame's border.
     #[inline(always)]
     fn allowed(&self, (x, y): Offset) -> Offset {
@@ -129,8 +139,8 @@ impl<S: Simd> WindowMatcher<'_, S> {
     fn cost(&self, simd: S, (x, y): Offset) -> f32 {
         let other = Strided::<WINDOW, WINDOW>::new(self.other.at(x, y));
         let mut sums = [i32x8::splat(simd, 0); 2];
-        for y in 0..WINDOW {
-            sums[y % 2] += squared_difference(simd, self.own[y], other.row(y), 0);
+        for row in 0..ROWS {
+            sums[row % 2] += squared_difference(simd, self.own[row], other.row(row * Self::ROW_STEP), 0);
         }
         // Rotating one half keeps the compiler from joining the two into a single, slower chain.
         (sums[0] + sums[1].reverse()).reduce_sum() as u32 as f32
@@ -141,8 +151,8 @@ impl<S: Simd> WindowMatcher<'_, S> {
     fn cross(&self, simd: S, (x, y): Offset) -> [f32; 5] {
         let other = Strided::<{ WINDOW + 2 }, { WINDOW + 2 }>::new(self.other.at(x - 1, y - 1));
         let mut sums = [i32x8::splat(simd, 0); 5];
-        for y in 0..WINDOW {
-            let own = self.own[y];
+        for row in 0..ROWS {
+            let (own, y) = (self.own[row], row * Self::ROW_STEP);
             for (sum, (across, down)) in sums.iter_mut().zip(CROSS) {
                 *sum +=
                     squared_difference(simd, own, other.row(y + (1 + down) as usize), (1 + across) as usize);
@@ -158,7 +168,13 @@ impl<S: Simd> WindowMatcher<'_, S> {
 
 impl LevelSearch<'_> {
     #[inline(always)]
-    fn band<S: Simd>(&self, simd: S, first_row: usize, (columns, rows): (usize, usize), found: &mut [Match]) {
+    fn band<S: Simd, const ROWS: usize>(
+        &self,
+        simd: S,
+        first_row: usize,
+        (columns, rows): (usize, usize),
+        found: &mut [Match],
+    ) {
         let (from, to, reach) = (self.from.view(), self.to.view(), self.to.border as isize - 1);
         let last = (
             self.to.width as isize + reach - WINDOW as isize,
@@ -176,7 +192,7 @@ impl LevelSearch<'_> {
                     corner((column + searched.0).min(columns - 1)),
                     corner((row + searched.1).min(rows - 1)),
                 );
-                let window = WindowMatcher {
+                let window = WindowMatcher::<S, ROWS> {
                     own: self.with_lighting(simd, Strided::new(from.at(left, top))),
                     other: to.at(left, top),
                     lowest: (-reach - left, -reach - top),
@@ -186,10 +202,11 @@ impl LevelSearch<'_> {
                     ((left + BLOCK as isize) << self.halvings, (top + BLOCK as isize) << self.halvings);
                 let prediction = self.prediction.at(x, y);
                 let (across, down) = prediction.rounded((self.halvings, self.halvings));
-                for line in (WINDOW - group * BLOCK) as isize..=WINDOW as isize {
-                    prefetch(from.data, from.index(left + 64, top + line));
-                    prefetch(to.data, to.index(left + across + 64, top + down + line));
-                }
+                // Two windows share a cache line, so they take turns at the two frames.
+                let (plane, x, y) =
+                    if index % 2 == 0 { (from, left, top) } else { (to, left + across, top + down) };
+                let first = plane.index(x + 64, y + 1);
+                (0..WINDOW).for_each(|line| prefetch(plane.data, first.wrapping_add(line * plane.stride)));
                 let candidates = [
                     before.unwrap_or(prediction),
                     above.get(index).map_or_else(|| self.prediction.at(x, y - span), |above| above.vector),
@@ -205,22 +222,26 @@ impl LevelSearch<'_> {
 
     /// A window as it would look in the other frame's lighting.
     #[inline(always)]
-    fn with_lighting<S: Simd>(&self, simd: S, window: Strided<WINDOW, WINDOW>) -> [i16x16<S>; WINDOW] {
+    fn with_lighting<S: Simd, const ROWS: usize>(
+        &self,
+        simd: S,
+        window: Strided<WINDOW, WINDOW>,
+    ) -> [i16x16<S>; ROWS] {
         let level = f32::from(window.row(BLOCK)[BLOCK]) / SEARCH_UNITS_PER_LEVEL;
         let change = nearest(self.lighting.change_at(level) * SEARCH_UNITS_PER_LEVEL)
             .clamp(-MOST_LIGHTING_CHANGE, MOST_LIGHTING_CHANGE);
-        let mut rows = [i16x16::splat(simd, change as i16); WINDOW];
+        let mut rows = [i16x16::splat(simd, change as i16); ROWS];
         for (y, row) in rows.iter_mut().enumerate() {
-            *row += load::<S, i16x16<S>>(simd, window.row(y), 0);
+            *row += load::<S, i16x16<S>>(simd, window.row(y * (WINDOW / ROWS)), 0);
         }
         rows
     }
 
     #[inline(always)]
-    fn block<S: Simd>(
+    fn block<S: Simd, const ROWS: usize>(
         &self,
         simd: S,
-        window: &WindowMatcher<S>,
+        window: &WindowMatcher<S, ROWS>,
         prediction: MotionVector,
         [a, b, c, d]: [MotionVector; 4],
     ) -> Match {
@@ -275,10 +296,10 @@ impl LevelSearch<'_> {
 
     /// The minimum of a quadratic through the costs, drawn towards `prior` where the curvature is low.
     #[inline(always)]
-    fn subpixel_match<S: Simd>(
+    fn subpixel_match<S: Simd, const ROWS: usize>(
         &self,
         simd: S,
-        window: &WindowMatcher<S>,
+        window: &WindowMatcher<S, ROWS>,
         whole: Offset,
         costs: [f32; 5],
         prior: MotionVector,

@@ -5,7 +5,7 @@ use fearless_simd::{dispatch, i16x16, i32x8};
 use rayon::prelude::*;
 
 use super::field::{MotionField, MotionVector};
-use super::layout::{BLOCK, WINDOW, stagger};
+use super::layout::{BLOCK, BLOCK_BITS, WINDOW, stagger};
 use super::pyramid::SEARCH_UNITS_PER_LEVEL;
 use super::search::{MOST_LIGHTING_CHANGE, MotionSearch};
 use crate::dsp::lanes::{load, nearest};
@@ -20,19 +20,19 @@ const SAME_MOTION: u16 = 12;
 impl MotionSearch<'_> {
     /// Takes a field with a vector for each window, and gives one with a vector for each quarter.
     pub fn split(&self, field: &MotionField) -> MotionField {
-        let mut split = field.clone();
-        split.vectors.par_chunks_mut(2 * field.columns).enumerate().run_tasks(|(row, vectors)| {
+        let (columns, rows) = (2 * field.columns, 2 * field.rows);
+        let mut vectors = vec![MotionVector::default(); columns * rows];
+        vectors.par_chunks_mut(2 * columns).enumerate().run_tasks(|(row, vectors)| {
             dispatch!(self.cpu.level, simd => self.split_row(simd, field, row, vectors));
         });
-        split.is_split = true;
-        split
+        MotionField { block_bits: BLOCK_BITS, columns, rows, vectors, is_split: true }
     }
 
     #[inline(always)]
     fn split_row<S: Simd>(&self, simd: S, field: &MotionField, row: usize, vectors: &mut [MotionVector]) {
         let (across, down) = stagger(self.steps);
         let top = (row * WINDOW + down * BLOCK) as isize - BLOCK as isize / 2;
-        for column in 0..field.columns.div_ceil(2) {
+        for column in 0..field.columns {
             let left = (column * WINDOW + across * BLOCK) as isize - BLOCK as isize / 2;
             let of_window = |right: isize, below: isize| {
                 field.at(
@@ -63,7 +63,7 @@ impl MotionSearch<'_> {
                 }
                 least = Some(so_far);
             }
-            for (vectors, best) in vectors.chunks_exact_mut(field.columns).zip(best.as_chunks::<2>().0) {
+            for (vectors, best) in vectors.chunks_exact_mut(2 * field.columns).zip(best.as_chunks::<2>().0) {
                 vectors[2 * column..].iter_mut().zip(best).for_each(|(vector, best)| *vector = *best);
             }
         }

@@ -36,7 +36,9 @@ fn predicted(source: &Compensation, interpolation: Interpolation, x: isize, y: i
     let apart = quarter.x.abs_diff(whole.x).max(quarter.y.abs_diff(whole.y)) >= 4;
     let vector = if field.is_split && apart { quarter } else { whole };
     let taps = |at: isize, by: i16, length: usize| {
-        let position = at as f64 + f64::from(by) / 16.0;
+        let whole = (f64::from(by) / 16.0).round();
+        let position = at as f64
+            + if (f64::from(by) - 16.0 * whole).abs() <= 1.0 { whole } else { f64::from(by) / 16.0 };
         let weighted = move |at: f64| {
             (mirror(at as isize, length), tap(interpolation == Interpolation::Cubic, at - position))
         };
@@ -70,8 +72,7 @@ fn compensation_matches_the_reference() {
                     Compensation { plane: &source, field: &field, steps, subsampling: (0, 0) },
                     vec![0; aligned_length(tile)],
                 );
-                source.align(cpu, how, tile, &mut aligned);
-                let view = aligned_view(&aligned);
+                let view = aligned_view(source.align(cpu, how, tile, &mut aligned));
                 for (x, y) in
                     (-4..height as isize + 4).flat_map(|y| (-4..width as isize + 4).map(move |x| (x, y)))
                 {
@@ -100,14 +101,14 @@ fn pyramid(value: impl Fn(f64, f64) -> f64 + Sync) -> Pyramid {
 
 #[test]
 fn the_search_finds_a_fractional_shift_alike_on_every_instruction_set() {
-    for steps in 1..=4 {
+    for (steps, skips_rows) in (1..=4).flat_map(|steps| [(steps, false), (steps, true)]) {
         let fields = Cpu::available().into_iter().map(|cpu| {
             let [from, to] = [(0.0, 0.0), (13.25, -6.5)].map(|(dx, dy)| {
                 let mut pyramid = Pyramid::new(320, 200);
                 pyramid.build(cpu, &plane(320, 200, |x, y| scene(x - dx, y - dy)));
                 pyramid
             });
-            MotionSearch { cpu, steps, lighting: Lighting::SAME, from: &from, to: &to }.full()
+            MotionSearch { cpu, steps, lighting: Lighting::SAME, skips_rows, from: &from, to: &to }.full()
         });
         let fields: Vec<MotionField> = fields.collect();
         assert!(fields.iter().all(|field| field.vectors == fields[0].vectors));
@@ -135,6 +136,7 @@ fn a_still_picture_has_no_motion_even_where_there_is_only_noise() {
         cpu: Cpu::select().unwrap(),
         steps: 1,
         lighting: Lighting::SAME,
+        skips_rows: false,
         from: &from,
         to: &to,
     }
@@ -149,7 +151,8 @@ fn a_window_across_two_motions_is_split_between_them() {
     let from = pyramid(scene);
     let to = pyramid(|x, y| if x < 164.0 { scene(x, y - 3.0) } else { scene(x, y + 3.0) });
     for cpu in Cpu::available() {
-        let search = MotionSearch { cpu, steps: 1, lighting: Lighting::SAME, from: &from, to: &to };
+        let search =
+            MotionSearch { cpu, steps: 1, lighting: Lighting::SAME, skips_rows: false, from: &from, to: &to };
         let split = search.split(&search.full());
         // Where the picture is nearly a straight edge, a vector may slip along it.
         let is_right = |y| [160, 168].map(|x| split.at(x, y).rounded((0, 0))) == [(0, 3), (0, -3)];

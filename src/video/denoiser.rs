@@ -94,8 +94,8 @@ impl VideoDenoiser {
         self
     }
 
-    pub(crate) fn frames_in_flight(&self) -> usize {
-        self.setup.frames_in_flight
+    pub(crate) fn frames_in_flight(&self, format: FrameFormat) -> usize {
+        self.setup.in_flight(format)
     }
 
     /// Leaves the grain to a later stage, whatever the settings say.

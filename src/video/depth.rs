@@ -65,7 +65,7 @@ impl DepthAdapter {
             return 0;
         }
         let params = VideoParams::new(settings);
-        MAX_COPIES * (params.lookahead() + 1) + params.radius
+        MAX_COPIES * (params.lookahead() + 1) + params.past
     }
 
     pub fn push(&mut self, frame: Frame, is_wanted: bool) {
@@ -135,7 +135,7 @@ impl DepthAdapter {
             let noise = stats.noise.narrowed(self.magnification());
             self.ready.push_back((result, FrameStats { noise, ..stats }));
             self.past.push_back(original);
-            if self.past.len() > self.stream.radius() {
+            if self.past.len() > self.stream.past() {
                 self.past.pop_front();
             }
         }

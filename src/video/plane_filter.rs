@@ -8,9 +8,9 @@ use super::scales::{Scale, ScaleFilter};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
 use crate::filter::destripe::destripe;
-use crate::filter::temporal::{RefPlanes, TimePass, pass};
-use crate::motion::shrink;
-use crate::noise::video::{GainMap, PlaneGroup, Response, Thumbnail};
+use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass};
+use crate::motion::{Interpolation, shrink};
+use crate::noise::video::{GainMap, NoiseProfile, PlaneGroup, Response, Thumbnail};
 
 /// No channel is taken to have less than this share of its group's variance.
 const LEAST_SHARE: f32 = 0.05;
@@ -20,9 +20,13 @@ pub(super) struct PlaneFilter {
     cpu: Cpu,
     group: PlaneGroup,
     stages: Stages,
+    interpolation: Interpolation,
+    skips_rows: bool,
     subsampling: (usize, usize),
     gains: GainMap,
     scales: Vec<Scale>,
+    /// The variance that the time pass for the coarse scales leaves, if there is such a pass.
+    coarse_variance: Option<Plane<f32>>,
 }
 
 impl PlaneFilter {
@@ -37,6 +41,10 @@ impl PlaneFilter {
             cpu,
             group,
             stages: stages.clone(),
+            interpolation: params.interpolation,
+            skips_rows: params.skips_rows_from <= 1,
+            coarse_variance: (stages.coarse_time.is_some() && count > 1)
+                .then(|| Plane::new(size.0.div_ceil(2), size.1.div_ceil(2), params.border() / 2)),
             subsampling,
             gains: GainMap::new(params.gain_grid, format.plane_size(0)),
             scales: Scale::pyramid(&stages.scales[..count], size, group.planes().len(), params.border()),
@@ -51,25 +59,17 @@ impl PlaneFilter {
 
     pub fn time(&mut self, job: &FrameJob, thumbnail: &Thumbnail) {
         self.gains.build(self.cpu, &job.noise[self.group as usize].gain, thumbnail);
-        if let Some(params) = self.stages.coarse_time.filter(|_| self.scales.len() > 1) {
-            self.time_with(job, params);
-            self.destripe(job);
-            let (fine, coarse) = self.scales.split_at_mut(1);
-            coarse[0].fill_from(self.cpu, &fine[0]);
-        }
-        self.time_with(job, self.stages.time);
-    }
-
-    fn time_with(&mut self, job: &FrameJob, params: pass::TimeParams) {
         let [first, second] = self.variances(job);
         match self.group {
-            PlaneGroup::Luma => self.time_pass(job, params, [0], [first]),
-            PlaneGroup::Chroma if params.guide == 0.0 => self.time_pass(job, params, [1, 2], [first, second]),
+            PlaneGroup::Luma => self.time_pass(job, thumbnail, [0], [first]),
+            PlaneGroup::Chroma if self.stages.time.guide == 0.0 => {
+                self.time_pass(job, thumbnail, [1, 2], [first, second])
+            }
             PlaneGroup::Chroma => {
                 let [across, down] = <[usize; 2]>::from(self.subsampling).map(Response::mean);
                 let guide =
                     job.luma_noise().spectrum.through(across, down) / job.noise[1].spectrum.variance();
-                self.time_pass(job, params, [1, 2, 0], [first, second, guide.max(LEAST_SHARE)]);
+                self.time_pass(job, thumbnail, [1, 2, 0], [first, second, guide.max(LEAST_SHARE)]);
             }
         }
     }
@@ -78,13 +78,14 @@ impl PlaneFilter {
     fn time_pass<const C: usize>(
         &mut self,
         job: &FrameJob,
-        params: pass::TimeParams,
+        thumbnail: &Thumbnail,
         planes: [usize; C],
         variances: [f32; C],
     ) {
         let group = self.group;
         let channels = |picture| planes.map(|plane| FixedFrame::channel(picture, group, plane));
         let references: Vec<_> = (job.references.iter())
+            .filter(|reference| reference.offset.unsigned_abs() <= self.stages.most_steps)
             .map(|&RefFrame { ref picture, ref motion, lighting, offset }| RefPlanes {
                 planes: channels(picture),
                 motion,
@@ -95,23 +96,31 @@ impl PlaneFilter {
         let measured = &job.measured[group as usize];
         let pass = TimePass {
             cpu: self.cpu,
-            params,
+            interpolation: self.interpolation,
+            skips_rows: self.skips_rows,
             centre: channels(job.picture),
             references: &references,
             subsampling: self.subsampling,
             noise: &job.noise[group as usize],
             gains: &self.gains,
+            thumbnail,
             variances,
             fresh_variance: measured.spectrum.variance() * (1.0 - measured.carried),
         };
-        let Scale { noisy, variance, .. } = &mut self.scales[0];
-        pass.run(noisy, variance);
+        let (Scale { noisy, variance, after_space, .. }, coarser) =
+            self.scales.split_first_mut().expect("there is a finest scale");
+        let main = TimeOutput { params: self.stages.time, planes: noisy, variance };
+        let Some((params, variance)) = self.stages.coarse_time.zip(self.coarse_variance.as_mut()) else {
+            return pass.run(&mut [main]);
+        };
+        // These planes are idle until the spatial passes.
+        pass.run(&mut [main, TimeOutput { params, planes: after_space, variance }]);
+        destripe_all(self.cpu, &job.noise[group as usize], after_space);
+        coarser[0].fill_from(self.cpu, after_space, variance);
     }
 
     pub fn destripe(&mut self, job: &FrameJob) {
-        if let Some(sigma) = job.noise[self.group as usize].spectrum.row_sigma() {
-            self.scales[0].noisy.iter_mut().for_each(|plane| destripe(self.cpu, plane, sigma));
-        }
+        destripe_all(self.cpu, &job.noise[self.group as usize], &mut self.scales[0].noisy);
     }
 
     /// Whether the spatial stages compare denoised luma too, and so must wait for it.
@@ -145,5 +154,11 @@ impl PlaneFilter {
             has_own_input: self.stages.coarse_time.is_some(),
         };
         filter.run(&mut self.scales, 0)
+    }
+}
+
+fn destripe_all(cpu: Cpu, noise: &NoiseProfile, planes: &mut [Plane<i16>]) {
+    if let Some(sigma) = noise.spectrum.row_sigma() {
+        planes.iter_mut().for_each(|plane| destripe(cpu, plane, sigma));
     }
 }

@@ -41,17 +41,17 @@ impl ProgressiveDenoiser {
             Preset::Paper => Method::Paper(PaperFilter::new(settings, cpu, format, finisher)),
             _ => {
                 let constants = TaskParams::new(setup, &params, format, finisher);
-                Method::Fixed(Box::new(TaskQueue::new(constants, setup.frames_in_flight)))
+                Method::Fixed(Box::new(TaskQueue::new(constants, setup.in_flight(format))))
             }
         };
         let window = FrameWindow::new(cpu, &params, format);
-        let batch = setup.frames_in_flight.max(1);
+        let batch = setup.in_flight(format).max(1);
         Self { settings: settings.clone(), params, format, window, batch, method, ready: VecDeque::new() }
     }
 
-    /// Distinct frames that are searched on each side.
-    pub fn radius(&self) -> usize {
-        self.params.radius
+    /// Distinct frames before a frame that it is averaged with.
+    pub fn past(&self) -> usize {
+        self.params.past
     }
 
     pub fn push(&mut self, frame: Frame, is_wanted: bool) {

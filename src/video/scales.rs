@@ -28,7 +28,7 @@ pub(super) struct Scale {
     pub variance: Plane<f32>,
     /// Denoised luma at this size, if the stages use it. Only the finest scale's may.
     pub guide: Option<Plane<i16>>,
-    after_space: Vec<Plane<i16>>,
+    pub after_space: Vec<Plane<i16>>,
     after_wiener: Vec<Plane<i16>>,
     /// The finer scale's samples at this size, and then what the filter changed in them.
     change: Vec<Plane<i16>>,
@@ -44,14 +44,18 @@ impl Scale {
     ) -> Vec<Self> {
         let scale = |(halvings, stages): (usize, &ScaleStages)| {
             let (width, height) = (size.0.div_ceil(1 << halvings), size.1.div_ceil(1 << halvings));
-            let planes = |used: bool| {
-                (0..channels).filter(|_| used).map(|_| Plane::new(width, height, border)).collect()
-            };
+            let reach = stages
+                .space
+                .border()
+                .max(stages.wiener.map_or(0, |_| BlockWiener::REACH))
+                .next_multiple_of(8);
+            let plane = || Plane::new(width, height, border).read_up_to(reach);
+            let planes = |used: bool| (0..channels).filter(|_| used).map(|_| plane()).collect();
             Self {
                 stages: stages.clone(),
                 noisy: planes(true),
-                variance: Plane::new(width.div_ceil(2), height.div_ceil(2), border / 2),
-                guide: (stages.space.guide > 0.0).then(|| Plane::new(width, height, border)),
+                variance: Plane::new(width.div_ceil(2), height.div_ceil(2), border / 2).read_up_to(reach / 2),
+                guide: (stages.space.guide > 0.0).then(plane),
                 after_space: planes(true),
                 after_wiener: planes(stages.wiener.is_some()),
                 change: planes(halvings > 0),
@@ -61,11 +65,11 @@ impl Scale {
     }
 
     /// Takes a finer scale's samples and their variance as its own input.
-    pub fn fill_from(&mut self, cpu: Cpu, fine: &Self) {
-        for (source, noisy) in fine.noisy.iter().zip(&mut self.noisy) {
+    pub fn fill_from(&mut self, cpu: Cpu, planes: &[Plane<i16>], variance: &Plane<f32>) {
+        for (source, noisy) in planes.iter().zip(&mut self.noisy) {
             pyramid::reduce(cpu, source, noisy);
         }
-        pyramid::reduce_variance(cpu, &fine.variance, &mut self.variance);
+        pyramid::reduce_variance(cpu, variance, &mut self.variance);
     }
 
     pub fn results(&self) -> &[Plane<i16>] {
@@ -93,9 +97,16 @@ impl ScaleFilter<'_> {
         let (scale, coarser) = scales.split_first_mut().expect("there is a finest scale");
         let mut noise = BlockSpectrum::new(&self.spectrum, halvings);
         if !coarser.is_empty() {
-            self.reduce(scale, &mut coarser[0], halvings == 0 && self.has_own_input);
+            let is_filled = halvings == 0 && self.has_own_input;
+            // Nothing is added to the coarsest scale's input, so that needs no copy.
+            let keeps_input = coarser.len() == 1 && !is_filled;
+            if keeps_input {
+                coarser[0].fill_from(self.cpu, &scale.noisy, &scale.variance);
+            } else {
+                self.reduce(scale, &mut coarser[0], is_filled);
+            }
             self.run(coarser, halvings + 1);
-            self.add_change(&mut coarser[0], scale);
+            self.add_change(&mut coarser[0], keeps_input, scale);
             noise = noise.after_coarser_scale(REMOVED);
         }
         let theta = self.space(scale, &noise);
@@ -115,13 +126,15 @@ impl ScaleFilter<'_> {
         }
     }
 
-    fn add_change(&self, coarse: &mut Scale, fine: &mut Scale) {
+    fn add_change(&self, coarse: &mut Scale, keeps_input: bool, fine: &mut Scale) {
         let mut changes = std::mem::take(&mut coarse.change);
-        for ((change, result), noisy) in changes.iter_mut().zip(coarse.results()).zip(&mut fine.noisy) {
+        for (channel, (change, noisy)) in changes.iter_mut().zip(&mut fine.noisy).enumerate() {
             change.fill(|y, row| {
-                row.iter_mut()
-                    .zip(result.row(y))
-                    .for_each(|(before, after)| *before = after.wrapping_sub(*before));
+                if keeps_input {
+                    row.copy_from_slice(coarse.noisy[channel].row(y));
+                }
+                let result = coarse.results()[channel].row(y);
+                row.iter_mut().zip(result).for_each(|(before, after)| *before = after.wrapping_sub(*before));
             });
             pyramid::add_expanded(self.cpu, change, noisy);
         }

@@ -37,21 +37,25 @@ impl EqualMask {
 
 #[inline(always)]
 fn compare<S: Simd>(simd: S, a: &[u8], b: &[u8], bytes: usize, words: &mut [u64]) {
-    for ((word, a), b) in words.iter_mut().zip(a.chunks(WORD * bytes)).zip(b.chunks(WORD * bytes)) {
-        if a.len() < WORD * bytes {
-            *word = bits(a.chunks(bytes).zip(b.chunks(bytes)).map(|(a, b)| a == b));
-        } else if bytes == 1 {
+    let (whole, tail) = (a.len() / (WORD * bytes), a.len() / (WORD * bytes) * WORD * bytes);
+    if bytes == 1 {
+        for ((word, a), b) in words.iter_mut().zip(a.as_chunks::<WORD>().0).zip(b.as_chunks::<WORD>().0) {
             for at in (0..WORD).step_by(S::u8s::LEN) {
                 *word |=
                     load::<S, S::u8s>(simd, a, at).simd_eq(load::<S, S::u8s>(simd, b, at)).to_bitmask() << at;
             }
-        } else {
+        }
+    } else {
+        for ((word, a), b) in words.iter_mut().zip(a.chunks_exact(2 * WORD)).zip(b.chunks_exact(2 * WORD)) {
             for at in (0..WORD).step_by(S::u16s::LEN) {
                 let a: S::u16s = load::<S, S::u8s>(simd, a, 2 * at).bitcast();
                 *word |=
                     a.simd_eq(load::<S, S::u8s>(simd, b, 2 * at).bitcast::<S::u16s>()).to_bitmask() << at;
             }
         }
+    }
+    if let Some(last) = words.get_mut(whole) {
+        *last = bits(a[tail..].chunks(bytes).zip(b[tail..].chunks(bytes)).map(|(a, b)| a == b));
     }
 }
 
@@ -74,20 +78,21 @@ impl StaticSamples {
     pub fn find(frame: &Frame, equal_masks: &[&EqualMask], drawn_only: bool) -> Self {
         let Some((first, others)) = equal_masks.split_first() else { return Self(Vec::new()) };
         let bytes = frame.format.sample_bytes();
-        let kept = |(word, &agreed): (usize, &u64)| {
-            let agreed = others.iter().fold(agreed, |agreed, other| agreed & other.0[word]);
-            // A lone sample agrees by chance, unless its neighbour is in the next word.
-            let samples =
-                agreed & (agreed << 1 | agreed >> 1 | if others.len() > 1 { 1 | 1 << 63 } else { 0 });
-            if samples == 0 {
-                return None;
-            }
+        // A lone sample agrees by chance, unless its neighbour is in the next word.
+        let ends = if others.len() > 1 { 1 | 1 << 63 } else { 0 };
+        let is_kept = |&Kept { word, .. }: &Kept| {
             let (start, end) = (word * WORD * bytes, frame.data.len());
             let nearby = &frame.data[start.saturating_sub(WORD * bytes)..end.min(start + 2 * WORD * bytes)];
-            (!drawn_only || has_flat_run(nearby, bytes)).then_some(Kept { word, samples })
+            !drawn_only || has_flat_run(nearby, bytes)
         };
         let of_task = |(task, words): (usize, &[u64])| -> Vec<_> {
-            (task * TASK..).zip(words).filter_map(kept).collect()
+            let mut words = words.to_vec();
+            for other in others {
+                words.iter_mut().zip(&other.0[task * TASK..]).for_each(|(agreed, other)| *agreed &= other);
+            }
+            words.iter_mut().for_each(|agreed| *agreed &= *agreed << 1 | *agreed >> 1 | ends);
+            let agreed = (task * TASK..).zip(words).filter(|&(_, samples)| samples != 0);
+            agreed.map(|(word, samples)| Kept { word, samples }).filter(is_kept).collect()
         };
         Self(first.0.par_chunks(TASK).enumerate().map_tasks(of_task).into_iter().flatten().collect())
     }

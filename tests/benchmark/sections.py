@@ -238,23 +238,27 @@ def scaling(bench: Bench) -> Table:
 
 
 def cores(bench: Bench) -> Table:
-    rows = [["", "Work over critical path", "16 cores, model", "2 cores, model", "2 cores, measured"]]
-    record, output = bench.scratch / "tasks.txt", bench.scratch / "out.y4m"
+    headings = ["Work over path, to a file", "To `/dev/null`", "16 cores, model", "2 cores, model"]
+    rows = [["", *headings, "2 cores, measured"]]
+    record, outputs = bench.scratch / "tasks.txt", (bench.scratch / "out.y4m", Path("/dev/null"))
     for width, height in ((1920, 1080), (720, 480)):
         source = bench.wall(width, height, MODELLED_FRAMES).write_y4m(bench.scratch / "modelled.y4m")
         for preset in ("fast", "balanced"):
-            many = TaskGraph.record(ours(source, output, "--preset", preset, "--threads", 16), record)
+            outputs[0].unlink(missing_ok=True)
+            many = [
+                TaskGraph.record(ours(source, output, "--preset", preset, "--threads", 16), record)
+                for output in outputs
+            ]
             # To nowhere, because the model knows nothing of waiting for a disk.
             command = ours(source, "/dev/null", "--preset", preset, "--threads", 2)
             laps = [
                 (TaskGraph.record(command, record).time_on(2), *median_seconds(command, rounds=1))
                 for _ in range(3)
             ]
-            times = [many.time_on(16), *map(statistics.median, zip(*laps))]
+            times = [many[0].time_on(16), *map(min, zip(*laps))]
+            ratios = [f"{graph.work() / graph.critical_path():.0f}" for graph in many]
             rates = [f"{MODELLED_FRAMES / time:.3g} fps" for time in times]
-            rows.append(
-                [f"{width}×{height}, `{preset}`", f"{many.work() / many.critical_path():.0f}", *rates]
-            )
+            rows.append([f"{width}×{height}, `{preset}`", *ratios, *rates])
     return rows
 
 

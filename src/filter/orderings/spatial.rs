@@ -206,8 +206,7 @@ impl<const C: usize> SpatialOrderings<'_, C> {
         let neighbours: Vec<_> = self.params.offsets.iter().map(neighbour).collect();
         let Falloff { floor, softness, per_step } = self.params.falloffs[place];
         let weights = StripWeights {
-            centre: input.channels,
-            others: input.channels,
+            channels: input.channels,
             shares: std::array::from_fn(|channel| {
                 let is_guide = channel >= filtered_channels(C);
                 let share = if is_guide { self.params.guide } else { 1.0 / filtered_channels(C) as f32 };
@@ -219,15 +218,13 @@ impl<const C: usize> SpatialOrderings<'_, C> {
                 softness: softness * self.coarseness,
                 per_step,
             },
-            bonus: None,
             width,
         };
         let pass = StripPass {
             weights,
             neighbours: &neighbours,
-            both_sides: true,
             variance: input.variance,
-            persistent: 0.0,
+            tracks_variance: place == 0,
             height,
             prefetch,
         };

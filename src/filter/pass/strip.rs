@@ -1,4 +1,4 @@
-//! The pass on a strip of 16-bit samples, along x, y or time.
+//! The pass on a strip of 16-bit samples, along x or y.
 
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
@@ -7,7 +7,7 @@ use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{Pairs, load, mul_q15, store};
 use crate::dsp::plane::{Buffer, View};
 use crate::dsp::strided::Strided;
-use crate::filter::cells::{CELLS, STRIP, filtered_channels};
+use crate::filter::cells::{CELLS, STRIP, filtered_channels, vectors_across};
 use crate::filter::patchlift::{Neighbour, StripWeights, weigh_row};
 
 /// A pass over a strip of `width` by `height` samples.
@@ -18,14 +18,13 @@ use crate::filter::patchlift::{Neighbour, StripWeights, weigh_row};
 /// neighbour lies to the left.
 pub(crate) struct StripPass<'a, const C: usize> {
     pub weights: StripWeights<'a, C>,
+    /// Each stands for its opposite too. A pair of samples has one distance, so the opposite takes the
+    /// weight of the cell that it lies in.
     pub neighbours: &'a [Neighbour],
-    /// Each neighbour stands for its opposite too. A pair of samples has one distance, so the
-    /// opposite takes the weight of the cell that it lies in.
-    pub both_sides: bool,
     /// The noise variance of each cell.
     pub variance: View<'a, f32>,
-    /// The share of the noise's variance that all neighbours have in common, so that no average removes it.
-    pub persistent: f32,
+    /// Otherwise the output's variance is meaningless.
+    pub tracks_variance: bool,
     /// Even.
     pub height: usize,
     /// Called before each row of cells. Memory is idle during a pass, so this may fetch what is needed next.
@@ -90,20 +89,15 @@ impl<const C: usize> StripPass<'_, C> {
 
     #[inline(always)]
     fn rows<S: Simd>(&self, simd: S, scratch: &mut PassScratch, samples: &mut [i16], variance: &mut [f32]) {
-        let (pairs, history_rows) = (self.neighbours.len().div_ceil(2), self.weights.patch.history_rows(C));
+        let (pairs, history_rows) = (self.neighbours.len().div_ceil(2), self.weights.patch.history_rows());
         let history = scratch.history.take(2 * pairs * history_rows * CELLS).as_chunks_mut::<CELLS>().0;
         // Opposite neighbours look back at earlier rows of weights, which are kept in a ring.
-        let looks_back = self
-            .neighbours
-            .iter()
-            .filter(|_| self.both_sides)
-            .map(|neighbour| neighbour.y / 2)
-            .max()
-            .unwrap_or(0);
+        let looks_back = self.neighbours.iter().map(|neighbour| neighbour.y / 2).max().unwrap_or(0);
         let depth = (looks_back as usize + 1).next_power_of_two();
         let ring = scratch.weights.take((1 + depth * 2 * pairs) * CELLS);
         let layout = RingLayout { depth, per_row: 2 * pairs };
-        let (lag, mut slopes) = (self.weights.patch.reach().1 as isize / 2, [0.0; CELLS]);
+        let lag = self.weights.patch.reach().1 as isize / 2;
+        let (mut slopes, mut to_q15) = ([0.0; CELLS], [0.0; CELLS]);
 
         for row in -looks_back - 2 * lag..self.height as isize / 2 {
             (self.prefetch)(row);
@@ -126,16 +120,15 @@ impl<const C: usize> StripPass<'_, C> {
             if row < 0 {
                 continue;
             }
-            let (ring, count) = ((&*ring, layout), self.neighbours.len());
+            let ring = (&*ring, layout);
             let left = variance[row as usize * CELLS..].first_chunk_mut().expect("a row for each");
             // With a known number of terms, their addresses and weights stay in registers.
-            match if self.both_sides { 2 * count } else { count } {
-                4 => self.average(simd, row, &self.terms::<4>(ring, row), samples, left),
-                6 => self.average(simd, row, &self.terms::<6>(ring, row), samples, left),
-                8 => self.average(simd, row, &self.terms::<8>(ring, row), samples, left),
+            match 2 * self.neighbours.len() {
+                4 => self.average(simd, row, &self.terms::<4>(ring, row), samples, [&mut to_q15, left]),
+                6 => self.average(simd, row, &self.terms::<6>(ring, row), samples, [&mut to_q15, left]),
                 all => {
                     let terms: Vec<_> = (0..all).map(|index| self.term(ring, row, index)).collect();
-                    self.average(simd, row, &terms, samples, left);
+                    self.average(simd, row, &terms, samples, [&mut to_q15, left]);
                 }
             }
         }
@@ -162,7 +155,7 @@ impl<const C: usize> StripPass<'_, C> {
             Some(index) => (-x, -y, (layout.place(row - y / 2) + index) * CELLS - x as usize / 2),
         };
         let weights = ring[start..].first_chunk().expect("the ring holds whole rows");
-        Term { weights, lines: Self::lines(&self.weights.others, x, 2 * row + y) }
+        Term { weights, lines: Self::lines(&self.weights.channels, x, 2 * row + y) }
     }
 
     #[inline(always)]
@@ -180,6 +173,32 @@ impl<const C: usize> StripPass<'_, C> {
         [Strided::new(channels[0].at(x, y)), Strided::new(channels[filtered_channels(C) - 1].at(x, y))]
     }
 
+    /// Writes for each cell what turns its weights into shares in Q15, and the variance that is `left`.
+    #[inline(always)]
+    fn normalise<S: Simd>(
+        &self,
+        simd: S,
+        row: isize,
+        terms: &[Term],
+        to_q15: &mut [f32; CELLS],
+        mut left: Option<&mut [f32; CELLS]>,
+    ) {
+        let (vectors, one) = (vectors_across::<S>(self.weights.width), S::f32s::splat(simd, 1.0));
+        let variance = self.variance.row(row, vectors * S::f32s::LEN);
+        for (vector, variance) in (0..vectors).zip(variance.chunks_exact(S::f32s::LEN)) {
+            let (cell, mut sum, mut squares) = (vector * S::f32s::LEN, one, one);
+            for term in terms {
+                let weight: S::f32s = load(simd, term.weights, cell);
+                (sum, squares) = (sum + weight, weight.mul_add(weight, squares));
+            }
+            let inverse = one / sum;
+            store(inverse * 32768.0, to_q15, cell);
+            if let Some(left) = &mut left {
+                store(load::<S, S::f32s>(simd, variance, 0) * (squares * inverse * inverse), *left, cell);
+            }
+        }
+    }
+
     /// Averages one row of cells. Sums of differences keep flat areas exact and cannot overflow.
     #[inline(always)]
     fn average<S: Simd>(
@@ -188,24 +207,14 @@ impl<const C: usize> StripPass<'_, C> {
         row: isize,
         terms: &[Term],
         samples: &mut [i16],
-        left: &mut [f32; CELLS],
+        [to_q15, left]: [&mut [f32; CELLS]; 2],
     ) {
-        let vectors = self.weights.width.min(STRIP) / S::i16s::LEN;
-        let variance = self.variance.row(row, vectors * S::f32s::LEN);
-        let (centre, pairs) = (Self::lines(&self.weights.centre, 0, 2 * row), Pairs::new(simd));
-        let (one, persistent) = (S::f32s::splat(simd, 1.0), S::f32s::splat(simd, self.persistent));
-        let mut to_q15 = [0.0; CELLS];
-        for (vector, variance) in (0..vectors).zip(variance.chunks_exact(S::f32s::LEN)) {
-            let (cell, mut weight_sum, mut square_sum) = (vector * S::f32s::LEN, one, one);
-            for term in terms {
-                let weight: S::f32s = load(simd, term.weights, cell);
-                weight_sum += weight;
-                square_sum = weight.mul_add(weight, square_sum);
-            }
-            let inverse = one / weight_sum;
-            let kept = (square_sum * inverse * inverse).mul_add(one - persistent, persistent);
-            store(load::<S, S::f32s>(simd, variance, 0) * kept, left, cell);
-            store(inverse * 32768.0, &mut to_q15, cell);
+        let vectors = vectors_across::<S>(self.weights.width);
+        let (centre, pairs) = (Self::lines(&self.weights.channels, 0, 2 * row), Pairs::new(simd));
+        if self.tracks_variance {
+            self.normalise(simd, row, terms, to_q15, Some(left));
+        } else {
+            self.normalise(simd, row, terms, to_q15, None);
         }
 
         let (first, second) = samples[2 * row as usize * OUTPUT_STRIDE..]
@@ -217,7 +226,7 @@ impl<const C: usize> StripPass<'_, C> {
             for (channel, line) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
                 own[channel][line] = load(simd, centre[channel].row(line), x);
             }
-            let (mut totals, scale) = (own, load(simd, &to_q15, cell));
+            let (mut totals, scale) = (own, load(simd, to_q15, cell));
             for term in terms {
                 let share = pairs.of(load(simd, term.weights, cell), scale);
                 for channel in 0..filtered_channels(C) {

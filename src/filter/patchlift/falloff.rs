@@ -14,7 +14,7 @@ pub(crate) struct Falloff {
 impl Falloff {
     /// The fourth root of a weight at distance zero, before it is clamped.
     #[inline(always)]
-    pub(super) fn intercept(self, steps: usize) -> f32 {
+    pub fn intercept(self, steps: usize) -> f32 {
         1.0 + self.floor / (4.0 * self.softness) - self.per_step * (steps - 1) as f32
     }
 }

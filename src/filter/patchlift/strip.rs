@@ -10,10 +10,7 @@ use crate::dsp::lanes::load;
 use crate::dsp::plane::View;
 use crate::dsp::strided::Strided;
 use crate::dsp::vector_pair::VectorPair;
-use crate::filter::cells::{BLOCK_CELLS, CELLS, STRIP};
-
-/// A bonus b on the fourth root of a weight raises the cutoff line of [`CellPatch::TwoScale`] by this times b.
-const CUTOFF_BONUS: f32 = 9.0;
+use crate::filter::cells::{CELLS, STRIP, vectors_across};
 
 /// A row of cells for each of two neighbours.
 pub(super) type RowPair = [[f32; CELLS]; 2];
@@ -23,11 +20,6 @@ pub(super) type RowPair = [[f32; CELLS]; 2];
 pub(crate) enum CellPatch {
     /// 3×3 cells; the middle row and column count `middle` times the others.
     Square { middle: f32 },
-    /// 3×3 cells, each with its share `coarse` of the squared *mean* difference around it. Noise
-    /// cancels in that mean, so faint, wide mismatches stand out.
-    /// A distance under `same_noise` means that the neighbour has the same noise, and lowers the weight.
-    /// The weight's fourth root is also limited by a line from 2 at distance zero to 0 at `cutoff`.
-    TwoScale { coarse: f32, same_noise: f32, cutoff: f32 },
     /// Any odd numbers of cells, weighted by these taps.
     Taps { across: Vec<f32>, down: Vec<f32> },
 }
@@ -37,7 +29,6 @@ impl CellPatch {
     pub fn reach(&self) -> (usize, usize) {
         match self {
             Self::Square { .. } => (2, 2),
-            Self::TwoScale { .. } => (4, 4),
             Self::Taps { across, down } => (across.len() - 1, down.len() - 1),
         }
     }
@@ -51,16 +42,14 @@ impl CellPatch {
     pub fn area(&self) -> f32 {
         4.0 * match self {
             Self::Square { middle } => (middle + 2.0).powi(2),
-            Self::TwoScale { .. } => 9.0,
             Self::Taps { across, down } => across.iter().sum::<f32>() * down.iter().sum::<f32>(),
         }
     }
 
     /// Rows of cells that are remembered for each neighbour.
-    pub fn history_rows(&self, channels: usize) -> usize {
+    pub fn history_rows(&self) -> usize {
         match self {
             Self::Square { .. } => 2,
-            Self::TwoScale { .. } => 3 + 2 * channels,
             Self::Taps { down, .. } => down.len(),
         }
     }
@@ -69,15 +58,11 @@ impl CellPatch {
 /// What the weights of a strip depend on.
 #[derive(Clone, Copy)]
 pub(crate) struct StripWeights<'a, const C: usize> {
-    pub centre: [View<'a, i16>; C],
-    pub others: [View<'a, i16>; C],
+    pub channels: [View<'a, i16>; C],
     /// The weight of each channel's squared difference in the distance.
     pub shares: [f32; C],
     pub patch: &'a CellPatch,
     pub falloff: Falloff,
-    /// For the time pass: how still each cell of each row of blocks is, from 0 to 1, and what a
-    /// stillness of 1 adds to the fourth root of a weight.
-    pub bonus: Option<(&'a [[f32; CELLS]], f32)>,
     /// In samples: a multiple of the widest vector, at most [`STRIP`].
     pub width: usize,
 }
@@ -92,52 +77,44 @@ struct Lines<'a, const C: usize> {
 impl<'a, const C: usize> Lines<'a, C> {
     #[inline(always)]
     fn new(strip: &StripWeights<'a, C>, [first, second]: [Neighbour; 2], ahead: isize, row: isize) -> Self {
-        let any = Strided::new(strip.centre[0].at(ahead, 2 * row));
+        let any = Strided::new(strip.channels[0].at(ahead, 2 * row));
         let mut lines = Self { centre: [any; C], others: [[any; 2]; C], shares: strip.shares };
         for channel in 0..C {
-            let others = strip.others[channel].at(ahead, 2 * row);
-            lines.centre[channel] = Strided::new(strip.centre[channel].at(ahead, 2 * row));
+            let others = strip.channels[channel].at(ahead, 2 * row);
+            lines.centre[channel] = Strided::new(strip.channels[channel].at(ahead, 2 * row));
             lines.others[channel] =
                 [Strided::new(others.at(first.x, first.y)), Strided::new(others.at(second.x, second.y))];
         }
         lines
     }
 
-    /// Each cell's summed squared difference, and its summed difference in each channel.
+    /// Each cell's summed squared difference.
     #[inline(always)]
-    fn cells<S: Simd>(&self, simd: S, cell: usize) -> (VectorPair<S>, [VectorPair<S>; C]) {
+    fn cells<S: Simd>(&self, simd: S, cell: usize) -> VectorPair<S> {
         let mut distance = VectorPair::splat(simd, 0.0);
-        let mut sums = [distance; C];
-        for (channel, sum) in sums.iter_mut().enumerate() {
+        for channel in 0..C {
             let (centre, [first, second]) = (self.centre[channel], self.others[channel]);
-            let (first, second) = (compare(simd, centre, first, cell), compare(simd, centre, second, cell));
-            let (squares, share) =
-                (VectorPair(first.0, second.0), VectorPair::splat(simd, self.shares[channel]));
+            let squares = VectorPair(compare(simd, centre, first, cell), compare(simd, centre, second, cell));
+            let share = VectorPair::splat(simd, self.shares[channel]);
             distance = match (C, channel) {
                 (1, _) => squares,
                 (_, 0) => squares * share,
                 _ => squares.mul_add(share, distance),
             };
-            *sum = VectorPair(first.1, second.1);
         }
-        (distance, sums)
+        distance
     }
 }
 
 #[inline(always)]
-fn compare<S: Simd>(
-    simd: S,
-    centre: Strided<STRIP, 2>,
-    other: Strided<STRIP, 2>,
-    cell: usize,
-) -> (S::f32s, S::f32s) {
+fn compare<S: Simd>(simd: S, centre: Strided<STRIP, 2>, other: Strided<STRIP, 2>, cell: usize) -> S::f32s {
     let upper =
         load::<S, S::i16s>(simd, centre.row(0), 2 * cell) - load::<S, S::i16s>(simd, other.row(0), 2 * cell);
     let lower =
         load::<S, S::i16s>(simd, centre.row(1), 2 * cell) - load::<S, S::i16s>(simd, other.row(1), 2 * cell);
     let squares = upper.pairwise_dot_product(upper) + lower.pairwise_dot_product(lower);
     // The sum overflows only for black against white in heavy noise. After `abs` it is still huge.
-    (squares.to_float::<S::f32s>().abs(), upper.saturating_add(lower).pairwise_widening_add().to_float())
+    squares.to_float::<S::f32s>().abs()
 }
 
 /// A 3×3 sum that lags its input by one cell and one row.
@@ -186,7 +163,7 @@ pub(crate) fn weigh_row<S: Simd, const C: usize>(
     slopes: &[f32; CELLS],
     weights: &mut RowPair,
 ) {
-    let cells = (0..strip.width.min(STRIP) / S::i16s::LEN).map(|vector| vector * S::f32s::LEN);
+    let cells = (0..vectors_across::<S>(strip.width)).map(|vector| vector * S::f32s::LEN);
     let lines = Lines::new(strip, neighbours, strip.patch.reach().0 as isize, row);
     let [first, second] = neighbours.map(|neighbour| strip.falloff.intercept(neighbour.steps));
     let intercept = VectorPair(S::f32s::splat(simd, first), S::f32s::splat(simd, second));
@@ -195,49 +172,9 @@ pub(crate) fn weigh_row<S: Simd, const C: usize>(
         (&CellPatch::Square { middle }, ([history], [])) => {
             let mut patches = Sum3x3::new(simd, history, row);
             for cell in cells {
-                let distance = patches.push(simd, cell, lines.cells(simd, cell).0, middle);
+                let distance = patches.push(simd, cell, lines.cells(simd, cell), middle);
                 weight(simd, distance.mul_add(VectorPair::both(load(simd, slopes, cell)), intercept))
                     .store(weights, cell);
-            }
-        }
-        (&CellPatch::TwoScale { coarse, same_noise, cutoff }, ([history, of_means @ ..], [fine_above])) => {
-            let mut of_means = of_means.iter_mut();
-            let mut means: [_; C] = std::array::from_fn(|_| {
-                Sum3x3::new(simd, of_means.next().expect("rows for each channel"), row)
-            });
-            let (mut earlier, coarse) = (
-                VectorPair::splat(simd, 0.0),
-                strip.shares.map(|share| if C == 1 { coarse } else { share * coarse }),
-            );
-            for cell in cells.clone() {
-                let (fine, sums) = lines.cells(simd, cell);
-                // The fine distance waits one cell and one row for the mean around it.
-                let mut both = VectorPair::load(simd, fine_above, cell);
-                fine.delayed(earlier).0.store(fine_above, cell);
-                earlier = fine;
-                for channel in 0..C {
-                    let mean = means[channel].push(simd, cell, sums[channel], 2.0);
-                    both = (mean * VectorPair::splat(simd, coarse[channel])).mul_add(mean, both);
-                }
-                both.store(weights, cell);
-            }
-            let (mut patches, novelty) = (
-                Sum3x3::new(simd, history, row),
-                VectorPair::splat(simd, -4.0 * strip.falloff.softness / same_noise),
-            );
-            let steep = VectorPair::splat(simd, 2.0 * 4.0 * strip.falloff.softness / cutoff);
-            // The weights lag two rows behind.
-            let (shares, bonus) = strip.bonus.map_or((&[0.0; CELLS], 0.0), |(shares, bonus)| {
-                (&shares[(row - 2).max(0) as usize / BLOCK_CELLS], bonus)
-            });
-            for cell in cells {
-                let bonus = load::<S, S::f32s>(simd, shares, cell) * bonus;
-                let fall = patches.push(simd, cell, VectorPair::load(simd, weights, cell), 1.0)
-                    * VectorPair::both(load(simd, slopes, cell));
-                let limit = fall
-                    .mul_add(steep, VectorPair::both(bonus.mul_add(CUTOFF_BONUS, 2.0)))
-                    .min(fall * novelty);
-                weight(simd, (intercept + VectorPair::both(bonus) + fall).min(limit)).store(weights, cell);
             }
         }
         (CellPatch::Taps { across, down }, _) => {
@@ -246,7 +183,7 @@ pub(crate) fn weigh_row<S: Simd, const C: usize>(
             const LEAD: usize = 16;
             let mut columns = [[0.0; LEAD + CELLS]; 2];
             for cell in cells.clone() {
-                lines.cells(simd, cell).0.store(&mut history[newest], cell);
+                lines.cells(simd, cell).store(&mut history[newest], cell);
                 let (newer, older) = history.split_at(newest + 1);
                 let mut column = VectorPair::splat(simd, 0.0);
                 for (rows, taps) in [(older, &down[..]), (newer, &down[older.len()..])] {
@@ -267,14 +204,14 @@ pub(crate) fn weigh_row<S: Simd, const C: usize>(
                     .store(weights, cell);
             }
         }
-        _ => unreachable!("the history has Patch::history_rows rows, and time has no guide"),
+        _ => unreachable!("the history has Patch::history_rows rows"),
     }
 }
 
 /// One sample of the line that is searched.
 #[derive(Clone, Copy)]
 pub(crate) struct Neighbour {
-    /// From the origin of [`StripWeights::others`].
+    /// From the centre.
     pub x: isize,
     pub y: isize,
     /// Its distance from the centre along the axis.

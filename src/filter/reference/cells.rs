@@ -9,22 +9,18 @@ use crate::filter::wiener::{FADE, Grids};
 /// A value for every sample or cell, also outside the picture.
 pub(crate) type Image<'a> = &'a dyn Fn(isize, isize) -> f64;
 
-/// One pass along one axis.
+/// One pass along x or y.
 pub(crate) struct CellPass<'a> {
     pub centre: Vec<Image<'a>>,
     /// Each neighbour's channels, and its distance along the axis.
     pub neighbours: Vec<(Vec<Image<'a>>, usize)>,
-    /// In space: the axis. Each neighbour then stands for its opposite too.
-    pub axis: Option<(isize, isize)>,
+    /// Each neighbour stands for its opposite too.
+    pub axis: (isize, isize),
     pub variance: Image<'a>,
     pub shares: &'a [f64],
     /// The patch's weights over cells, across and down.
     pub taps: [&'a [f64]; 2],
     pub falloff: Falloff,
-    /// For time: what the local mean's difference counts for, the distance of an echo, and the cutoff.
-    pub two_scale: Option<(f64, f64, f64)>,
-    /// The share of the variance that no mean removes.
-    pub persistent: f64,
 }
 
 fn around(taps: [&[f64]; 2], x: isize, y: isize, value: impl Fn(isize, isize) -> f64) -> f64 {
@@ -39,28 +35,25 @@ fn over_cell(x: isize, y: isize, value: impl Fn(isize, isize) -> f64) -> f64 {
     [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(right, below)| value(2 * x + right, 2 * y + below)).iter().sum()
 }
 
+/// The fourth root of a weight, before it is clamped.
+pub(super) fn root(falloff: Falloff, z: f64, steps: usize) -> f64 {
+    let [floor, softness, per_step] = [falloff.floor, falloff.softness, falloff.per_step].map(f64::from);
+    1.0 - (z - floor) / (4.0 * softness) - per_step * (steps - 1) as f64
+}
+
 impl CellPass<'_> {
     fn weight(&self, (others, steps): &(Vec<Image>, usize), x: isize, y: isize) -> f64 {
         let cell = |x, y| -> f64 {
             let of_channel = |channel: usize| {
                 let difference = |x, y| others[channel](x, y) - self.centre[channel](x, y);
-                let coarse = self.two_scale.map_or(0.0, |(coarse, ..)| {
-                    coarse * around([&[1.0, 2.0, 1.0]; 2], x, y, |x, y| over_cell(x, y, difference)).powi(2)
-                });
-                self.shares[channel] * (over_cell(x, y, |x, y| difference(x, y).powi(2)) + coarse)
+                self.shares[channel] * over_cell(x, y, |x, y| difference(x, y).powi(2))
             };
             (0..others.len()).map(of_channel).sum()
         };
         let z = around(self.taps, x, y, cell)
             / around(self.taps, x, y, |_, _| 4.0)
             / (2.0 * (self.variance)(x, y));
-        let [floor, softness, per_step] =
-            [self.falloff.floor, self.falloff.softness, self.falloff.per_step].map(f64::from);
-        let root = 1.0 - (z - floor) / (4.0 * softness) - per_step * (steps - 1) as f64;
-        self.two_scale
-            .map_or(root, |(_, same_noise, cutoff)| root.min(z / same_noise).min(2.0 - 2.0 * z / cutoff))
-            .clamp(0.0, 1.0)
-            .powi(4)
+        root(self.falloff, z, *steps).clamp(0.0, 1.0).powi(4)
     }
 
     /// Filters the cells that lie within `margin` samples of a picture of this size.
@@ -72,22 +65,17 @@ impl CellPass<'_> {
                 let mut terms = Vec::new();
                 for neighbour in &self.neighbours {
                     terms.push((self.weight(neighbour, x, y), &neighbour.0, (0, 0)));
-                    if let Some((right, below)) = self.axis {
-                        let (right, below) = (right * neighbour.1 as isize, below * neighbour.1 as isize);
-                        terms.push((
-                            self.weight(neighbour, x - right / 2, y - below / 2),
-                            &self.centre,
-                            (right, below),
-                        ));
-                    }
+                    let (right, below) =
+                        (self.axis.0 * neighbour.1 as isize, self.axis.1 * neighbour.1 as isize);
+                    terms.push((
+                        self.weight(neighbour, x - right / 2, y - below / 2),
+                        &self.centre,
+                        (right, below),
+                    ));
                 }
                 let mass = 1.0 + terms.iter().map(|term| term.0).sum::<f64>();
                 let energy = 1.0 + terms.iter().map(|term| term.0 * term.0).sum::<f64>();
-                result.variance.insert(
-                    (x, y),
-                    (self.variance)(x, y)
-                        * (self.persistent + (1.0 - self.persistent) * energy / (mass * mass)),
-                );
+                result.variance.insert((x, y), (self.variance)(x, y) * energy / (mass * mass));
                 for (x, y) in
                     [(0, 0), (1, 0), (0, 1), (1, 1)].map(|(right, below)| (2 * x + right, 2 * y + below))
                 {

@@ -2,3 +2,4 @@
 
 pub(super) mod cells;
 pub(crate) mod method;
+pub(crate) mod quads;

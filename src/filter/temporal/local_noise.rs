@@ -5,15 +5,17 @@
 //! Unlike a squared difference it does not grow with an error in the motion, which moves a and c
 //! in opposite directions, or with something that covers one of the two.
 
-use std::ops::Range;
-
 use fearless_simd::prelude::*;
 
 use crate::dsp::lanes::{load, store};
 use crate::dsp::plane::View;
 use crate::dsp::strided::Strided;
-use crate::filter::cells::{BLOCK_CELLS, CELLS, STRIP};
+use crate::filter::cells::{CELLS, QUAD, STRIP, vectors_across};
 
+/// Cells along each side of a block.
+const BLOCK_CELLS: usize = 4;
+/// The same in quads.
+const BLOCK_QUADS: usize = 2 * BLOCK_CELLS / QUAD;
 const COLUMNS: usize = CELLS / BLOCK_CELLS;
 /// Rows of blocks in the tallest tile.
 const MOST_ROWS: usize = 16;
@@ -54,7 +56,7 @@ struct BlockGrid([[f32; COLUMNS + 2]; MOST_ROWS + 2]);
 /// The blocks that were read.
 #[derive(Clone)]
 struct Extent {
-    columns: Range<usize>,
+    columns: usize,
     rows: usize,
 }
 
@@ -62,14 +64,14 @@ impl BlockGrid {
     #[inline(always)]
     fn from_fn(extent: &Extent, value: impl Fn(usize, usize) -> f32) -> Self {
         let mut blocks = [[0.0; COLUMNS + 2]; MOST_ROWS + 2];
-        let Extent { columns: Range { start, end }, rows } = *extent;
+        let Extent { columns, rows } = *extent;
         for (row, values) in blocks[1..=rows].iter_mut().enumerate() {
             for column in 0..COLUMNS {
                 values[column + 1] = value(column, row);
             }
-            let (first, last) = (values[start + 1], values[end]);
-            values[..=start].fill(first);
-            values[end + 1..].fill(last);
+            let last = values[columns];
+            values[0] = values[1];
+            values[columns + 1] = last;
         }
         (blocks[0], blocks[rows + 1]) = (blocks[1], blocks[rows]);
         Self(blocks)
@@ -110,23 +112,28 @@ struct BlockVariances {
     near: [f32; COLUMNS],
 }
 
-/// Raises the `variances` of a strip's cells where its noise is stronger, and writes for each row
-/// of blocks how still each cell is, from 0 to 1. Only the samples in `columns` may be read.
-/// `saturation` gives that of the colour at a sample.
+/// Raises the `variances` of a strip's rows of quads where its noise is stronger, and writes for each row
+/// of blocks how still each cell is, from 0 to 1. Only `width` samples of a row may be read.
+/// `saturation` gives that of the colour at a sample, and at its place in the blocks to the right.
 #[inline(always)]
 pub(crate) fn measure<S: Simd>(
     simd: S,
     channels: &[MeasuredFrames],
-    columns: Range<usize>,
-    saturation: impl Fn(usize, usize) -> f32,
+    width: usize,
+    skips_rows: bool,
+    saturation: impl Fn(usize, usize) -> [f32; COLUMNS],
     variances: &mut [[f32; CELLS]],
     stillness: &mut [[f32; CELLS]],
 ) {
     // A gradient reads two samples past its block.
-    let columns = columns.start.div_ceil(2 * BLOCK_CELLS)..(columns.end - 2) / (2 * BLOCK_CELLS);
-    let extent = Extent { columns, rows: variances.len().div_ceil(BLOCK_CELLS) };
-    if channels.is_empty() || extent.columns.is_empty() {
+    let extent =
+        Extent { columns: (width - 2) / (2 * BLOCK_CELLS), rows: variances.len().div_ceil(BLOCK_QUADS) };
+    if channels.is_empty() || extent.columns == 0 {
         return stillness.fill([0.0; CELLS]);
+    }
+    let mut saturations = [[0.0; COLUMNS]; MOST_ROWS];
+    for (row, saturations) in saturations[..extent.rows].iter_mut().enumerate() {
+        *saturations = saturation(BLOCK_CELLS, (2 * row + 1) * BLOCK_CELLS);
     }
     let mut readings = [BlockVariances {
         noise: [0.0; COLUMNS],
@@ -134,16 +141,21 @@ pub(crate) fn measure<S: Simd>(
         far: [0.0; COLUMNS],
         near: [0.0; COLUMNS],
     }; MOST_ROWS];
-    for (row, (readings, cells)) in readings.iter_mut().zip(variances.chunks(BLOCK_CELLS)).enumerate() {
+    for (row, (readings, cells)) in readings.iter_mut().zip(variances.chunks(BLOCK_QUADS)).enumerate() {
         for frames in channels {
-            readings.add(simd, frames, 2 * BLOCK_CELLS * row, 2 * BLOCK_CELLS * extent.columns.end, cells);
+            readings.add(
+                simd,
+                frames,
+                2 * BLOCK_CELLS * row,
+                2 * BLOCK_CELLS * extent.columns,
+                cells,
+                skips_rows,
+            );
         }
     }
 
     let ([dull, saturated], [from, to]) = (MOST_RAISE, SATURATIONS);
-    let saturations = BlockGrid::from_fn(&extent, |column, row| {
-        saturation((2 * column + 1) * BLOCK_CELLS, (2 * row + 1) * BLOCK_CELLS)
-    });
+    let saturations = BlockGrid::from_fn(&extent, |column, row| saturations[row][column]);
     let most = BlockGrid::from_fn(&extent, |column, row| {
         let share = (saturations.around(column, row, |a, b, c| a.max(b).max(c)) - from) / (to - from);
         dull + share.clamp(0.0, 1.0) * (saturated - dull)
@@ -171,7 +183,7 @@ pub(crate) fn measure<S: Simd>(
         ((STILL_RISES[1] - rise) / (STILL_RISES[1] - STILL_RISES[0])).clamp(0.0, 1.0)
     });
 
-    for (row, (variances, stillness)) in variances.chunks_mut(BLOCK_CELLS).zip(stillness).enumerate() {
+    for (row, (variances, stillness)) in variances.chunks_mut(BLOCK_QUADS).zip(stillness).enumerate() {
         let mut factors = [0.0; CELLS];
         for column in 0..COLUMNS {
             factors[BLOCK_CELLS * column..][..BLOCK_CELLS].fill(raise.at(column, row));
@@ -198,7 +210,7 @@ fn block_sum(cells: &[f32; CELLS], column: usize) -> f32 {
 }
 
 impl BlockVariances {
-    /// Reads `width` samples of the rows from `top` on that lie under these rows of the model's cells.
+    /// Reads `width` samples of the rows from `top` on that lie under these rows of the model's quads.
     #[inline(always)]
     fn add<S: Simd>(
         &mut self,
@@ -207,19 +219,17 @@ impl BlockVariances {
         top: usize,
         width: usize,
         modelled: &[[f32; CELLS]],
+        skips_rows: bool,
     ) {
         let MeasuredFrames { near: [first, middle, last], centre, far, share } = *frames;
         let rows = |frame| Rows::new(View::at(&frame, 0, top as isize));
         let (first, middle, last, centre) = (rows(first), rows(middle), rows(last), rows(centre));
         let far = [rows(far[0]), rows(far[1])];
         let mut sums = [[0.0; CELLS]; 5];
-        for y in 0..2 * BLOCK_CELLS {
-            frames.centre.prefetch((top + y + 2 * BLOCK_CELLS) as isize, STRIP);
-        }
-        for x in (0..width.min(STRIP).div_ceil(S::i16s::LEN)).map(|vector| vector * S::i16s::LEN) {
+        for x in (0..vectors_across::<S>(width)).map(|vector| vector * S::i16s::LEN) {
             let [mut of_first, mut of_middle, mut of_last, mut of_picture, mut of_far] =
                 [S::i32s::splat(simd, 0); 5];
-            for cell in 0..modelled.len().min(BLOCK_CELLS) {
+            for cell in (0..2 * modelled.len().min(BLOCK_QUADS)).step_by(1 + skips_rows as usize) {
                 // Rows take turns at the two directions of the gradient, and at the two far frames.
                 for (line, (right, below)) in [(0, (2, 0)), (1, (0, 2))] {
                     let y = 2 * cell + line;
@@ -239,12 +249,14 @@ impl BlockVariances {
                 store(sum.to_float::<S::f32s>(), cells, x / 2);
             }
         }
+        let samples_a_lane = if skips_rows { QUAD } else { 2 * QUAD } as f32;
         let mut model = [0.0; CELLS];
         for cells in modelled {
             model.iter_mut().zip(cells).for_each(|(sum, cell)| *sum += cell);
         }
         for column in 0..COLUMNS {
-            let scale = share * (1 << (2 * DROPPED_BITS)) as f32 / (4.0 * block_sum(&model, column) + 1e-3);
+            let scale = share * (1 << (2 * DROPPED_BITS)) as f32
+                / (samples_a_lane * block_sum(&model, column) + 1e-3);
             let sum = |part: usize| scale * block_sum(&sums[part], column);
             // Noise is alike in all three; what one frame has beyond the others is mostly picture.
             self.noise[column] += sum(0).min(sum(1)).min(sum(2));

@@ -4,25 +4,24 @@ use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use fearless_simd::dispatch;
-use rayon::prelude::*;
 
+use super::average::{OtherFrame, TileAverage};
 use super::local_noise::{self, MeasuredFrames};
+use super::weights::{PATCH, PatchMetric, TileWeights};
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::MAX_I16_LANES;
-use crate::dsp::plane::{Buffer, Plane, Rect, UNITS_PER_LEVEL, View, even_tile_height};
+use crate::dsp::plane::{Buffer, Plane, Rect, Tile, UNITS_PER_LEVEL, View, even_tile_height};
 use crate::dsp::tasks::Tasks;
-use crate::filter::cells::{BLOCK_CELLS, CELLS, STRIP, filtered_channels, tiles_by_place};
-use crate::filter::pass::{PassScratch, StripOutput, StripPass};
-use crate::filter::patchlift::{CellPatch, Falloff, Neighbour, StripWeights};
+use crate::filter::cells::{CELLS, QUAD, filtered_channels, tiles_by_place};
+use crate::filter::patchlift::Falloff;
 use crate::motion::{Compensation, HALO, Interpolation, Lighting, MotionField, aligned_length, aligned_view};
-use crate::noise::video::{BlockSpectrum, GainMap, NoiseProfile, Response};
+use crate::noise::video::{BlockSpectrum, GainMap, NoiseProfile, Response, Thumbnail};
 
-/// Columns on each side of a tile that the patch sums need.
-const WARM_UP: usize = 8;
-const TILE_WIDTH: usize = STRIP - 2 * WARM_UP;
+/// Whole windows of the motion's grid, which with their patches fit a strip.
+const TILE_WIDTH: usize = 240;
 
-/// The filter along each axis that makes the local mean.
-const MEAN_TAPS: [f32; 6] = [1.0, 1.0, 2.0, 2.0, 1.0, 1.0];
+/// Of what the local means add to a distance, this share comes from a patch's four squares, and the
+/// rest from its whole.
+const SQUARE_SHARE: f32 = 0.6;
 /// A patch distance below this share of what fresh noise gives means that the reference frame has the
 /// same noise. Averaging would remove nothing, so its weight falls to zero.
 const SAME_NOISE_DISTANCE: f32 = 0.25;
@@ -56,7 +55,22 @@ pub(crate) struct TimeParams {
     /// Times the square of the noise's correlation between frames: the share of its variance that no
     /// average over time removes.
     pub persistence: f32,
-    pub interpolation: Interpolation,
+}
+
+/// One way to average the aligned frames, and where its results go.
+pub(crate) struct TimeOutput<'a> {
+    pub params: TimeParams,
+    pub planes: &'a mut [Plane<i16>],
+    /// For the variance that is left in each cell.
+    pub variance: &'a mut Plane<f32>,
+}
+
+/// The same for one tile.
+struct TileOutput<'a> {
+    metric: PatchMetric,
+    params: TimeParams,
+    tiles: Vec<Tile<'a, i16>>,
+    cells: Tile<'a, f32>,
 }
 
 /// The channels of one reference frame.
@@ -73,7 +87,9 @@ pub(crate) struct RefPlanes<'a, const C: usize> {
 /// The time pass over one group of channels.
 pub(crate) struct TimePass<'a, const C: usize> {
     pub cpu: Cpu,
-    pub params: TimeParams,
+    pub interpolation: Interpolation,
+    /// Noise and stillness are measured on half of the rows.
+    pub skips_rows: bool,
     pub centre: [&'a Plane<i16>; C],
     pub references: &'a [RefPlanes<'a, C>],
     /// How often the planes are halved against luma, across and down.
@@ -81,17 +97,11 @@ pub(crate) struct TimePass<'a, const C: usize> {
     pub noise: &'a NoiseProfile,
     /// The noise's gain model, applied to the frame.
     pub gains: &'a GainMap,
+    pub thumbnail: &'a Thumbnail,
     /// Each channel's variance, as a multiple of the group's.
     pub variances: [f32; C],
     /// The measured variance of the noise that differs between adjacent frames, in squared levels.
     pub fresh_variance: f32,
-}
-
-/// How patches are compared, and the weights that follow.
-struct PatchMetric {
-    patch: CellPatch,
-    falloff: Falloff,
-    still_bonus: f32,
 }
 
 #[derive(Default)]
@@ -99,54 +109,38 @@ struct Scratch {
     aligned: Buffer<i16>,
     variance: Buffer<f32>,
     stillness: Buffer<f32>,
-    pass: PassScratch,
-    output: StripOutput,
 }
 
 thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 
 impl<const C: usize> TimePass<'_, C> {
-    /// Writes the filtered channels and the variance left in their cells.
-    pub fn run(&self, planes: &mut [Plane<i16>], variance: &mut Plane<f32>) {
+    /// The frames are aligned and measured once for all `outputs`.
+    pub fn run(&self, outputs: &mut [TimeOutput]) {
         let wanted = (CACHED_ROWS / (C * self.references.len()).max(1)).clamp(48, 128);
-        let height = even_tile_height(variance.height * 2, wanted).next_multiple_of(16);
-        let distance = self.distance();
-        let tiles = tiles_by_place(planes, TILE_WIDTH, height);
-        let cells = variance.tiles(TILE_WIDTH / 2, height / 2);
-        tiles.into_par_iter().zip(cells).run_tasks(|(mut tiles, mut cells)| {
-            SCRATCH.with_borrow_mut(|scratch| {
-                let rect = tiles[0].rect;
-                let prefetch = |row: isize| {
-                    tiles.iter().for_each(|tile| tile.prefetch_cells(row));
-                    cells.prefetch(row as usize);
-                    self.prefetch_next_tile(rect, row);
-                };
-                let (samples, left) = self.tile(rect, &distance, &prefetch, scratch);
-                for (tile, samples) in tiles.iter_mut().zip(samples) {
-                    tile.copy_from(samples.at(WARM_UP as isize, 0));
-                }
-                cells.copy_from(left.at(WARM_UP as isize / 2, 0));
-            });
-        });
-        planes.iter_mut().for_each(Plane::mirror_border);
-        variance.mirror_border();
-    }
-
-    /// Starts to fetch a row of cells of the tile on the right, which this thread is likely to take next.
-    fn prefetch_next_tile(&self, rect: Rect, row: isize) {
-        let (x, y) = (rect.x + TILE_WIDTH, rect.y as isize + 2 * row);
-        let width = self.centre[0].width.saturating_sub(x).min(TILE_WIDTH);
-        for plane in self.references.iter().flat_map(|reference| reference.planes).chain(self.centre) {
-            plane.view().at(x as isize, y).prefetch(0, width);
-            plane.view().at(x as isize, y).prefetch(1, width);
+        let height = even_tile_height(self.centre[0].height, wanted).next_multiple_of(16);
+        let mut places: Vec<Vec<_>> = Vec::new();
+        for &mut TimeOutput { params, ref mut planes, ref mut variance } in &mut *outputs {
+            let (metric, cells) = (self.metric(params), variance.tiles(TILE_WIDTH / 2, height / 2));
+            places.resize_with(cells.len(), Vec::new);
+            for ((place, tiles), cells) in
+                places.iter_mut().zip(tiles_by_place(planes, TILE_WIDTH, height)).zip(cells)
+            {
+                place.push(TileOutput { metric, params, tiles, cells });
+            }
+        }
+        places.run_tasks(|outputs| SCRATCH.with_borrow_mut(|scratch| self.tile(outputs, scratch)));
+        for TimeOutput { planes, variance, .. } in outputs {
+            planes.iter_mut().for_each(Plane::mirror_border);
+            variance.mirror_border();
         }
     }
 
     /// Adapts the parameters to the noise. A patch holds few grains of coarse noise, so its distance
     /// varies more (softness × √area), and its local mean adds less information (coarse / √area).
-    fn distance(&self) -> PatchMetric {
-        static MEAN: LazyLock<Response> = LazyLock::new(|| Response::new(&MEAN_TAPS, 0));
-        let (params, spectrum) = (self.params, &self.noise.spectrum);
+    fn metric(&self, params: TimeParams) -> PatchMetric {
+        static MEANS: LazyLock<[Response; 2]> =
+            LazyLock::new(|| [QUAD, PATCH].map(|side| Response::new(&vec![1.0; side], 0)));
+        let spectrum = &self.noise.spectrum;
         let (variance, grain_area) = (spectrum.variance(), BlockSpectrum::new(spectrum, 0).grain_area());
         let (softness, coarse) = (params.softness * grain_area.sqrt(), params.coarse / grain_area.sqrt());
         let falloff = Falloff {
@@ -156,101 +150,97 @@ impl<const C: usize> TimePass<'_, C> {
             softness,
             per_step: params.per_step * (1.0 + grain_area.ln() - CARRIED_STEP_RELIEF * self.noise.carried),
         };
-        let patch = CellPatch::TwoScale {
-            coarse: 4.0 * coarse * variance / spectrum.through(&MEAN, &MEAN),
+        let of_sum =
+            |side: usize, mean| (side * side) as f32 * coarse * variance / spectrum.through(mean, mean);
+        PatchMetric {
+            falloff,
+            of_squares: SQUARE_SHARE * of_sum(QUAD, &MEANS[0]),
+            of_patch: (1.0 - SQUARE_SHARE) * of_sum(PATCH, &MEANS[1]),
             cutoff: CUTOFF + grain_area - 1.0,
             same_noise: SAME_NOISE_DISTANCE * (self.fresh_variance / variance).clamp(1e-3, 1.0),
-        };
-        // The bonus makes up for the heavy tails of camera noise. White noise gets none.
-        let still_bonus = params.still_bonus * ((grain_area - 1.0) / (CAMERA_GRAIN_AREA - 1.0)).min(1.0);
-        PatchMetric { patch, falloff, still_bonus }
+            // The bonus makes up for the heavy tails of camera noise. White noise gets none.
+            still_bonus: params.still_bonus * ((grain_area - 1.0) / (CAMERA_GRAIN_AREA - 1.0)).min(1.0),
+        }
     }
 
-    fn tile<'s>(
-        &self,
-        rect: Rect,
-        &PatchMetric { ref patch, falloff, still_bonus }: &PatchMetric,
-        prefetch: &dyn Fn(isize),
-        scratch: &'s mut Scratch,
-    ) -> ([View<'s, i16>; 2], View<'s, f32>) {
-        let width = (WARM_UP + rect.width).next_multiple_of(MAX_I16_LANES);
-        let height = rect.height.next_multiple_of(2);
-        let area = aligned_length(rect);
-        let aligned = scratch.aligned.take((C * self.references.len() + 1) * area);
-        let mut targets = aligned.chunks_exact_mut(area);
-        for reference in self.references {
-            for ((plane, lighting), target) in
-                reference.planes.into_iter().zip(reference.lighting).zip(&mut targets)
-            {
-                let source = Compensation {
-                    plane,
-                    field: reference.motion,
-                    steps: reference.offset.unsigned_abs(),
-                    subsampling: self.subsampling,
-                };
-                source.align(self.cpu, self.params.interpolation, rect, target);
-                lighting.apply(self.cpu, target);
-            }
-        }
-        let neighbours: Vec<_> = (self.references.iter().enumerate())
-            .map(|(index, reference)| Neighbour {
-                x: (index * C * area) as isize,
-                y: 0,
-                steps: reference.offset.unsigned_abs(),
-            })
-            .collect();
-        let first = aligned_view(aligned).at(-(WARM_UP as isize), 0);
-        let at = |plane| Plane::view(plane).at(rect.x as isize - WARM_UP as isize, rect.y as isize);
-        let variance = scratch.variance.take(height / 2 * CELLS);
-        dispatch!(self.cpu.level, _ => self.cell_variances(rect, width, variance));
-        let frame = |offset: isize, channel: usize| match self
+    fn tile(&self, outputs: Vec<TileOutput>, scratch: &mut Scratch) {
+        let rect = outputs[0].tiles[0].rect;
+        let (rows, area) = (rect.height.div_ceil(QUAD), aligned_length(rect));
+        let buffers = scratch.aligned.take(C * self.references.len() * area).chunks_exact_mut(C * area);
+        let others: Vec<_> = self
             .references
             .iter()
-            .position(|reference| reference.offset == offset)
-        {
-            Some(index) => first.at(((index * C + channel) * area) as isize, 0),
-            None => at(self.centre[channel]),
-        };
-        let channels: Vec<_> = (self.measured_offsets().into_iter())
-            .flat_map(|(near, far)| (0..filtered_channels(C)).map(move |channel| (near, far, channel)))
-            .map(|(near, far, channel)| MeasuredFrames {
-                near: near.map(|offset| frame(offset, channel)),
-                centre: frame(0, channel),
-                far: far.map(|offset| frame(offset, channel)),
-                share: 1.0 / (filtered_channels(C) as f32 * self.variances[channel]),
-            })
+            .zip(buffers)
+            .map(|(reference, buffer)| self.align(reference, rect, buffer))
             .collect();
-        let stillness = scratch.stillness.take(height.div_ceil(2 * BLOCK_CELLS) * CELLS).as_chunks_mut().0;
-        let saturation = |x: usize, y: usize| {
-            let x = (rect.x + x.min(WARM_UP + rect.width)) as isize - WARM_UP as isize;
-            self.gains.saturation((x, (rect.y + y) as isize), self.subsampling)
+        let centre = self.centre.map(|plane| plane.view().at(rect.x as isize, rect.y as isize));
+
+        let variances = scratch.variance.take(rows * CELLS).as_chunks_mut().0;
+        dispatch!(self.cpu.level, _ => self.quad_variances(rect, variances));
+        let stillness = scratch.stillness.take(rows.div_ceil(2) * CELLS).as_chunks_mut().0;
+        let (channels, width) = (self.measured_frames(centre, &others), rect.width + HALO);
+        let saturation = |x, y| {
+            self.thumbnail.saturations(((rect.x + x) as isize, (rect.y + y) as isize), self.subsampling)
         };
-        let aligned_columns = WARM_UP - HALO..WARM_UP + rect.width + HALO;
-        dispatch!(self.cpu.level, simd => local_noise::measure(simd, &channels, aligned_columns, saturation, variance.as_chunks_mut().0, stillness));
-        let weights = StripWeights {
-            centre: self.centre.map(at),
-            others: std::array::from_fn(|channel| first.at((channel * area) as isize, 0)),
-            shares: std::array::from_fn(|channel| {
-                let guide = if C > filtered_channels(C) { self.params.guide } else { 0.0 };
-                let is_guide = channel >= filtered_channels(C);
-                (if is_guide { guide } else { (1.0 - guide) / filtered_channels(C) as f32 })
-                    / self.variances[channel]
-            }),
-            patch,
-            falloff,
-            bonus: Some((stillness, still_bonus)),
-            width,
+        dispatch!(self.cpu.level, simd => local_noise::measure(simd, &channels, width, self.skips_rows, saturation, variances, stillness));
+
+        for TileOutput { metric, params, mut tiles, mut cells } in outputs {
+            let (shares, width) = (self.shares(params.guide), rect.width.next_multiple_of(QUAD));
+            let average = TileAverage {
+                weights: TileWeights { centre, shares, metric, width },
+                others: &others,
+                variances,
+                stillness,
+                persistent: params.persistence * self.noise.carried.powi(2),
+            };
+            dispatch!(self.cpu.level, simd => average.run(simd, &mut tiles, &mut cells));
+        }
+    }
+
+    /// The weight of each channel's squared difference in the distance.
+    fn shares(&self, guide: f32) -> [f32; C] {
+        let (filtered, guide) = (filtered_channels(C), if C > filtered_channels(C) { guide } else { 0.0 });
+        let share = |channel| if channel < filtered { (1.0 - guide) / filtered as f32 } else { guide };
+        std::array::from_fn(|channel| share(channel) / self.variances[channel])
+    }
+
+    fn align<'b>(
+        &self,
+        reference: &RefPlanes<'b, C>,
+        rect: Rect,
+        buffer: &'b mut [i16],
+    ) -> OtherFrame<'b, C> {
+        let &RefPlanes { planes, motion: field, lighting, offset } = reference;
+        let (steps, mut buffers) = (offset.unsigned_abs(), buffer.chunks_exact_mut(aligned_length(rect)));
+        let aligned = std::array::from_fn(|channel| {
+            let source = Compensation { plane: planes[channel], field, steps, subsampling: self.subsampling };
+            // The guide is only compared, so a little blur does no harm.
+            let how = if channel < filtered_channels(C) { self.interpolation } else { Interpolation::Linear };
+            let lines = source.align(self.cpu, how, rect, buffers.next().expect("there is one for each"));
+            lighting[channel].apply(self.cpu, lines.as_flattened_mut());
+            &*lines
+        });
+        // This thread is likely to take the tile on the right next.
+        let upcoming = planes.map(|plane| plane.view().at((rect.x + TILE_WIDTH) as isize, rect.y as isize));
+        OtherFrame { aligned, steps, upcoming }
+    }
+
+    /// For each filtered channel. There are none if the frames are too few.
+    fn measured_frames<'b>(
+        &self,
+        centre: [View<'b, i16>; C],
+        others: &[OtherFrame<'b, C>],
+    ) -> Vec<MeasuredFrames<'b>> {
+        let Some((near, far)) = self.measured_offsets() else { return Vec::new() };
+        let of_channel = |channel: usize| {
+            let frame = |offset| {
+                let index = self.references.iter().position(|reference| reference.offset == offset);
+                index.map_or(centre[channel], |index| aligned_view(others[index].aligned[channel]))
+            };
+            let share = 1.0 / (filtered_channels(C) as f32 * self.variances[channel]);
+            MeasuredFrames { near: near.map(frame), centre: centre[channel], far: far.map(frame), share }
         };
-        let pass = StripPass {
-            weights,
-            neighbours: &neighbours,
-            both_sides: false,
-            variance: View::new(variance, CELLS),
-            persistent: self.params.persistence * self.noise.carried.powi(2),
-            height,
-            prefetch,
-        };
-        pass.run(self.cpu, &mut scratch.pass, &mut scratch.output)
+        (0..filtered_channels(C)).map(of_channel).collect()
     }
 
     /// Three frames in a row that hold the centre, and the two furthest from it.
@@ -262,11 +252,16 @@ impl<const C: usize> TimePass<'_, C> {
     }
 
     #[inline(always)]
-    fn cell_variances(&self, rect: Rect, width: usize, cells: &mut [f32]) {
+    fn quad_variances(&self, rect: Rect, rows: &mut [[f32; CELLS]]) {
         let variance = self.noise.spectrum.variance() * UNITS_PER_LEVEL * UNITS_PER_LEVEL;
-        for (row, cells) in cells.chunks_exact_mut(CELLS).enumerate() {
-            let corner = (rect.x as isize - WARM_UP as isize, (rect.y + 2 * row) as isize);
-            self.gains.cells(corner, self.subsampling, variance, &mut cells[..width / 2]);
+        for (row, lanes) in rows.iter_mut().enumerate() {
+            let corner = (rect.x as isize, (rect.y + QUAD * row) as isize);
+            self.gains.quads(
+                corner,
+                self.subsampling,
+                variance,
+                &mut lanes[..rect.width.next_multiple_of(16) / 2],
+            );
         }
     }
 }

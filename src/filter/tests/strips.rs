@@ -9,8 +9,9 @@ use crate::filter::orderings::{SpatialOrderings, spatial};
 use crate::filter::patchlift::Falloff;
 use crate::filter::pyramid;
 use crate::filter::reference::cells::{self, Image};
+use crate::filter::reference::quads::QuadPass;
 use crate::filter::sure::probe;
-use crate::filter::temporal::{RefPlanes, TimePass, local_noise, pass};
+use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass, local_noise, pass};
 use crate::filter::wiener::{BlockWiener, blocks};
 use crate::motion::{Interpolation, Lighting, MotionField};
 use crate::noise::video::{
@@ -72,7 +73,8 @@ fn assert_close(plane: &Plane<i16>, expected: Image, tolerance: f64, context: &s
     }
 }
 
-fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]) {
+/// `others` are the frames that are averaged with frame 0.
+fn check_time<const C: usize>(size: (usize, usize), level: f64, others: &[usize], shares: [f64; C]) {
     // With less noise than the model has, no place has its variance raised.
     let frames: Vec<[Plane<i16>; C]> = (0..4)
         .map(|frame| {
@@ -83,27 +85,23 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
         .collect();
     let images: Vec<_> = frames.iter().map(|frame| frame.each_ref().map(image)).collect();
     let coarse = 0.25;
-    let expected = cells::CellPass {
+    let expected = QuadPass {
         centre: each(&images[0]),
-        // The last neighbour is the frame itself: an echo.
-        neighbours: [1, 2, 3, 0]
-            .into_iter()
-            .zip(1..)
-            .map(|(frame, steps)| (each(&images[frame]), steps))
-            .collect(),
-        axis: None,
-        variance: &|_, _| VARIANCE.into(),
+        others: others.iter().zip(1..).map(|(&frame, steps)| (each(&images[frame]), steps)).collect(),
+        variance: VARIANCE.into(),
         shares: &shares,
-        taps: [&[1.0; 3]; 2],
         falloff: Falloff { floor: FALLOFF.floor + coarse, per_step: 0.8 * FALLOFF.per_step, ..FALLOFF },
+        // The mean of n samples has 1 / n of their variance.
+        of_means: [0.6 * 16.0, 0.4 * 64.0].map(|share| share * f64::from(coarse)),
+        same_noise: 0.25,
+        cutoff: 5.0,
         persistent: 0.5 * 0.4 * 0.4,
-        two_scale: Some((4.0 * f64::from(coarse) / 144.0, 0.25, 5.0)),
     }
-    .run(size, 0);
+    .run(size);
 
     let still = MotionField::still();
-    let references: Vec<_> = ([1, 2, 3, 0].into_iter().zip(1..))
-        .map(|(frame, offset)| RefPlanes {
+    let references: Vec<_> = (others.iter().zip(1..))
+        .map(|(&frame, offset)| RefPlanes {
             planes: frames[frame].each_ref(),
             motion: &still,
             lighting: [Lighting::SAME; C],
@@ -113,30 +111,39 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
     let (mut noise, mut gains) = (NoiseProfile::white(SIGMA), GainMap::new(GainGrid::Fine, size));
     noise.carried = 0.4;
     for cpu in Cpu::available() {
-        gains.build(cpu, &noise.gain, &Thumbnail::new(GainGrid::Fine, size, 1, ChromaCoding::Yuv));
+        let thumbnail = &Thumbnail::new(GainGrid::Fine, size, 1, ChromaCoding::Yuv);
+        gains.build(cpu, &noise.gain, thumbnail);
         let (mut planes, mut variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
+        let params = pass::TimeParams {
+            root: 1.0 + (FALLOFF.floor - 1.0) / (4.0 * FALLOFF.softness),
+            root_by_grain: 0.1,
+            softness: FALLOFF.softness,
+            per_step: FALLOFF.per_step,
+            coarse,
+            still_bonus: 0.2,
+            guide: 0.2,
+            persistence: 0.5,
+        };
         let pass = TimePass {
             cpu,
-            params: pass::TimeParams {
-                root: 1.0 + (FALLOFF.floor - 1.0) / (4.0 * FALLOFF.softness),
-                root_by_grain: 0.1,
-                softness: FALLOFF.softness,
-                per_step: FALLOFF.per_step,
-                coarse,
-                still_bonus: 0.2,
-                guide: 0.2,
-                persistence: 0.5,
-                interpolation: Interpolation::Cubic,
-            },
+            interpolation: Interpolation::Cubic,
+            skips_rows: false,
             centre: frames[0].each_ref(),
             references: &references,
             subsampling: (0, 0),
             noise: &noise,
             gains: &gains,
+            thumbnail,
             variances: [1.0; C],
             fresh_variance: SIGMA * SIGMA,
         };
-        pass.run(&mut planes, &mut variance);
+        // Another output, with other weights, changes nothing in this one.
+        let (mut more_planes, mut more_variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
+        let stricter = pass::TimeParams { root: 0.5, ..params };
+        pass.run(&mut [
+            TimeOutput { params: stricter, planes: &mut more_planes, variance: &mut more_variance },
+            TimeOutput { params, planes: &mut planes, variance: &mut variance },
+        ]);
         for (channel, plane) in planes.iter().enumerate() {
             assert_close(plane, &|x, y| expected.samples[&(channel, x, y)], TOLERANCE, cpu.name);
         }
@@ -149,9 +156,12 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, shares: [f64; C]
 #[test]
 fn the_time_pass_matches_the_reference() {
     for (size, level) in SIZES.into_iter().zip([125.0, 0.0, 255.0].into_iter().cycle()) {
-        check_time(size, level, [1.0]);
-        check_time(size, level, [0.5, 0.5]);
-        check_time(size, level, [0.4, 0.4, 0.2]);
+        // Frames go in pairs, so their number matters. Frame 0 is the centre itself: an echo.
+        for others in [&[][..], &[1], &[1, 2, 3, 0], &[3, 1, 0, 2, 1]] {
+            check_time(size, level, others, [1.0]);
+            check_time(size, level, others, [0.5, 0.5]);
+            check_time(size, level, others, [0.4, 0.4, 0.2]);
+        }
     }
 }
 
@@ -193,13 +203,11 @@ fn check_space<const C: usize>(
         cells::CellPass {
             centre: centre.clone(),
             neighbours,
-            axis: Some((right, below)),
+            axis: (right, below),
             variance,
             shares: &shares,
             taps,
             falloff: FALLOFF,
-            two_scale: None,
-            persistent: 0.0,
         }
         .run(size, margin)
     };
@@ -345,9 +353,11 @@ fn the_survey_raises_the_variance_of_noise_but_not_of_change() {
         far: [earliest, latest],
         share: 1.0,
     }];
-    for cpu in Cpu::available() {
-        let (mut variances, mut stillness) = ([[VARIANCE; 128]; 24], [[0.0; 128]; 6]);
-        fearless_simd::dispatch!(cpu.level, simd => local_noise::measure(simd, &channels, 0..240, |_, _| 1.0, &mut variances, &mut stillness));
+    for (cpu, skips_rows) in Cpu::available().into_iter().flat_map(|cpu| [(cpu, false), (cpu, true)]) {
+        // The least of three readings is lower when each has half the samples.
+        let least = if skips_rows { 2.4 } else { 2.8 };
+        let (mut variances, mut stillness) = ([[VARIANCE; 128]; 12], [[0.0; 128]; 6]);
+        fearless_simd::dispatch!(cpu.level, simd => local_noise::measure(simd, &channels, 240, skips_rows, |_, _| [1.0; _], &mut variances, &mut stillness));
         let mean = |rows: &[[f32; 128]], column: usize| {
             rows.iter().flat_map(|row| &row[40 * column + 8..][..24]).sum::<f32>() / (24 * rows.len()) as f32
         };
@@ -356,7 +366,7 @@ fn the_survey_raises_the_variance_of_noise_but_not_of_change() {
             [0, 1, 2].map(|column| mean(&stillness, column)),
         );
         assert!(
-            raised[0] < 1.05 && (2.8..4.2).contains(&raised[1]) && raised[2] < 1.05,
+            raised[0] < 1.05 && (least..4.2).contains(&raised[1]) && raised[2] < 1.05,
             "{}: {raised:?}",
             cpu.name
         );

@@ -64,6 +64,9 @@ struct Coefficients {
 }
 
 impl BlockWiener<'_> {
+    /// How far beyond a plane's edges its results depend on the inputs.
+    pub const REACH: usize = 3 * SIDE;
+
     pub fn run(&self, output: &mut Plane<i16>) {
         let WienerParams { grids, strength, pilot_share } = self.params;
         let square = |u, v| (dct::scale(u) * dct::scale(v)).powi(2);

@@ -37,22 +37,45 @@ impl GainGrid {
 /// A frame's mean colour at each point of the grid.
 pub(crate) struct Thumbnail {
     grid: GainGrid,
+    colours: Colours,
+    saturation: Plane<f32>,
+}
+
+struct Colours {
     planes: Vec<Plane<i16>>,
     coding: ChromaCoding,
 }
 
 impl Thumbnail {
     pub fn new(grid: GainGrid, luma_size: (usize, usize), plane_count: usize, coding: ChromaCoding) -> Self {
-        Self { grid, planes: (0..plane_count).map(|_| grid.plane(luma_size)).collect(), coding }
+        let planes = (0..plane_count).map(|_| grid.plane(luma_size)).collect();
+        Self { grid, colours: Colours { planes, coding }, saturation: grid.plane(luma_size) }
     }
 
     pub fn build(&mut self, cpu: Cpu, planes: &[Plane<i16>], subsampling: (usize, usize)) {
-        for (index, (source, target)) in planes.iter().zip(&mut self.planes).enumerate() {
+        for (index, (source, target)) in planes.iter().zip(&mut self.colours.planes).enumerate() {
             let (across, down) = if index == 0 { (0, 0) } else { subsampling };
             shrink(cpu, source, (self.grid as usize - across, self.grid as usize - down), target);
         }
+        let colours = &self.colours;
+        self.saturation.fill(|y, row| dispatch!(cpu.level, _ => colours.map_row(y, row, #[inline(always)] |place| place.saturation())));
     }
 
+    /// How saturated the colour is at every eighth sample from `place` on, in a plane that is halved so
+    /// often across and down.
+    #[inline(always)]
+    pub fn saturations<const COUNT: usize>(
+        &self,
+        place: (isize, isize),
+        subsampling: (usize, usize),
+    ) -> [f32; COUNT] {
+        let step = (8 << subsampling.0) >> self.grid as usize;
+        let points = self.grid.view(&self.saturation, place, subsampling).row(0, COUNT * step);
+        std::array::from_fn(|index| points[index * step])
+    }
+}
+
+impl Colours {
     #[inline(always)]
     fn map_row(&self, y: usize, values: &mut [f32], value: impl Fn(Covariates) -> f32) {
         let (luma, count) = (&self.planes[0], values.len());
@@ -79,7 +102,6 @@ pub(crate) struct GainMap {
     of_points: Plane<f32>,
     /// Only on the fine grid.
     of_patches: Option<Plane<f32>>,
-    saturation: Plane<f32>,
 }
 
 impl GainMap {
@@ -88,44 +110,46 @@ impl GainMap {
             grid,
             of_points: grid.plane(luma_size),
             of_patches: (grid == GainGrid::Fine).then(|| grid.plane(luma_size)),
-            saturation: grid.plane(luma_size),
         }
     }
 
     pub fn build(&mut self, cpu: Cpu, model: &GainModel, thumbnail: &Thumbnail) {
-        self.of_points.fill(|y, gains| dispatch!(cpu.level, _ => thumbnail.map_row(y, gains, #[inline(always)] |place| model.at(place))));
-        self.saturation.fill(|y, row| dispatch!(cpu.level, _ => thumbnail.map_row(y, row, #[inline(always)] |place| place.saturation())));
+        self.of_points.fill(|y, gains| dispatch!(cpu.level, _ => thumbnail.colours.map_row(y, gains, #[inline(always)] |place| model.at(place))));
         let points = self.of_points.view();
         if let Some(patches) = &mut self.of_patches {
             patches.fill(|y, gains| dispatch!(cpu.level, _ => blur_row(points.at(0, y as isize), gains)));
         }
     }
 
-    /// How saturated the colour is at a sample of a plane that is halved so often across and down.
+    /// For a row of squares of 4×4 samples, in a plane that is halved so often across and down: writes
+    /// `scale` times each one's gain twice. The first one's `corner` has an x that is a multiple of eight.
     #[inline(always)]
-    pub fn saturation(&self, place: (isize, isize), subsampling: (usize, usize)) -> f32 {
-        self.grid.view(&self.saturation, place, subsampling).row(0, 1)[0]
-    }
-
-    /// Writes `scale` times the gains of a row of 2×2 cells in a plane that is halved so often
-    /// across and down. The first cell's `corner` has an x that is a multiple of eight.
-    #[inline(always)]
-    pub fn cells(&self, corner: (isize, isize), subsampling: (usize, usize), scale: f32, cells: &mut [f32]) {
+    pub fn quads(&self, corner: (isize, isize), subsampling: (usize, usize), scale: f32, lanes: &mut [f32]) {
         let view = self.grid.view(self.of_patches.as_ref().unwrap_or(&self.of_points), corner, subsampling);
-        let gains = view.row(0, (cells.len() << (subsampling.0 + 1)) >> self.grid as usize);
+        let length = (lanes.len() << (subsampling.0 + 1)) >> self.grid as usize;
+        let (upper, lower) =
+            (view.row(0, length), view.row((3 << subsampling.1) >> self.grid as usize, length));
         // How often a point's width is halved to give a sample's.
         match self.grid as usize - subsampling.0 {
-            3 => repeat::<4>(gains, scale, cells),
-            2 => repeat::<2>(gains, scale, cells),
-            1 => repeat::<1>(gains, scale, cells),
-            _ => cells.iter_mut().zip(gains.iter().step_by(2)).for_each(|(cell, gain)| *cell = gain * scale),
+            3 => resample::<1, 4>([upper, lower], scale, lanes),
+            2 => resample::<1, 2>([upper, lower], scale, lanes),
+            1 => resample::<2, 2>([upper, lower], scale, lanes),
+            _ => resample::<4, 2>([upper, lower], scale, lanes),
         }
     }
 }
 
+/// Gives so many `LANES` the mean of the two opposite corners of so many `POINTS`.
 #[inline(always)]
-fn repeat<const TIMES: usize>(gains: &[f32], scale: f32, cells: &mut [f32]) {
-    cells.as_chunks_mut().0.iter_mut().zip(gains).for_each(|(cells, gain)| *cells = [gain * scale; TIMES]);
+fn resample<const POINTS: usize, const LANES: usize>(
+    [upper, lower]: [&[f32]; 2],
+    scale: f32,
+    lanes: &mut [f32],
+) {
+    let points = upper.as_chunks::<POINTS>().0.iter().zip(lower.as_chunks::<POINTS>().0);
+    for (lanes, (upper, lower)) in lanes.as_chunks_mut().0.iter_mut().zip(points) {
+        *lanes = [(upper[0] + lower[POINTS - 1]) * (0.5 * scale); LANES];
+    }
 }
 
 /// Filters by [1 2 1] / 4 along both axes.

@@ -76,9 +76,10 @@ impl BlockTransform {
             (volume.read)([start[0], start[1] + y * steps[1], start[2] + z * steps[2]], row);
             let first_line = width * (y % height + height * (z % depth));
             let first_block = counts[0] * (y / height + counts[1] * (z / depth));
-            for (voxels, block) in row.chunks_exact(width * steps[0]).zip(first_block..) {
-                for x in 0..width {
-                    lines[(first_line + x) * *blocks + block] = voxels[x * steps[0]] * unit;
+            for x in 0..width {
+                let line = &mut lines[(first_line + x) * *blocks + first_block..][..counts[0]];
+                for (value, voxels) in line.iter_mut().zip(row[x * steps[0]..].chunks(width * steps[0])) {
+                    *value = voxels[0] * unit;
                 }
             }
         }

@@ -162,7 +162,7 @@ fn a_frame_depends_on_its_context_alone() {
             let denoiser = || VideoDenoiser::new(&blind(preset)).unwrap();
             let (frames, context) = (clip.stored(), denoiser().context(clip.format));
             let whole = run(denoiser(), frames.clone()).0;
-            for first in [111, 118, 124] {
+            for first in [0, 7, 13].map(|later| context.max(111) + later) {
                 let part = run(denoiser(), frames[first - context..first + 3 + context].to_vec()).0;
                 assert!(part[context..][..3] == whole[first..][..3], "{preset:?}, from frame {first}");
             }

@@ -20,9 +20,16 @@ const LEVEL_PAIRS: usize = 3;
 /// A distinct frame in the filter's own form.
 pub(super) struct Loaded {
     pub picture: Arc<FixedFrame>,
-    pub pyramid: Pyramid,
+    /// Until no search needs it.
+    pub pyramid: Option<Pyramid>,
     /// The motion to each later distinct frame, nearest first, as far as it is known.
     pub forward: Vec<MotionField>,
+}
+
+impl Loaded {
+    pub fn pyramid(&self) -> &Pyramid {
+        self.pyramid.as_ref().expect("a pyramid is kept while a search needs it")
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -53,10 +60,14 @@ impl<'a> Centre<'a> {
         self.pairs.range(leaving.saturating_sub(before)..self.pairs.len().min(leaving + after))
     }
 
-    /// How many distinct frames before and after the centre, within the radius, are of its shot.
-    pub(super) fn shot(self) -> (usize, usize) {
-        let before = self.pairs_around(self.params.radius, 0).rev().take_while(|pair| !pair.cut).count();
-        (before, self.pairs_around(0, self.params.radius).take_while(|pair| !pair.cut).count())
+    /// How many distinct frames before the centre are of its shot, as far as they are averaged.
+    pub(super) fn earlier(self) -> usize {
+        self.pairs_around(self.params.past, 0).rev().take_while(|pair| !pair.cut).count()
+    }
+
+    /// How many of the next `count` have arrived, and are of its shot.
+    fn later(self, count: usize) -> usize {
+        self.pairs_around(0, count).take_while(|pair| !pair.cut).count()
     }
 
     /// Whether the centre is the first frame, or follows a cut.
@@ -97,7 +108,7 @@ impl<'a> Centre<'a> {
 
     /// The frames that the centre is averaged with. It and those before it must have their [`Self::chain`].
     pub fn references(self) -> Vec<RefFrame> {
-        let (before, after) = self.shot();
+        let (before, after) = (self.earlier(), self.later(self.params.radius));
         let offsets: Vec<_> = (1..=after as isize).chain((1..=before as isize).map(|steps| -steps)).collect();
         offsets.map_tasks(|offset| RefFrame {
             picture: self.distinct(offset).picture.clone(),
@@ -110,12 +121,12 @@ impl<'a> Centre<'a> {
     fn motion(self, offset: isize) -> MotionField {
         // Backward motion is an earlier frame's forward motion, reversed. A search of its own gains little.
         let forward = &self.distinct(offset.min(0)).forward[offset.unsigned_abs() - 1];
-        let search = self.search_to(offset);
+        let search = || self.search_to(offset);
         match (self.params.motion == MotionEffort::Split, offset < 0) {
             (false, false) => forward.clone(),
             (false, true) => forward.reversed(),
-            (true, false) => search.split(forward),
-            (true, true) => search.split(&search.refine(&forward.reversed())),
+            (true, false) => search().split(forward),
+            (true, true) => search().split(&search().refine(&forward.reversed())),
         }
     }
 
@@ -125,18 +136,21 @@ impl<'a> Centre<'a> {
             cpu: self.cpu,
             steps: offset.unsigned_abs(),
             lighting: self.lighting(offset)[0].reversed(),
-            from: &self.distinct(0).pyramid,
-            to: &self.distinct(offset).pyramid,
+            skips_rows: offset.unsigned_abs() >= self.params.skips_rows_from,
+            from: self.distinct(0).pyramid(),
+            to: self.distinct(offset).pyramid(),
         }
     }
 
     /// Follows the vectors from each distinct frame to the next. Gives those that `forward` still lacks.
     pub(super) fn chain(self) -> Vec<MotionField> {
         let (known, mut fields) = (&self.distinct(0).forward, Vec::new());
-        for reached in known.len() as isize..self.shot().1 as isize {
+        for reached in known.len() as isize..self.later(self.params.past) as isize {
             let so_far = fields.last().or(known.last()).expect("the first step is known");
             let guess = so_far.then(&self.distinct(reached).forward[0]);
-            let is_refined = self.params.motion != MotionEffort::Chained;
+            // Beyond the radius, a field is only ever reversed, and a search gains little.
+            let is_refined =
+                self.params.motion != MotionEffort::Chained && reached < self.params.radius as isize;
             fields.push(if is_refined { self.search_to(reached + 1).refine(&guess) } else { guess });
         }
         fields

@@ -15,7 +15,7 @@ use crate::noise::video::{HISTORY, Measurement};
 use crate::video::fixed_frame::FixedFrame;
 use crate::video::frame::{Frame, FrameFormat};
 use crate::video::frame_pair::{AlignedPair, CUT_MEMORY, FramePair, is_cut};
-use crate::video::params::VideoParams;
+use crate::video::params::{MotionEffort, VideoParams};
 use crate::video::static_samples::EqualMask;
 
 /// The correlation of the noise over time is measured between distinct frames up to this far apart.
@@ -52,7 +52,7 @@ impl FrameWindow {
 
     /// An output frame depends on no input frame further away than this.
     pub fn context(params: &VideoParams) -> usize {
-        MAX_COPIES * (params.lookahead().max(HISTORY) + DISTANT_STEPS + CUT_MEMORY + 2) + 1
+        MAX_COPIES * (params.past.max(HISTORY) + DISTANT_STEPS + CUT_MEMORY + 2) + 1
     }
 
     pub fn push(&mut self, frame: Frame, is_wanted: bool) {
@@ -99,7 +99,7 @@ impl FrameWindow {
             let mut pyramid = pyramid.unwrap_or_else(|| Pyramid::new(self.format.width, self.format.height));
             picture.load(self.cpu, &arrival.copies[0].frame, arrival.copies[0].clipping);
             pyramid.build(self.cpu, &picture.planes[0]);
-            Loaded { picture: Arc::new(picture), pyramid, forward: Vec::new() }
+            Loaded { picture: Arc::new(picture), pyramid: Some(pyramid), forward: Vec::new() }
         });
         self.frames.extend(loaded);
     }
@@ -116,7 +116,16 @@ impl FrameWindow {
         let search = || {
             let lighting =
                 Lighting::before_search(self.cpu, [from, to].map(|frame| &frame.picture.planes[0]));
-            MotionSearch { cpu: self.cpu, steps: 1, lighting, from: &from.pyramid, to: &to.pyramid }.full()
+            let skips_rows = self.params.skips_rows_from <= 1;
+            MotionSearch {
+                cpu: self.cpu,
+                steps: 1,
+                lighting,
+                skips_rows,
+                from: from.pyramid(),
+                to: to.pyramid(),
+            }
+            .full()
         };
         let compare = || EqualMask::between(self.cpu, earlier.last_frame(), &later.copies[0].frame);
         let (motion, equal) = join(search, || (!later.is_frozen).then(compare));
@@ -132,7 +141,7 @@ impl FrameWindow {
             return [None; 2];
         }
         // No further than a window reaches that takes one frame at a time.
-        let reach = earlier.min(DISTANT_STEPS - 1).min(self.params.radius + self.params.lookahead() - 1);
+        let reach = earlier.min(DISTANT_STEPS - 1).min(self.params.past + self.params.lookahead() - 1);
         let unbroken = self.pairs.range(..place).rev().take(reach).take_while(|pair| !pair.cut).count();
         let (first, step) = (earlier - unbroken, |from: usize| &self.frames[from].forward[0]);
         let chained = (unbroken >= 1 && !pair.cut).then(|| {
@@ -161,15 +170,29 @@ impl FrameWindow {
         let results = taken.map_tasks(|(index, arrival)| analyse(self.centre(index), arrival.copies));
 
         self.next += count;
-        let leaving = self.next.saturating_sub(self.params.radius);
+        self.release_pyramids();
+        let leaving = self.next.saturating_sub(self.params.past);
         for Loaded { picture, pyramid, .. } in self.frames.drain(..leaving) {
             self.spare_pictures.push_back(picture);
-            self.spare_pyramids.push(pyramid);
+            self.spare_pyramids.extend(pyramid);
         }
         self.next -= leaving;
-        let kept = HISTORY.max(self.params.radius) + self.frames.len() - self.next;
+        let kept = HISTORY.max(self.params.past) + self.frames.len() - self.next;
         self.pairs.drain(..self.pairs.len().saturating_sub(kept));
         results
+    }
+
+    /// Frees those that no search will read again. A recent one is still in the cache when it is reused.
+    fn release_pyramids(&mut self) {
+        let is_chained = |&index: &usize| self.frames[index].forward.len() >= self.params.past;
+        let finished = match self.params.motion {
+            MotionEffort::Chained => self.frames.len(),
+            MotionEffort::Refined => (0..self.next).take_while(is_chained).count(),
+            MotionEffort::Split => 0,
+        };
+        // The newest is searched from when the next frame arrives.
+        let older = self.frames.range_mut(..finished.min(self.frames.len().saturating_sub(1)));
+        self.spare_pyramids.extend(older.filter_map(|frame| frame.pyramid.take()));
     }
 
     /// Finds the forward motion that the wanted frames among `places` need: their own, and earlier frames'.
@@ -177,7 +200,7 @@ impl FrameWindow {
         let is_wanted = |arrival: &Arrival| arrival.copies.iter().any(|copy| copy.is_wanted);
         let wanted = places.zip(&self.arrivals.waiting).filter(|(_, arrival)| is_wanted(arrival));
         let needed: BTreeSet<_> =
-            wanted.flat_map(|(index, _)| index - self.centre(index).shot().0..=index).collect();
+            wanted.flat_map(|(index, _)| index - self.centre(index).earlier()..=index).collect();
         for (index, fields) in Vec::from_iter(needed).map_tasks(|index| (index, self.centre(index).chain())) {
             self.frames[index].forward.extend(fields);
         }

@@ -38,7 +38,7 @@ impl Pipeline<'_> {
         let context: usize = denoisers.iter().map(|denoiser| denoiser.context(source.info().format)).sum();
         let needed = frames.map(|frames| frames.widened(context as u64));
         // Frames enter and leave the filter in batches, which must not wait for the reader or the writer.
-        let queue_length = QUEUE_LENGTH.max(denoisers[0].frames_in_flight());
+        let queue_length = QUEUE_LENGTH.max(denoisers[0].frames_in_flight(source.info().format));
         let (to_filter, from_reader) = bounded(queue_length);
         let (to_writer, from_filter) = bounded(queue_length);
 
