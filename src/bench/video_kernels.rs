@@ -91,7 +91,7 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         fresh_variance: SIGMA * SIGMA,
     };
     let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 2, HEIGHT / 2, 16));
-    note("time pass with cubic compensation, one neighbour", 39 + 22, references.len(), &mut || {
+    note("time pass with cubic compensation, one neighbour", 39 + 24, references.len(), &mut || {
         pass.run(&mut [TimeOutput { params: stages.time, planes: &mut output, variance: &mut variance }])
     });
 

@@ -225,11 +225,12 @@ def scaling(bench: Bench) -> Table:
         *(told(source, *box, radius) for radius in (3, 15)),
     )
     threads = thread_times(ours(source, "-", "--threads", 2))
+    has_avx512 = "avx512" in subprocess.check_output(ours("--version"), text=True)
     return [
         ["`balanced`", "Measured"],
         ["Speed on two threads, over one", f"{single / usual:.2f}"],
         ["Processor time outside the worker pool", f"{1 - threads.share('filter-'):.1%}"],
-        ["Speed with `SNLM_CPU=avx2`, over the widest instruction set", f"{usual / avx2:.2f}"],
+        ["Speed with AVX2, over AVX-512", f"{usual / avx2:.2f}" if has_avx512 else "No AVX-512 here"],
         ["Time without `--sigma`, over with it", f"{blind / usual:.2f}"],
         ["Time at 10 bits, over 8", f"{ten_bits / usual:.2f}"],
         ["Time for a pixel at 4K, over 720p", f"{at_4k / at_720p / 9:.2f}"],
