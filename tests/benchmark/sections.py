@@ -258,7 +258,7 @@ def cores(bench: Bench) -> Table:
             ]
             times = [many[0].time_on(16), *map(min, zip(*laps))]
             ratios = [f"{graph.work() / graph.critical_path():.0f}" for graph in many]
-            rates = [f"{MODELLED_FRAMES / time:.3g} fps" for time in times]
+            rates = [f"{float(f'{MODELLED_FRAMES / time:.3g}'):g} fps" for time in times]
             rows.append([f"{width}×{height}, `{preset}`", *ratios, *rates])
     return rows
 
