@@ -160,10 +160,9 @@ impl GroupWiener {
             noise
         };
         let (removed, weights) = (self.removed.samples_mut(), self.weights.samples_mut());
-        // Neighbours in a group often overlap, and a load of what was just stored in part is slow.
-        dispatch!(level, _ => for member in (0..SIDE).map(|turn| turn * 25 % SIDE) {
-            patch.scatter(&patches.0[member], scale, removed, group[member]);
-            weights[group[member]] += 1.0;
+        dispatch!(level, _ => for (&corner, row) in group.iter().zip(&patches.0) {
+            patch.scatter(row, scale, removed, corner);
+            weights[corner] += 1.0;
         });
     }
 

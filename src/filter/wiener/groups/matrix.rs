@@ -35,32 +35,21 @@ impl Matrix {
     /// Subtracts the mean row from every row, and returns the sum of the squares that remain.
     #[inline(always)]
     pub fn centre<S: Simd>(&mut self, simd: S) -> f32 {
-        // Four vectors side by side, so that no sum waits for the one before it.
-        let mut energies = [splat(simd, 0.0); 4];
-        for left in (0..SIDE).step_by(4 * S::f32s::LEN) {
-            let starts = [0, 1, 2, 3].map(|part| left.min(SIDE - 4 * S::f32s::LEN) + part * S::f32s::LEN);
-            let [mut firsts, mut means] = [[splat(simd, 0.0); 4]; 2];
-            for (first, at) in firsts.iter_mut().zip(starts) {
-                *first = load_f32(simd, &self.0[0], at);
-            }
+        let mut energy = splat(simd, 0.0);
+        for at in vector_starts::<S>(SIDE) {
             // Summing differences leaves exact zeros where the rows are equal.
+            let (first, mut sum) = (load_f32(simd, &self.0[0], at), splat(simd, 0.0));
             for row in &self.0 {
-                for part in 0..4 {
-                    means[part] += load_f32(simd, row, starts[part]) - firsts[part];
-                }
+                sum += load_f32(simd, row, at) - first;
             }
-            for (mean, first) in means.iter_mut().zip(firsts) {
-                *mean = mean.mul_add(1.0 / SIDE as f32, first);
-            }
+            let mean = sum.mul_add(1.0 / SIDE as f32, first);
             for row in &mut self.0 {
-                for part in 0..4 {
-                    let centred = load_f32(simd, row, starts[part]) - means[part];
-                    energies[part] = centred.mul_add(centred, energies[part]);
-                    store(centred, row, starts[part]);
-                }
+                let centred = load_f32(simd, row, at) - mean;
+                energy = centred.mul_add(centred, energy);
+                store(centred, row, at);
             }
         }
-        ((energies[0] + energies[1]) + (energies[2] + energies[3])).reduce_sum()
+        energy.reduce_sum()
     }
 
     /// Three double shuffles move the six bits of the row index below those of the column.

@@ -81,17 +81,15 @@ impl PatchSearch {
                 // Starting above zero keeps the keys from being denormal.
                 let mut sums = [splat(simd, 1e-6); PANE[1]];
                 for &column in &self.columns {
-                    let mut references = [sums[0]; COLUMN];
-                    for (down, reference) in references.iter_mut().enumerate() {
-                        *reference = splat(simd, guide[corner + column + down * self.row_step]);
+                    let mut lines = [sums[0]; PANE[1] + COLUMN - 1];
+                    for (y, line) in lines.iter_mut().enumerate() {
+                        *line = load_f32(simd, guide, first + column + y * self.row_step);
                     }
-                    // A line at a time, so that all of this fits sixteen registers.
-                    for y in 0..PANE[1] + COLUMN - 1 {
-                        let line = load_f32(simd, guide, first + column + y * self.row_step);
-                        for (down, &reference) in references.iter().enumerate() {
-                            if let Some(sum) = sums.get_mut(y.wrapping_sub(down)) {
-                                *sum = (line - reference).mul_add(line - reference, *sum);
-                            }
+                    for down in 0..COLUMN {
+                        let reference = splat(simd, guide[corner + column + down * self.row_step]);
+                        for (y, sum) in sums.iter_mut().enumerate() {
+                            let difference = lines[y + down] - reference;
+                            *sum = difference.mul_add(difference, *sum);
                         }
                     }
                 }
