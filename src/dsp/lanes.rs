@@ -197,7 +197,7 @@ pub(crate) fn delayed<S: Simd>(earlier: S::f32s, current: S::f32s) -> (S::f32s, 
 }
 
 /// The most `f32` lanes that any instruction set has. Rows of a block are padded to a multiple of it.
-pub(super) const MAX_F32_LANES: usize = 16;
+pub(crate) const MAX_F32_LANES: usize = 16;
 
 /// [`load`] with its type named, for use inside expressions.
 #[inline(always)]

@@ -79,7 +79,7 @@ impl VolumeParams {
                 };
                 PostFilter::Groups([
                     Round { shape, step: steps[0], noise_factor: 1.0, flatness: 0.02 },
-                    Round { shape, step: steps[1], noise_factor, flatness: 0.005 },
+                    Round { shape, step: steps[1], noise_factor, flatness: 0.01 },
                 ])
             }
             _ => PostFilter::Nothing,

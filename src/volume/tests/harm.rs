@@ -102,3 +102,16 @@ fn phase_is_recognised_in_any_unit_with_or_without_air() {
         assert!(result.voxels == phase && result.warnings[0].contains("phase"), "{turn}");
     }
 }
+
+#[test]
+fn best_keeps_thin_lines_whichever_way_they_run() {
+    for along in 0..3 {
+        // Thirteen voxels apart, the lines fall on every place in a patch.
+        let is_line = |point: [isize; 3]| (0..3).all(|axis| axis == along || point[axis] % 13 == 5);
+        let clean = Grid::from_fn([52; 3], |point| if is_line(point) { 140.0 } else { 100.0 });
+        let noisy = with_noise(&clean, 10.0, 4).to_f32();
+        let result = denoise(&told(Preset::Best, 10.0), &gaussian(clean.shape, &noisy));
+        let kept = (mean_where(&result, |i| clean.values[i] > 100.0) - 100.0) / 40.0;
+        assert!(kept > 0.68, "along {along}: {kept}");
+    }
+}

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 
-use super::matrix::{Matrix, Noise, Row, SIDE};
+use super::matrix::{Matrix, Noise, SIDE};
+use super::patches::PatchLayout;
 use super::search::PatchSearch;
 use super::shape::PatchShape;
 use crate::dsp::block::Block;
@@ -43,13 +44,14 @@ pub(crate) struct Observed<'a> {
 pub(crate) struct GroupWiener {
     cpu: Cpu,
     search: PatchSearch,
-    matrices: [Box<Matrix>; 3],
+    matrices: [Box<Matrix>; 2],
     /// That of the noise in a patch, unless it is white.
     correlation: Option<Box<Matrix>>,
     /// The sum of what the groups take from each voxel.
     removed: Block,
     /// How many patches cover each voxel; counted at their corners until they are spread.
     weights: Block,
+    /// The search's guide, and then room to spread the weights.
     spare: Block,
 }
 
@@ -59,7 +61,7 @@ impl GroupWiener {
         Self {
             cpu,
             search,
-            matrices: [(); 3].map(|()| Matrix::zeros()),
+            matrices: [(); 2].map(|()| Matrix::zeros()),
             correlation: None,
             removed,
             weights,
@@ -74,7 +76,7 @@ impl GroupWiener {
             block.reshape(pilot.shape());
             block.samples_mut().fill(0.0);
         }
-        self.search.prepare(round.shape, pilot);
+        self.search.prepare(round.shape, pilot, &mut self.spare);
         self.correlation = round.shape.correlation(&observed.correlation);
         let (size, reach) = (round.shape.size(), round.shape.reach());
         let [xs, ys, zs] = [0, 1, 2].map(|axis| {
@@ -111,31 +113,23 @@ impl GroupWiener {
         pilot: &Block,
         place: [usize; 3],
     ) {
-        let (level, patch, corner) =
-            (self.cpu.level, PatchLayout::<WIDTH>(pilot.strides()), pilot.index(place));
-        let mut values = [0.0; SIDE];
-        patch.gather(observed.wanted.samples(), corner, &mut values);
-        if values.iter().all(|value| value.is_nan()) {
+        let (level, patch, corner) = (self.cpu.level, PatchLayout::<WIDTH>::of(pilot), pilot.index(place));
+        if patch.gather(observed.wanted.samples(), corner).iter().all(|value| value.is_nan()) {
             return;
         }
-        patch.gather(observed.variance.samples(), corner, &mut values);
         // Like the covariance, the noise variance is summed over the group rather than averaged.
-        let noise = round.noise_factor * values.iter().sum::<f32>();
+        let noise =
+            round.noise_factor * patch.gather(observed.variance.samples(), corner).iter().sum::<f32>();
 
         let real = std::array::from_fn(|axis| {
             let (Range { start, end }, here) = (&observed.real[axis], place[axis] as isize);
             *start as isize - here..=*end as isize - round.shape.size()[axis] as isize - here
         });
-        let group = dispatch!(level, simd => self.search.nearest(simd, pilot.samples(), corner, &real));
-        let [patches, factor, spare] = self.matrices.each_mut().map(|matrix| &mut **matrix);
+        let group = dispatch!(level, simd => self.search.nearest(simd, self.spare.samples(), corner, &real));
+        let [patches, factor] = &mut self.matrices;
         let gather_centred = |block: &Block, patches: &mut Matrix| {
             let samples = block.samples();
-            dispatch!(level, simd => {
-                for (&corner, row) in group.iter().zip(&mut patches.0) {
-                    patch.gather(samples, corner, row);
-                }
-                patches.centre(simd)
-            })
+            dispatch!(level, simd => patch.gather_centred(simd, samples, &group, patches))
         };
         let energy = gather_centred(pilot, patches);
         let scale = if energy < round.flatness * noise * SIDE as f32 {
@@ -149,21 +143,21 @@ impl GroupWiener {
             };
             let reciprocals = dispatch!(level, simd => factor.factor_covariance(simd, patches, covariance));
             gather_centred(observed.noisy, patches);
-            let transpose =
-                |from: &mut Matrix, to: &mut Matrix| dispatch!(level, simd => from.transpose(simd, to));
-            transpose(patches, spare);
-            dispatch!(level, simd => spare.solve(simd, factor, &reciprocals));
+            let transpose = |matrix: &mut Matrix| dispatch!(level, simd => matrix.transpose(simd));
+            transpose(patches);
+            dispatch!(level, simd => patches.solve(simd, factor, &reciprocals));
             match correlation {
-                None => transpose(spare, patches),
-                Some(matrix) => dispatch!(level, simd => patches.set_transposed_product(simd, spare, matrix)),
+                None => transpose(patches),
+                Some(matrix) => {
+                    dispatch!(level, simd => factor.set_transposed_product(simd, patches, matrix));
+                    std::mem::swap(patches, factor);
+                }
             }
             noise
         };
         let (removed, weights) = (self.removed.samples_mut(), self.weights.samples_mut());
-        dispatch!(level, _ => for (&corner, row) in group.iter().zip(&patches.0) {
-            patch.scatter(row, scale, removed, corner);
-            weights[corner] += 1.0;
-        });
+        dispatch!(level, _ => patch.scatter(patches, scale, &group, removed));
+        group.iter().for_each(|&corner| weights[corner] += 1.0);
     }
 
     /// Gives every voxel of a patch the weight that its corner has.
@@ -179,41 +173,6 @@ impl GroupWiener {
                 }
                 std::mem::swap(&mut self.weights, &mut self.spare);
             }
-        }
-    }
-}
-
-/// Moves patches between a block with these strides and the rows of a matrix.
-struct PatchLayout<const WIDTH: usize>([usize; 3]);
-
-impl<const WIDTH: usize> PatchLayout<WIDTH> {
-    /// From the patch's corner to one of its lines along x.
-    #[inline(always)]
-    fn line_start(&self, line: usize) -> usize {
-        line % WIDTH * self.0[1] + line / WIDTH * self.0[2]
-    }
-
-    /// Slicing this much first lets the bounds checks of the lines leave the loop over a group.
-    #[inline(always)]
-    fn span(&self) -> usize {
-        self.line_start(SIDE / WIDTH - 1) + WIDTH
-    }
-
-    #[inline(always)]
-    fn gather(&self, samples: &[f32], corner: usize, row: &mut Row) {
-        let samples = &samples[corner..][..self.span()];
-        for (line, values) in row.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
-            values.copy_from_slice(&samples[self.line_start(line)..][..WIDTH]);
-        }
-    }
-
-    #[inline(always)]
-    fn scatter(&self, row: &Row, scale: f32, sums: &mut [f32], corner: usize) {
-        let sums = &mut sums[corner..][..self.span()];
-        for (line, values) in row.as_chunks::<WIDTH>().0.iter().enumerate() {
-            let sums = &mut sums[self.line_start(line)..][..WIDTH];
-            let added: [f32; WIDTH] = std::array::from_fn(|x| sums[x] + scale * values[x]);
-            sums.copy_from_slice(&added);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use crate::dsp::lanes::{load_f32, splat, store, vector_starts};
+use crate::dsp::lanes::{MAX_F32_LANES, load_f32, splat, store, vector_starts};
 
 /// The voxels in a patch, and the patches in a group.
 pub(super) const SIDE: usize = 64;
@@ -27,51 +27,44 @@ pub(super) struct Noise<'a> {
 /// Two vectors of each row in a band.
 type Sums<S> = [[<S as Simd>::f32s; 2]; BAND];
 
+#[inline(always)]
+fn less_multiple<S: Simd>(row: [S::f32s; 2], other: [S::f32s; 2], factor: f32) -> [S::f32s; 2] {
+    [other[0].mul_add(-factor, row[0]), other[1].mul_add(-factor, row[1])]
+}
+
 impl Matrix {
     pub fn zeros() -> Box<Self> {
         Box::new(Self([[0.0; SIDE]; SIDE]))
     }
 
-    /// Subtracts the mean row from every row, and returns the sum of the squares that remain.
     #[inline(always)]
-    pub fn centre<S: Simd>(&mut self, simd: S) -> f32 {
-        let mut energy = splat(simd, 0.0);
-        for at in vector_starts::<S>(SIDE) {
-            // Summing differences leaves exact zeros where the rows are equal.
-            let (first, mut sum) = (load_f32(simd, &self.0[0], at), splat(simd, 0.0));
-            for row in &self.0 {
-                sum += load_f32(simd, row, at) - first;
-            }
-            let mean = sum.mul_add(1.0 / SIDE as f32, first);
-            for row in &mut self.0 {
-                let centred = load_f32(simd, row, at) - mean;
-                energy = centred.mul_add(centred, energy);
-                store(centred, row, at);
+    pub fn transpose<S: Simd>(&mut self, simd: S) {
+        for top in vector_starts::<S>(SIDE) {
+            for left in vector_starts::<S>(top + S::f32s::LEN) {
+                let (below, above) =
+                    (self.turned_square(simd, top, left), self.turned_square(simd, left, top));
+                for line in 0..S::f32s::LEN {
+                    store(below[line], &mut self.0[left + line], top);
+                    store(above[line], &mut self.0[top + line], left);
+                }
             }
         }
-        energy.reduce_sum()
     }
 
-    /// Three double shuffles move the six bits of the row index below those of the column.
+    /// The columns of a square that is one vector wide. Each shuffle moves a bit of the row to the column.
     #[inline(always)]
-    pub fn transpose<S: Simd>(&mut self, simd: S, result: &mut Self) {
-        self.shuffle_twice(simd, result);
-        result.shuffle_twice(simd, self);
-        self.shuffle_twice(simd, result);
-    }
-
-    #[inline(always)]
-    fn shuffle_twice<S: Simd>(&self, simd: S, result: &mut Self) {
-        const QUARTER: usize = SIDE * SIDE / 4;
-        let (from, to) = (self.0.as_flattened(), result.0.as_flattened_mut());
-        for at in vector_starts::<S>(QUARTER) {
-            let even = load_f32(simd, from, at).interleave(load_f32(simd, from, at + 2 * QUARTER));
-            let odd = load_f32(simd, from, at + QUARTER).interleave(load_f32(simd, from, at + 3 * QUARTER));
-            let (low, high) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
-            for (index, part) in [low.0, low.1, high.0, high.1].into_iter().enumerate() {
-                store(part, to, 4 * at + index * S::f32s::LEN);
+    fn turned_square<S: Simd>(&self, simd: S, top: usize, left: usize) -> [S::f32s; MAX_F32_LANES] {
+        let (mut lines, half) = ([splat(simd, 0.0); MAX_F32_LANES], S::f32s::LEN / 2);
+        for (line, row) in lines.iter_mut().zip(&self.0[top..top + S::f32s::LEN]) {
+            *line = load_f32(simd, row, left);
+        }
+        for _ in 0..S::f32s::LEN.ilog2() {
+            let before = lines;
+            for pair in 0..half {
+                (lines[2 * pair], lines[2 * pair + 1]) = before[pair].interleave(before[pair + half]);
             }
         }
+        lines
     }
 
     /// Becomes the upper Cholesky factor of PᵀP + `noise`. Returns the reciprocals of its diagonal.
@@ -91,12 +84,8 @@ impl Matrix {
                     }
                 }
                 self.set_band::<S>(covariance, top, left);
-                self.subtract_from_band(
-                    simd,
-                    self.combine::<S, false>(simd, self, 0..top, top, left),
-                    top,
-                    left,
-                );
+                let above = self.combine::<S, false>(simd, self, 0..top, top, left);
+                self.set_band::<S>(self.band_less(simd, above, top, left), top, left);
             }
             for (row, reciprocal) in (top..).zip(&mut reciprocals[top..top + BAND]) {
                 let mut pivot = self.0[row][row] + noise.white;
@@ -125,29 +114,34 @@ impl Matrix {
     /// Multiplies by (UᵀU)⁻¹ from the left, given the result of [`Self::factor_covariance`].
     #[inline(always)]
     pub fn solve<S: Simd>(&mut self, simd: S, factor: &Self, reciprocals: &Row) {
-        let panel = 2 * S::f32s::LEN;
-        for top in (0..SIDE).step_by(BAND) {
-            for left in (0..SIDE).step_by(panel) {
-                self.subtract_from_band(
-                    simd,
-                    self.combine::<S, false>(simd, factor, 0..top, top, left),
-                    top,
-                    left,
-                );
-            }
-            for (row, &reciprocal) in (top..).zip(&reciprocals[top..top + BAND]) {
-                let factors = std::array::from_fn(|above| factor.0[top + above][row]);
-                self.eliminate(simd, row, top..row, factors, reciprocal);
+        for top in (0..SIDE / BAND).map(|band| band * BAND) {
+            for left in (0..SIDE).step_by(2 * S::f32s::LEN) {
+                let above = self.combine::<S, false>(simd, factor, 0..top, top, left);
+                let mut band = self.band_less(simd, above, top, left);
+                for row in 0..BAND {
+                    for other in 0..row {
+                        band[row] =
+                            less_multiple::<S>(band[row], band[other], factor.0[top + other][top + row]);
+                    }
+                    band[row] =
+                        [band[row][0] * reciprocals[top + row], band[row][1] * reciprocals[top + row]];
+                }
+                self.set_band::<S>(band, top, left);
             }
         }
         for top in (0..SIDE / BAND).rev().map(|band| band * BAND) {
-            for left in (0..SIDE).step_by(panel) {
+            for left in (0..SIDE).step_by(2 * S::f32s::LEN) {
                 let below = self.combine::<S, true>(simd, factor, top + BAND..SIDE, top, left);
-                self.subtract_from_band(simd, below, top, left);
-            }
-            for row in (top..top + BAND).rev() {
-                let factors = std::array::from_fn(|below| factor.0[row][top + below]);
-                self.eliminate(simd, row, row + 1..top + BAND, factors, reciprocals[row]);
+                let mut band = self.band_less(simd, below, top, left);
+                for row in (0..BAND).rev() {
+                    for other in row + 1..BAND {
+                        band[row] =
+                            less_multiple::<S>(band[row], band[other], factor.0[top + row][top + other]);
+                    }
+                    band[row] =
+                        [band[row][0] * reciprocals[top + row], band[row][1] * reciprocals[top + row]];
+                }
+                self.set_band::<S>(band, top, left);
             }
         }
     }
@@ -185,14 +179,15 @@ impl Matrix {
     }
 
     #[inline(always)]
-    fn subtract_from_band<S: Simd>(&mut self, simd: S, mut sums: Sums<S>, top: usize, left: usize) {
+    fn band_less<S: Simd>(&self, simd: S, mut sums: Sums<S>, top: usize, left: usize) -> Sums<S> {
         for (row, sums) in self.0[top..top + BAND].iter().zip(&mut sums) {
             *sums = [load_f32(simd, row, left) - sums[0], load_f32(simd, row, left + S::f32s::LEN) - sums[1]];
         }
-        self.set_band::<S>(sums, top, left);
+        sums
     }
 
-    /// Subtracts multiples of `others`, which lie in the same band, from `row`, and scales it.
+    /// Subtracts multiples of `others`, which lie in the same band, from `row`, and scales it. Vectors
+    /// before the diagonal are left alone.
     #[inline(always)]
     fn eliminate<S: Simd>(
         &mut self,
@@ -202,7 +197,7 @@ impl Matrix {
         factors: [f32; BAND],
         scale: f32,
     ) {
-        for at in vector_starts::<S>(SIDE) {
+        for at in vector_starts::<S>(SIDE).skip(row / S::f32s::LEN) {
             let mut value = load_f32(simd, &self.0[row], at);
             for other in others.clone() {
                 value = load_f32(simd, &self.0[other], at).mul_add(-factors[other % BAND], value);
@@ -233,8 +228,8 @@ mod tests {
     #[test]
     fn transposing_swaps_rows_and_columns() {
         for cpu in Cpu::available() {
-            let (original, mut result) = (random(1), Matrix::zeros());
-            dispatch!(cpu.level, simd => random(1).transpose(simd, &mut result));
+            let (original, mut result) = (random(1), random(1));
+            dispatch!(cpu.level, simd => result.transpose(simd));
             assert!(
                 cells().all(|(row, column)| result.0[row][column] == original.0[column][row]),
                 "{}",

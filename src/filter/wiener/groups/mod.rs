@@ -6,6 +6,7 @@
 
 mod filter;
 mod matrix;
+mod patches;
 mod search;
 mod shape;
 

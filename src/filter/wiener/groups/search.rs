@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use fearless_simd::prelude::*;
 
 use super::matrix::SIDE;
+use super::patches::Group;
 use super::shape::{PANE, PatchShape};
 use crate::dsp::block::Block;
 use crate::dsp::lanes::{load_f32, splat, store, vector_starts};
@@ -18,9 +19,10 @@ const NUMBER_MASK: u32 = 0x7ff;
 /// The search window, as steps within one block.
 #[derive(Default)]
 pub(super) struct PatchSearch {
-    row_step: usize,
+    /// With 32 bits the compiler sees that no index overflows, and drops bounds checks.
+    row_step: u32,
     reach: [isize; 3],
-    /// From a patch's corner to the top of each of its columns.
+    /// From a patch's corner to the top of each column that is compared.
     columns: Vec<usize>,
     /// From the reference patch to each candidate, pane after pane.
     candidates: Vec<isize>,
@@ -28,13 +30,16 @@ pub(super) struct PatchSearch {
 }
 
 impl PatchSearch {
-    pub fn prepare(&mut self, shape: PatchShape, block: &Block) {
-        let [_, row, plane] = block.strides();
+    /// Makes `guide` the sums of the pilot's neighbours along x, so that every other column covers a patch.
+    /// Leaving out columns of the pilot itself would hide thin lines from the search, and they would fade.
+    pub fn prepare(&mut self, shape: PatchShape, pilot: &Block, guide: &mut Block) {
+        guide.combine_along(pilot, 0, 1, |here, next| here + next);
+        let [_, row, plane] = pilot.strides();
         let (size, reach) = (shape.size(), shape.search_reach().map(|reach| reach as isize));
-        (self.row_step, self.reach) = (row, reach);
+        (self.row_step, self.reach) = (row as u32, reach);
         self.columns.clear();
         for (y, z) in (0..size[2]).flat_map(|z| (0..size[1]).step_by(COLUMN).map(move |y| (y, z))) {
-            self.columns.extend((0..size[0]).map(|x| x + y * row + z * plane));
+            self.columns.extend((0..size[0]).step_by(2).map(|x| x + y * row + z * plane));
         }
         self.candidates.clear();
         for (y, z) in (-reach[2]..=reach[2]).flat_map(|z| (-reach[1]..=reach[1]).map(move |y| (y, z))) {
@@ -55,16 +60,19 @@ impl PatchSearch {
         guide: &[f32],
         corner: usize,
         real: &[RangeInclusive<isize>; 3],
-    ) -> [usize; SIDE] {
+    ) -> Group {
         self.measure(simd, guide, corner);
         self.demote_mirror_images(real);
         let limit = self.limit(simd);
         let (mut group, mut found) = ([corner; SIDE], 0);
-        for at in vector_starts::<S>(self.keys.len()) {
-            let mut lanes = load_f32(simd, &self.keys, at).simd_lt(limit).to_bitmask();
+        // The end of each loop over bits is mispredicted, so they take as many as a word holds.
+        for (keys, candidates) in self.keys.chunks(64).zip(self.candidates.chunks(64)) {
+            let mut lanes = 0;
+            for at in vector_starts::<S>(keys.len()) {
+                lanes |= load_f32(simd, keys, at).simd_lt(limit).to_bitmask() << at;
+            }
             while lanes != 0 && found < SIDE {
-                group[found] =
-                    corner.wrapping_add_signed(self.candidates[at + lanes.trailing_zeros() as usize]);
+                group[found] = corner.wrapping_add_signed(candidates[lanes.trailing_zeros() as usize]);
                 found += 1;
                 lanes &= lanes - 1;
             }
@@ -74,6 +82,8 @@ impl PatchSearch {
 
     #[inline(always)]
     fn measure<S: Simd>(&mut self, simd: S, guide: &[f32], corner: usize) {
+        const LINES: usize = PANE[1] + COLUMN - 1;
+        let row_step = self.row_step as usize;
         let lane_numbers = S::u32s::from_fn(simd, |lane| lane as u32);
         for pane in (0..self.keys.len()).step_by(PANE_SIZE) {
             for at in vector_starts::<S>(PANE[0]) {
@@ -81,12 +91,13 @@ impl PatchSearch {
                 // Starting above zero keeps the keys from being denormal.
                 let mut sums = [splat(simd, 1e-6); PANE[1]];
                 for &column in &self.columns {
-                    let mut lines = [sums[0]; PANE[1] + COLUMN - 1];
+                    let samples = &guide[first + column..][..(LINES - 1) * row_step + S::f32s::LEN];
+                    let mut lines = [sums[0]; LINES];
                     for (y, line) in lines.iter_mut().enumerate() {
-                        *line = load_f32(simd, guide, first + column + y * self.row_step);
+                        *line = load_f32(simd, samples, y * row_step);
                     }
                     for down in 0..COLUMN {
-                        let reference = splat(simd, guide[corner + column + down * self.row_step]);
+                        let reference = splat(simd, guide[corner + column + down * row_step]);
                         for (y, sum) in sums.iter_mut().enumerate() {
                             let difference = lines[y + down] - reference;
                             *sum = difference.mul_add(difference, *sum);
