@@ -28,10 +28,13 @@ impl<S: Simd> VectorPair<S> {
         Self(load(simd, &rows[0], at), load(simd, &rows[1], at))
     }
 
+    /// Stores the first `COUNT`. The compiler drops the work for a vector that is never stored.
     #[inline(always)]
-    pub fn store<const N: usize>(self, rows: &mut [[f32; N]; 2], at: usize) {
-        store(self.0, &mut rows[0], at);
-        store(self.1, &mut rows[1], at);
+    pub fn store<const COUNT: usize>(self, rows: &mut [impl AsMut<[f32]>; 2], at: usize) {
+        store(self.0, rows[0].as_mut(), at);
+        if COUNT > 1 {
+            store(self.1, rows[1].as_mut(), at);
+        }
     }
 
     #[inline(always)]

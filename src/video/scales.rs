@@ -130,11 +130,15 @@ impl ScaleFilter<'_> {
         let mut changes = std::mem::take(&mut coarse.change);
         for (channel, (change, noisy)) in changes.iter_mut().zip(&mut fine.noisy).enumerate() {
             change.fill(|y, row| {
+                let after = coarse.results()[channel].row(y);
                 if keeps_input {
-                    row.copy_from_slice(coarse.noisy[channel].row(y));
+                    let samples = row.iter_mut().zip(coarse.noisy[channel].row(y)).zip(after);
+                    samples.for_each(|((change, before), after)| *change = after.wrapping_sub(*before));
+                } else {
+                    row.iter_mut()
+                        .zip(after)
+                        .for_each(|(before, after)| *before = after.wrapping_sub(*before));
                 }
-                let result = coarse.results()[channel].row(y);
-                row.iter_mut().zip(result).for_each(|(before, after)| *before = after.wrapping_sub(*before));
             });
             pyramid::add_expanded(self.cpu, change, noisy);
         }

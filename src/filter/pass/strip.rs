@@ -107,15 +107,13 @@ impl<const C: usize> StripPass<'_, C> {
             let weights = ring.as_chunks_mut().0[layout.place(row)..].as_chunks_mut().0;
             let rows = history.as_chunks_mut().0.chunks_exact_mut(history_rows).zip(weights);
             for (pair, (history, weights)) in self.neighbours.chunks(2).zip(rows) {
-                weigh_row(
-                    simd,
-                    &self.weights,
-                    [pair[0], pair[pair.len() - 1]],
-                    row + lag,
-                    history,
-                    &slopes,
-                    weights,
-                );
+                let (strip, row) = (&self.weights, row + lag);
+                match *pair {
+                    [first, second] => {
+                        weigh_row(simd, strip, [first, second], row, history, &slopes, weights)
+                    }
+                    _ => weigh_row(simd, strip, [pair[0]], row, history, &slopes, weights),
+                }
             }
             if row < 0 {
                 continue;

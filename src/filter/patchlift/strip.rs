@@ -133,13 +133,19 @@ impl<'a, S: Simd> Sum3x3<'a, S> {
     }
 
     #[inline(always)]
-    fn push(&mut self, simd: S, cell: usize, value: VectorPair<S>, middle: f32) -> VectorPair<S> {
+    fn push<const COUNT: usize>(
+        &mut self,
+        simd: S,
+        cell: usize,
+        value: VectorPair<S>,
+        middle: f32,
+    ) -> VectorPair<S> {
         let (middle, (one_back, two_back)) = (VectorPair::splat(simd, middle), value.delayed(self.earlier));
         self.earlier = value;
         let earlier_rows = VectorPair::load(simd, self.above, cell)
             .mul_add(middle, VectorPair::load(simd, self.two_above, cell));
         let across = one_back.mul_add(middle, value + two_back);
-        across.store(self.two_above, cell);
+        across.store::<COUNT>(self.two_above, cell);
         across + earlier_rows
     }
 }
@@ -152,17 +158,19 @@ fn weight<S: Simd>(simd: S, root: VectorPair<S>) -> VectorPair<S> {
 }
 
 /// Takes in the cells of `row`, and writes the weights of the row whose patches that completes.
-/// `slopes` are negative: what a unit of each cell's distance adds to the root of its weight.
+/// There are one or two `neighbours`. `slopes` are negative:
+/// what a unit of each cell's distance adds to the root of its weight.
 #[inline(always)]
-pub(crate) fn weigh_row<S: Simd, const C: usize>(
+pub(crate) fn weigh_row<S: Simd, const C: usize, const COUNT: usize>(
     simd: S,
     strip: &StripWeights<C>,
-    neighbours: [Neighbour; 2],
+    neighbours: [Neighbour; COUNT],
     row: isize,
     history: &mut [RowPair],
     slopes: &[f32; CELLS],
     weights: &mut RowPair,
 ) {
+    let neighbours = [neighbours[0], neighbours[COUNT - 1]];
     let cells = (0..vectors_across::<S>(strip.width)).map(|vector| vector * S::f32s::LEN);
     let lines = Lines::new(strip, neighbours, strip.patch.reach().0 as isize, row);
     let [first, second] = neighbours.map(|neighbour| strip.falloff.intercept(neighbour.steps));
@@ -172,9 +180,9 @@ pub(crate) fn weigh_row<S: Simd, const C: usize>(
         (&CellPatch::Square { middle }, ([history], [])) => {
             let mut patches = Sum3x3::new(simd, history, row);
             for cell in cells {
-                let distance = patches.push(simd, cell, lines.cells(simd, cell), middle);
+                let distance = patches.push::<COUNT>(simd, cell, lines.cells(simd, cell), middle);
                 weight(simd, distance.mul_add(VectorPair::both(load(simd, slopes, cell)), intercept))
-                    .store(weights, cell);
+                    .store::<COUNT>(weights, cell);
             }
         }
         (CellPatch::Taps { across, down }, _) => {
@@ -183,7 +191,7 @@ pub(crate) fn weigh_row<S: Simd, const C: usize>(
             const LEAD: usize = 16;
             let mut columns = [[0.0; LEAD + CELLS]; 2];
             for cell in cells.clone() {
-                lines.cells(simd, cell).store(&mut history[newest], cell);
+                lines.cells(simd, cell).store::<COUNT>(&mut history[newest], cell);
                 let (newer, older) = history.split_at(newest + 1);
                 let mut column = VectorPair::splat(simd, 0.0);
                 for (rows, taps) in [(older, &down[..]), (newer, &down[older.len()..])] {
@@ -192,7 +200,7 @@ pub(crate) fn weigh_row<S: Simd, const C: usize>(
                             VectorPair::load(simd, rows, cell).mul_add(VectorPair::splat(simd, tap), column);
                     }
                 }
-                column.store(&mut columns, LEAD + cell);
+                column.store::<COUNT>(&mut columns, LEAD + cell);
             }
             for cell in cells {
                 let mut distance = VectorPair::splat(simd, 0.0);
@@ -201,7 +209,7 @@ pub(crate) fn weigh_row<S: Simd, const C: usize>(
                         .mul_add(VectorPair::splat(simd, tap), distance);
                 }
                 weight(simd, distance.mul_add(VectorPair::both(load(simd, slopes, cell)), intercept))
-                    .store(weights, cell);
+                    .store::<COUNT>(weights, cell);
             }
         }
         _ => unreachable!("the history has Patch::history_rows rows"),
