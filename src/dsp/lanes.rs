@@ -31,6 +31,17 @@ pub(crate) fn store_clipped<S: Simd, V: SimdBase<S>>(vector: V, data: &mut [V::E
     }
 }
 
+/// Long rows are worked on in runs of this many samples. With a known length, their bounds checks go.
+pub(crate) const RUN: usize = 192;
+
+/// Fills a run with the vectors that `vector_at` makes for each place.
+#[inline(always)]
+pub(crate) fn write_run<S: Simd, V: SimdBase<S>>(run: &mut [V::Element], vector_at: impl Fn(usize) -> V) {
+    for at in (0..run.len().div_ceil(V::LEN).min(RUN / V::LEN)).map(|vector| vector * V::LEN) {
+        store_clipped(vector_at(at), run, at);
+    }
+}
+
 #[cfg(target_arch = "x86_64")]
 mod instruction {
     use std::arch::x86_64::{_mm_mulhrs_epi16, _mm256_mulhrs_epi16, _mm512_mulhrs_epi16};

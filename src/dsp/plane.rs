@@ -7,7 +7,7 @@ use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use super::mirror::mirror;
-use super::prefetch::{Ahead, CACHE_LINE, prefetch};
+use super::prefetch::{Ahead, CACHE_LINE};
 use super::tasks::Tasks;
 
 /// Fixed-point samples hold this many steps for each level of 8-bit video: 14 bits in all, which
@@ -66,15 +66,6 @@ impl<'a, T> View<'a, T> {
         Ahead::new(self.data.as_ptr().wrapping_add(self.origin), self.stride)
     }
 
-    /// Starts to fetch a row. The processor does not foresee a walk down a narrow strip.
-    #[inline(always)]
-    pub fn prefetch(&self, y: isize, length: usize) {
-        let (first, line) = (self.index(0, y), CACHE_LINE / size_of::<T>());
-        for lines in 0..=length / line {
-            prefetch(self.data, first.wrapping_add(lines * line));
-        }
-    }
-
     #[inline(always)]
     pub fn row(&self, y: isize, length: usize) -> &'a [T] {
         &self.data[self.index(0, y)..][..length]
@@ -94,22 +85,13 @@ pub(crate) struct Rect {
 pub(crate) struct Tile<'a, T> {
     pub rect: Rect,
     pub rows: Vec<&'a mut [T]>,
+    stride: usize,
 }
 
 impl<T: Copy> Tile<'_, T> {
-    /// Starts to fetch a row that will be written soon.
     #[inline(always)]
-    pub fn prefetch(&self, y: usize) {
-        if let Some(row) = self.rows.get(y) {
-            View::new(row, 0).prefetch(0, row.len());
-        }
-    }
-
-    /// The same for the two rows under a row of cells.
-    pub fn prefetch_cells(&self, row: isize) {
-        // A row above the tile wraps round to one that it lacks.
-        self.prefetch((2 * row) as usize);
-        self.prefetch((2 * row + 1) as usize);
+    pub fn ahead(&self) -> Ahead {
+        Ahead::new(self.rows[0].as_ptr(), self.stride)
     }
 
     pub fn copy_from(&mut self, source: View<T>) {
@@ -177,6 +159,7 @@ impl<T: Pod + Send + Sync> Plane<T> {
             tiles.extend((0..width).step_by(tile_width).map(|x| Tile {
                 rect: Rect { x, y, width: tile_width.min(width - x), height: tile_height.min(height - y) },
                 rows: Vec::with_capacity(tile_height),
+                stride,
             }));
             for row in rows.chunks_mut(stride) {
                 for (tile, part) in

@@ -17,24 +17,24 @@ impl Ahead {
         Self { first: first.addr(), stride: stride * size_of::<T>() }
     }
 
-    /// The rows that begin `skipped` rows below the first of two adjacent ones.
     #[inline(always)]
-    pub fn of_rows<T>([upper, lower]: [&[T]; 2], skipped: usize) -> Self {
-        let (first, second) = (upper.as_ptr().addr(), lower.as_ptr().addr());
-        let stride = if lower.is_empty() { 0 } else { second - first };
-        Self { first: first + skipped * stride, stride }
+    pub fn below(self, rows: isize) -> Self {
+        Self { first: self.first.wrapping_add_signed(rows * self.stride as isize), ..self }
     }
 
+    /// Starts to fetch the cache line of one byte.
     #[inline(always)]
     pub fn fetch(self, byte: usize, row: usize) {
         fetch(std::ptr::without_provenance(self.first.wrapping_add(row * self.stride + byte)));
     }
-}
 
-/// Asks for the cache line of a sample that will be read soon. Any index will do.
-#[inline(always)]
-pub(crate) fn prefetch<T>(data: &[T], index: usize) {
-    fetch(data.as_ptr().wrapping_add(index).cast());
+    /// Starts to fetch so many `bytes` of a row. The processor does not foresee a walk down a narrow strip.
+    #[inline(always)]
+    pub fn fetch_row(self, row: isize, bytes: usize) {
+        for line in 0..bytes / CACHE_LINE + 1 {
+            self.below(row).fetch(line * CACHE_LINE, 0);
+        }
+    }
 }
 
 #[inline(always)]

@@ -44,6 +44,12 @@ pub(super) fn vectors_across<S: Simd>(width: usize) -> usize {
     width.div_ceil(S::i16s::LEN).min(STRIP / S::i16s::LEN)
 }
 
+/// Starts to fetch a row of a strip: its samples, or its cells, which take as many bytes.
+#[inline(always)]
+pub(super) fn prefetch_row(rows: Ahead, row: isize) {
+    rows.fetch_row(row, STRIP * size_of::<i16>());
+}
+
 /// Starts to fetch one `vector`'s part of `ROWS` rows of a strip. Asking for whole rows at once would stall.
 #[inline(always)]
 pub(super) fn prefetch_part<S: Simd, const ROWS: usize>(rows: Ahead, vector: usize) {

@@ -4,8 +4,9 @@ use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{blend, load, q15, store};
+use crate::dsp::lanes::{RUN, blend, load, q15, store, write_run};
 use crate::dsp::plane::{Plane, View};
+use crate::dsp::strided::Strided;
 
 /// Writes `fine` at half its size.
 pub(crate) fn reduce(cpu: Cpu, fine: &Plane<i16>, coarse: &mut Plane<i16>) {
@@ -29,35 +30,32 @@ pub(crate) fn add_expanded(cpu: Cpu, coarse: &Plane<i16>, fine: &mut Plane<i16>)
 
 #[inline(always)]
 fn reduce_row<S: Simd>(simd: S, fine: View<i16>, row: &mut [i16]) {
-    let lanes = S::i16s::LEN;
-    let length = 2 * row.len().next_multiple_of(lanes) + 2;
-    let lines = [-1, 0, 1, 2].map(|y| fine.at(-1, 0).row(y, length));
-    let (whole, rest) = row.split_at_mut(row.len() / lanes * lanes);
-    for (index, part) in whole.chunks_exact_mut(lanes).enumerate() {
-        reduced(simd, lines, 2 * index * lanes).store_slice(part);
-    }
-    if !rest.is_empty() {
-        rest.copy_from_slice(&reduced(simd, lines, 2 * whole.len()).as_slice()[..rest.len()]);
+    for (start, run) in (0..).step_by(2 * RUN).zip(row.chunks_mut(RUN)) {
+        let lines = Strided::new(fine.at(start - 1, -1));
+        write_run(
+            run,
+            #[inline(always)]
+            |x| reduced(simd, lines, 2 * x),
+        );
     }
 }
 
 /// A vector of a coarse row, from two of each of four fine rows and a sample more on each side.
 #[inline(always)]
-fn reduced<S: Simd>(simd: S, [a, b, c, d]: [&[i16]; 4], at: usize) -> S::i16s {
-    let length = 2 * S::i16s::LEN + 2;
-    let lines = [&a[at..][..length], &b[at..][..length], &c[at..][..length], &d[at..][..length]];
-    let mut sums = [S::i32s::splat(simd, 32); 2];
-    for (side, sum) in sums.iter_mut().enumerate() {
-        for (line, down) in lines.into_iter().zip([1, 3, 3, 1]) {
-            for (pair, across) in [3 << 16 | 1, 1 << 16 | 3].into_iter().enumerate() {
-                let taps: S::i16s = S::i32s::splat(simd, down * across).bitcast();
-                *sum +=
-                    load::<S, S::i16s>(simd, line, side * S::i16s::LEN + 2 * pair).pairwise_dot_product(taps);
-            }
+fn reduced<S: Simd>(simd: S, lines: Strided<{ 2 * RUN + 2 }, 4>, at: usize) -> S::i16s {
+    half_reduced(simd, lines, at).saturating_narrow(half_reduced(simd, lines, at + S::i16s::LEN))
+}
+
+#[inline(always)]
+fn half_reduced<S: Simd>(simd: S, lines: Strided<{ 2 * RUN + 2 }, 4>, at: usize) -> S::i32s {
+    let mut sum = S::i32s::splat(simd, 32);
+    for (y, down) in [1, 3, 3, 1].into_iter().enumerate() {
+        for (pair, across) in [3 << 16 | 1, 1 << 16 | 3].into_iter().enumerate() {
+            let taps: S::i16s = S::i32s::splat(simd, down * across).bitcast();
+            sum += load::<S, S::i16s>(simd, lines.row(y), at + 2 * pair).pairwise_dot_product(taps);
         }
-        *sum >>= 6;
     }
-    sums[0].saturating_narrow(sums[1])
+    sum >> 6
 }
 
 #[inline(always)]
@@ -71,11 +69,16 @@ fn mean_row(fine: View<f32>, row: &mut [f32]) {
 /// `near` is the coarse row that holds this one, and the next nearest lies `towards` rows from it.
 #[inline(always)]
 fn add_expanded_row<S: Simd>(simd: S, near: View<i16>, towards: isize, row: &mut [i16]) {
-    let lanes = S::i16s::LEN;
-    let length = row.len().div_ceil(2).next_multiple_of(lanes) + 2;
-    let (near, far) = (near.at(-1, 0).row(0, length), near.at(-1, 0).row(towards, length));
-    let (whole, rest) = row.split_at_mut(row.len() / (2 * lanes) * (2 * lanes));
-    for (index, parts) in whole.chunks_exact_mut(2 * lanes).enumerate() {
+    for (start, run) in (-1..).step_by(RUN).zip(row.chunks_mut(2 * RUN)) {
+        add_expanded_run(simd, [Strided::new(near.at(start, 0)), Strided::new(near.at(start, towards))], run);
+    }
+}
+
+#[inline(always)]
+fn add_expanded_run<S: Simd>(simd: S, [near, far]: [Strided<{ RUN + 2 }, 1>; 2], run: &mut [i16]) {
+    let (lanes, near, far) = (S::i16s::LEN, near.row(0), far.row(0));
+    let (whole, rest) = run.split_at_mut(run.len() / (2 * lanes) * (2 * lanes));
+    for (index, parts) in (0..RUN / lanes).zip(whole.chunks_exact_mut(2 * lanes)) {
         let (first, second) = expanded(simd, near, far, index * lanes);
         store(load::<S, S::i16s>(simd, parts, 0) + first, parts, 0);
         store(load::<S, S::i16s>(simd, parts, lanes) + second, parts, lanes);
@@ -91,11 +94,10 @@ fn add_expanded_row<S: Simd>(simd: S, near: View<i16>, towards: isize, row: &mut
 /// Two vectors of a fine row, from one of each coarse row and a sample more on each side.
 #[inline(always)]
 fn expanded<S: Simd>(simd: S, near: &[i16], far: &[i16], at: usize) -> (S::i16s, S::i16s) {
-    let (near, far) = (&near[at..][..S::i16s::LEN + 2], &far[at..][..S::i16s::LEN + 2]);
     let quarter = S::i16s::splat(simd, q15(0.25));
     let mut columns = [quarter; 3];
     for (x, column) in columns.iter_mut().enumerate() {
-        *column = blend(load::<S, S::i16s>(simd, near, x), load(simd, far, x), quarter);
+        *column = blend(load::<S, S::i16s>(simd, near, at + x), load(simd, far, at + x), quarter);
     }
     let [before, here, after] = columns;
     blend(here, before, quarter).interleave(blend(here, after, quarter))

@@ -20,6 +20,8 @@ const STRIDE: usize = 288;
 pub(crate) const FIRST_COLUMN: usize = LEAD + HALO;
 /// Where the tile's halo starts in a line.
 const LEAD: usize = WINDOW;
+/// More than the windows in a line, and a whole number of vectors.
+const WINDOWS: usize = 24;
 const PHASES: usize = 1 << FRACTION_BITS;
 
 pub(crate) type AlignedLine = [i16; STRIDE];
@@ -98,11 +100,23 @@ impl Compensation<'_> {
                 STRIDE << subsampling.0,
             );
             let vectors = field.row((top + y + BLOCK as isize) << subsampling.1);
-            for column in (LEAD - across * BLOCK..end).step_by(WINDOW) {
-                let corner = (left + column as isize, top + y);
-                let vector = vectors.at((corner.0 + BLOCK as isize) << subsampling.0);
-                let window = source.window::<S, CUBIC>(simd, corner, vector);
-                let column = column.min(STRIDE - WINDOW);
+            let (first_column, source) = (LEAD - across * BLOCK, source.for_row(top + y));
+            let count = (end - first_column).div_ceil(WINDOW).min(WINDOWS);
+            let corner_of = |index: usize| left + (first_column + index * WINDOW) as isize;
+            let mut own_vectors = [MotionVector::default(); WINDOWS];
+            for (index, vector) in own_vectors[..count].iter_mut().enumerate() {
+                *vector = vectors.at((corner_of(index) + BLOCK as isize) << subsampling.0);
+            }
+            // A loop of its own, which the compiler puts on the vector unit.
+            let (mut starts, mut phases) = ([0; WINDOWS], [0; WINDOWS]);
+            for index in 0..WINDOWS {
+                let x = corner_of(0) as i32 + (index * WINDOW) as i32;
+                (starts[index], phases[index]) = source.place(x, own_vectors[index]);
+            }
+            for index in 0..count {
+                let column = (first_column + index * WINDOW).min(STRIDE - WINDOW);
+                source.prefetch_below(starts[index], index);
+                let window = source.window::<S, CUBIC>(simd, (starts[index], phases[index]));
                 // With a known count, the rows are unrolled.
                 match lines.first_chunk_mut::<WINDOW>() {
                     Some(lines) => match window.is_whole {
@@ -113,7 +127,11 @@ impl Compensation<'_> {
                     },
                     None => window.predict::<true>(simd, first.min(BLOCK), lines, column),
                 }
-                if is_split {
+            }
+            if is_split {
+                for (index, vector) in own_vectors[..count].iter().enumerate() {
+                    let column = (first_column + index * WINDOW).min(STRIDE - WINDOW);
+                    let corner = (corner_of(index), top + y);
                     for (right, below) in [(0, 0), (1, 0), (0, 1), (1, 1)] {
                         let centre = |corner: isize, quarter: usize, halvings: usize, stagger: usize| {
                             ((corner + (quarter * BLOCK + BLOCK / 2) as isize) << halvings)
@@ -127,7 +145,7 @@ impl Compensation<'_> {
                         if own.x.abs_diff(vector.x).max(own.y.abs_diff(vector.y)) >= 4 << subsampling.0
                             && below * BLOCK >= first
                         {
-                            let window = source.window::<S, CUBIC>(simd, corner, own);
+                            let window = source.window::<S, CUBIC>(simd, source.place(corner.0 as i32, own));
                             let lines = lines.get_mut(below * BLOCK - first..).unwrap_or_default();
                             window.predict_quarter(simd, (right, below), lines, column);
                         }
@@ -140,51 +158,75 @@ impl Compensation<'_> {
 
 /// Takes a step in sixteenths to a whole sample if it is one sixteenth off. That needs no interpolation.
 #[inline(always)]
-fn snapped(step: isize) -> isize {
-    if (step + 1) as usize % PHASES <= 2 { (step + 1) & -(PHASES as isize) } else { step }
+fn snapped(step: i32) -> i32 {
+    if (step + 1) & (PHASES as i32 - 1) <= 2 { (step + 1) & -(PHASES as i32) } else { step }
 }
 
-/// The plane that windows are taken from.
+/// The plane that a row of windows is taken from.
 #[derive(Clone, Copy)]
 struct Source<'a> {
+    /// From one sample above and to the left of the row's start.
     samples: View<'a, i16>,
     subsampling: (usize, usize),
-    /// The limits on a window's corner: the least of either coordinate, and the most of each.
-    first: isize,
-    last: (isize, isize),
+    /// The least and the most that a window's corner may be, across and down from the row's start.
+    across: (i32, i32),
+    down: (i32, i32),
     taps: &'static [[i16; 3]; PHASES],
 }
 
 impl<'a> Source<'a> {
     #[inline(always)]
     fn new(plane: &'a Plane<i16>, subsampling: (usize, usize)) -> Self {
-        let last = |side: usize| (side + plane.border) as isize - WINDOW as isize - 2;
-        let (first, last) = (1 - plane.border as isize, (last(plane.width), last(plane.height)));
-        Self { samples: plane.view(), subsampling, first, last, taps: &TAPS }
+        let limits =
+            |side: usize| (1 - plane.border as i32, (side + plane.border) as i32 - WINDOW as i32 - 2);
+        let (across, down) = (limits(plane.width), limits(plane.height));
+        Self { samples: plane.view().at(-1, -1), subsampling, across, down, taps: &TAPS }
     }
 
-    /// Where the window with this corner comes from.
+    #[inline(always)]
+    fn for_row(self, y: isize) -> Self {
+        Self {
+            samples: self.samples.at(0, y),
+            down: (self.down.0 - y as i32, self.down.1 - y as i32),
+            ..self
+        }
+    }
+
+    /// Where the window at `x` comes from: an index from the row's start, and the fractions across and down.
+    #[inline(always)]
+    fn place(self, x: i32, vector: MotionVector) -> (i32, u32) {
+        let Self { samples, subsampling, across, down, .. } = self;
+        let (dx, dy) =
+            (snapped(i32::from(vector.x) >> subsampling.0), snapped(i32::from(vector.y) >> subsampling.1));
+        let x = (x + (dx >> FRACTION_BITS)).max(across.0).min(across.1);
+        let y = (dy >> FRACTION_BITS).max(down.0).min(down.1);
+        (
+            x + y * samples.stride as i32,
+            (dx as u32 % PHASES as u32) | (dy as u32 % PHASES as u32) << FRACTION_BITS,
+        )
+    }
+
+    /// Starts to fetch half of the window below, for the next round. Two windows share its cache lines.
+    #[inline(always)]
+    fn prefetch_below(self, start: i32, index: usize) {
+        let half = (index % 2 * BLOCK) as isize;
+        let below =
+            self.samples.at(start as isize + WINDOW as isize - 2 * half, WINDOW as isize + 3 + half).ahead();
+        (0..BLOCK).for_each(|row| below.fetch(0, row));
+    }
+
     #[inline(always)]
     fn window<S: Simd, const CUBIC: bool>(
         self,
         simd: S,
-        (x, y): (isize, isize),
-        vector: MotionVector,
+        (start, phases): (i32, u32),
     ) -> Predictor<'a, S, CUBIC> {
-        let Self { samples, subsampling: (across, down), first, last, taps } = self;
-        let (dx, dy) = (snapped(vector.x as isize >> across), snapped(vector.y as isize >> down));
-        let x = (x + (dx >> FRACTION_BITS)).max(first).min(last.0);
-        let y = (y + (dy >> FRACTION_BITS)).max(first).min(last.1);
-        let corner = samples.at(x - 1, y - 1);
-        // Half of the window below, for the next round. Two windows share its cache lines.
-        let half = if x & WINDOW as isize == 0 { 0 } else { BLOCK as isize };
-        let below = corner.at(WINDOW as isize - 2 * half, WINDOW as isize + 3 + half).ahead();
-        (0..BLOCK).for_each(|row| below.fetch(0, row));
+        let (across, down) = (phases as usize % PHASES, phases as usize / PHASES % PHASES);
         Predictor {
-            samples: Strided::new(corner),
-            is_whole: ((dx as usize).is_multiple_of(PHASES), (dy as usize).is_multiple_of(PHASES)),
-            across: Interpolator::new(simd, taps, dx as usize % PHASES),
-            down: Interpolator::new(simd, taps, dy as usize % PHASES),
+            samples: Strided::new(self.samples.at(start as isize, 0)),
+            is_whole: (across == 0, down == 0),
+            across: Interpolator::new(simd, self.taps, across),
+            down: Interpolator::new(simd, self.taps, down),
         }
     }
 }

@@ -56,7 +56,8 @@ impl MotionField {
     /// The vector of the block that holds, or is nearest to, a luma sample.
     #[inline(always)]
     pub fn at(&self, x: isize, y: isize) -> MotionVector {
-        self.row(y).at(x)
+        let block = |place: isize, count: usize| ((place.max(0) >> self.block_bits) as usize).min(count - 1);
+        self.vectors[block(y, self.rows) * self.columns + block(x, self.columns)]
     }
 
     /// The row of blocks that holds, or is nearest to, a row of luma.
@@ -70,7 +71,9 @@ impl MotionField {
     #[inline(always)]
     pub(super) fn prefetch(&self, (x, y): (isize, isize), length: usize) {
         let blocks = View::new(&self.vectors, self.columns).at(x >> self.block_bits, 0);
-        blocks.prefetch(y >> self.block_bits, length >> self.block_bits);
+        blocks
+            .ahead()
+            .fetch_row(y >> self.block_bits, (length >> self.block_bits) * size_of::<MotionVector>());
     }
 
     /// The corner of the window in `other` that matches the one with this corner, in whole samples.
@@ -91,11 +94,10 @@ impl MotionField {
 
     /// Replaces each vector by `change(vector, x, y)`, given its block's centre.
     fn map(&self, change: impl Fn(MotionVector, isize, isize) -> MotionVector) -> Self {
-        let centre = |index: usize| (((2 * index + 1) << self.block_bits) / 2) as isize;
-        let mut vectors = self.vectors.clone();
-        for (row, vectors) in vectors.chunks_exact_mut(self.columns).enumerate() {
+        let (side, mut vectors) = (1 << self.block_bits, self.vectors.clone());
+        for (y, vectors) in (side / 2..).step_by(side as usize).zip(vectors.chunks_exact_mut(self.columns)) {
             for (column, vector) in vectors.iter_mut().enumerate() {
-                *vector = change(*vector, centre(column), centre(row));
+                *vector = change(*vector, column as isize * side + side / 2, y);
             }
         }
         Self { vectors, ..*self }

@@ -4,8 +4,9 @@ use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{load, store_clipped};
+use crate::dsp::lanes::{MAX_I16_LANES, RUN, load, store, store_clipped, write_run};
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
+use crate::dsp::strided::Strided;
 
 /// Levels keep 11 of the samples' 14 bits, so that a block's squared differences fit an `i32`.
 const DROPPED_BITS: usize = 3;
@@ -31,7 +32,9 @@ impl Pyramid {
 
     pub fn build(&mut self, cpu: Cpu, luma: &Plane<i16>) {
         let (full, halved) = self.levels.split_first_mut().expect("there are at least two levels");
-        full.fill(|y, row| dispatch!(cpu.level, _ => smooth_row(luma.view().at(0, y as isize), row)));
+        full.fill(
+            |y, row| dispatch!(cpu.level, simd => smooth_row(simd, luma.view().at(0, y as isize), row)),
+        );
         let (mut source, mut dropped) = (luma, DROPPED_BITS);
         for level in halved {
             level.fill(|y, row| dispatch!(cpu.level, simd => halve_row(simd, source.view().at(0, 2 * y as isize), dropped, row)));
@@ -97,19 +100,24 @@ fn halve_row<S: Simd>(simd: S, source: View<i16>, dropped_bits: usize, row: &mut
 
 /// A 3×3 binomial blur.
 #[inline(always)]
-fn smooth_row(source: View<i16>, row: &mut [i16]) {
-    const RUN: usize = 512;
-    let mut columns = [0; RUN + 2];
+fn smooth_row<S: Simd>(simd: S, source: View<i16>, row: &mut [i16]) {
+    const READ: usize = RUN + MAX_I16_LANES;
+    let (lanes, mut columns) = (S::i16s::LEN, [0; READ]);
     for (start, means) in (0..).step_by(RUN).zip(row.chunks_mut(RUN)) {
-        let line = |y| {
-            source.at(start - 1, 0).row(y, RUN + 2).first_chunk::<{ RUN + 2 }>().expect("it has that length")
-        };
-        let (above, level, below) = (line(-1), line(0), line(1));
-        for x in 0..(means.len() + 2).next_multiple_of(16).min(RUN + 2) {
-            columns[x] = ((above[x] >> 2) + (level[x] >> 1) + (below[x] >> 2)) >> 2;
+        let lines = Strided::<READ, 3>::new(source.at(start - 1, -1));
+        for x in (0..READ / lanes).map(|vector| vector * lanes) {
+            let (above, level, below): (S::i16s, S::i16s, S::i16s) =
+                (load(simd, lines.row(0), x), load(simd, lines.row(1), x), load(simd, lines.row(2), x));
+            store(((above >> 2) + (level >> 1) + (below >> 2)) >> 2, &mut columns, x);
         }
-        for (x, mean) in (0..RUN).zip(means) {
-            *mean = (columns[x] + 2 * columns[x + 1] + columns[x + 2]) >> DROPPED_BITS;
-        }
+        write_run(
+            means,
+            #[inline(always)]
+            |x| {
+                let (left, middle, right): (S::i16s, S::i16s, S::i16s) =
+                    (load(simd, &columns, x), load(simd, &columns, x + 1), load(simd, &columns, x + 2));
+                (left + middle + (middle + right)) >> DROPPED_BITS as u32
+            },
+        );
     }
 }

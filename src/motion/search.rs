@@ -12,7 +12,6 @@ use super::smooth::{Match, smooth};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{load, nearest};
 use crate::dsp::plane::{Plane, View};
-use crate::dsp::prefetch::prefetch;
 use crate::dsp::strided::Strided;
 use crate::dsp::tasks::Tasks;
 
@@ -205,8 +204,8 @@ impl LevelSearch<'_> {
                 // Two windows share a cache line, so they take turns at the two frames.
                 let (plane, x, y) =
                     if index % 2 == 0 { (from, left, top) } else { (to, left + across, top + down) };
-                let first = plane.index(x + 64, y + 1);
-                (0..WINDOW).for_each(|line| prefetch(plane.data, first.wrapping_add(line * plane.stride)));
+                let upcoming = plane.at(x + 64, y + 1).ahead();
+                (0..WINDOW).for_each(|line| upcoming.fetch(0, line));
                 let candidates = [
                     before.unwrap_or(prediction),
                     above.get(index).map_or_else(|| self.prediction.at(x, y - span), |above| above.vector),

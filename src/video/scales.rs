@@ -3,6 +3,8 @@
 //! Each scale is the whole picture at half the size of the one before. What the filter changed at
 //! one scale is enlarged and added to the next finer one, before that is filtered in its turn.
 
+use fearless_simd::dispatch;
+
 use super::params::ScaleStages;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
@@ -131,14 +133,12 @@ impl ScaleFilter<'_> {
         for (channel, (change, noisy)) in changes.iter_mut().zip(&mut fine.noisy).enumerate() {
             change.fill(|y, row| {
                 let after = coarse.results()[channel].row(y);
-                if keeps_input {
+                dispatch!(self.cpu.level, _ => if keeps_input {
                     let samples = row.iter_mut().zip(coarse.noisy[channel].row(y)).zip(after);
                     samples.for_each(|((change, before), after)| *change = after.wrapping_sub(*before));
                 } else {
-                    row.iter_mut()
-                        .zip(after)
-                        .for_each(|(before, after)| *before = after.wrapping_sub(*before));
-                }
+                    row.iter_mut().zip(after).for_each(|(before, after)| *before = after.wrapping_sub(*before));
+                });
             });
             pyramid::add_expanded(self.cpu, change, noisy);
         }

@@ -8,8 +8,9 @@ use fearless_simd::prelude::*;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{MAX_I16_LANES, blend, load, q15, store};
 use crate::dsp::plane::{Plane, Tile, View, even_tile_height};
+use crate::dsp::prefetch::Ahead;
 use crate::dsp::tasks::Tasks;
-use crate::filter::cells::{STRIP, filtered_channels, tiles_by_place};
+use crate::filter::cells::{STRIP, filtered_channels, prefetch_row, tiles_by_place};
 use crate::filter::pass::{PassScratch, StripOutput, StripPass};
 use crate::filter::patchlift::{CellPatch, Falloff, Neighbour, StripWeights};
 use crate::settings::Kernel;
@@ -81,14 +82,18 @@ pub(crate) struct TileInput<'a, const C: usize> {
     pub variance: View<'a, f32>,
 }
 
+/// Starts to fetch the samples of a row of cells.
+#[inline(always)]
+fn prefetch_cells(samples: Ahead, row: isize) {
+    prefetch_row(samples, 2 * row);
+    prefetch_row(samples, 2 * row + 1);
+}
+
 impl<const C: usize> TileInput<'_, C> {
     /// Starts to fetch a row of cells.
-    fn prefetch(&self, row: isize, width: usize) {
-        for channel in &self.channels {
-            channel.prefetch(2 * row, width);
-            channel.prefetch(2 * row + 1, width);
-        }
-        self.variance.prefetch(row, width / 2);
+    fn prefetch(&self, row: isize) {
+        self.channels.iter().for_each(|channel| prefetch_cells(channel.ahead(), row));
+        prefetch_row(self.variance.ahead(), row);
     }
 
     /// Both coordinates are even.
@@ -178,14 +183,15 @@ impl<const C: usize> SpatialOrderings<'_, C> {
         // The second ordering finds its input in the cache.
         let fetch_input = |row| {
             if first == Axis::X {
-                source.prefetch(row + AHEAD, size.0)
+                source.prefetch(row + AHEAD)
             }
         };
         let (samples, variance) =
             self.pass(source, (first, 0), (size.0, size.1 + 2 * above), &fetch_input, pass, between);
         halfway.channels[..filtered_channels(C)].copy_from_slice(&samples[..filtered_channels(C)]);
         halfway.variance = variance;
-        let fetch_targets = |row| targets.iter().for_each(|tile| tile.prefetch_cells(row));
+        let fetch_targets =
+            |row: isize| targets.iter().for_each(|tile| prefetch_cells(tile.ahead(), row.max(0)));
         let (samples, _) =
             self.pass(halfway.at(0, above as isize), (second, 1), size, &fetch_targets, pass, result);
         samples.map(|view| view.at(left as isize, 0))

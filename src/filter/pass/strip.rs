@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{Pairs, load, mul_q15, store};
 use crate::dsp::plane::{Buffer, View};
-use crate::dsp::strided::Strided;
+use crate::dsp::strided::{Bands, Strided};
 use crate::filter::cells::{CELLS, STRIP, filtered_channels, vectors_across};
 use crate::filter::patchlift::{Neighbour, StripWeights, weigh_row};
 
@@ -55,6 +55,31 @@ struct Term<'a> {
     lines: [Strided<'a, STRIP, 2>; 2],
 }
 
+/// A neighbour or its opposite, through the whole strip.
+struct Source<'a> {
+    /// Each filtered channel; one twice, if there is only one.
+    channels: [Bands<'a, STRIP, 2>; 2],
+    /// Its weights lie so many rows of cells back in the ring, and so many cells from that row's first.
+    back: isize,
+    start: isize,
+}
+
+impl<'a> Source<'a> {
+    #[inline(always)]
+    fn lines<const C: usize>(&self, row: isize) -> [Strided<'a, STRIP, 2>; 2] {
+        [self.channels[0].band(row), self.channels[filtered_channels(C) - 1].band(row)]
+    }
+
+    #[inline(always)]
+    fn term<const C: usize>(&self, (ring, layout): (&'a [f32], RingLayout), row: isize) -> Term<'a> {
+        let start = (layout.place(row - self.back) * CELLS).wrapping_add_signed(self.start);
+        Term {
+            weights: ring[start..].first_chunk().expect("the ring holds whole rows"),
+            lines: self.lines::<C>(row),
+        }
+    }
+}
+
 /// Where the rows of weights lie: a spare one, and then one for each neighbour of the last `depth` rows of cells.
 #[derive(Clone, Copy)]
 struct RingLayout {
@@ -91,6 +116,7 @@ impl<const C: usize> StripPass<'_, C> {
     fn rows<S: Simd>(&self, simd: S, scratch: &mut PassScratch, samples: &mut [i16], variance: &mut [f32]) {
         let (pairs, history_rows) = (self.neighbours.len().div_ceil(2), self.weights.patch.history_rows());
         let history = scratch.history.take(2 * pairs * history_rows * CELLS).as_chunks_mut::<CELLS>().0;
+        let mut histories: Vec<_> = history.as_chunks_mut().0.chunks_exact_mut(history_rows).collect();
         // Opposite neighbours look back at earlier rows of weights, which are kept in a ring.
         let looks_back = self.neighbours.iter().map(|neighbour| neighbour.y / 2).max().unwrap_or(0);
         let depth = (looks_back as usize + 1).next_power_of_two();
@@ -98,21 +124,29 @@ impl<const C: usize> StripPass<'_, C> {
         let layout = RingLayout { depth, per_row: 2 * pairs };
         let lag = self.weights.patch.reach().1 as isize / 2;
         let (mut slopes, mut to_q15) = ([0.0; CELLS], [0.0; CELLS]);
+        // With one channel, the share is applied to the slopes and not to each distance.
+        let share = if C == 1 { self.weights.shares[0] } else { 1.0 };
+        let scale = -share / (2.0 * self.weights.patch.area() * 4.0 * self.weights.falloff.softness);
+        let taken_in = -looks_back - lag..self.height as isize / 2 + lag;
+        let compare = |neighbour: &Neighbour| self.weights.compared(*neighbour, taken_in.clone());
+        let (own, compared): (_, Vec<_>) =
+            (compare(&Neighbour::default()), self.neighbours.iter().map(compare).collect());
+        let (centre, sources) = (self.source((0, 0), 0, 0), self.sources());
 
         for row in -looks_back - 2 * lag..self.height as isize / 2 {
             (self.prefetch)(row);
             if row >= -looks_back {
-                self.slopes(row, &mut slopes);
+                self.slopes(row, scale, &mut slopes);
             }
             let weights = ring.as_chunks_mut().0[layout.place(row)..].as_chunks_mut().0;
-            let rows = history.as_chunks_mut().0.chunks_exact_mut(history_rows).zip(weights);
-            for (pair, (history, weights)) in self.neighbours.chunks(2).zip(rows) {
+            let rows = histories.iter_mut().zip(weights);
+            for (pair, (history, weights)) in compared.chunks(2).zip(rows) {
                 let (strip, row) = (&self.weights, row + lag);
-                match *pair {
+                match pair {
                     [first, second] => {
-                        weigh_row(simd, strip, [first, second], row, history, &slopes, weights)
+                        weigh_row(simd, strip, (&own, [first, second]), row, history, &slopes, weights)
                     }
-                    _ => weigh_row(simd, strip, [pair[0]], row, history, &slopes, weights),
+                    _ => weigh_row(simd, strip, (&own, [&pair[0]]), row, history, &slopes, weights),
                 }
             }
             if row < 0 {
@@ -121,12 +155,25 @@ impl<const C: usize> StripPass<'_, C> {
             let ring = (&*ring, layout);
             let left = variance[row as usize * CELLS..].first_chunk_mut().expect("a row for each");
             // With a known number of terms, their addresses and weights stay in registers.
-            match 2 * self.neighbours.len() {
-                4 => self.average(simd, row, &self.terms::<4>(ring, row), samples, [&mut to_q15, left]),
-                6 => self.average(simd, row, &self.terms::<6>(ring, row), samples, [&mut to_q15, left]),
-                all => {
-                    let terms: Vec<_> = (0..all).map(|index| self.term(ring, row, index)).collect();
-                    self.average(simd, row, &terms, samples, [&mut to_q15, left]);
+            let (row_and_centre, results) = ((row, centre.lines::<C>(row)), [&mut to_q15, left]);
+            match sources.len() {
+                4 => self.average(
+                    simd,
+                    row_and_centre,
+                    &Self::terms::<4>(&sources, ring, row),
+                    samples,
+                    results,
+                ),
+                6 => self.average(
+                    simd,
+                    row_and_centre,
+                    &Self::terms::<6>(&sources, ring, row),
+                    samples,
+                    results,
+                ),
+                _ => {
+                    let terms: Vec<_> = sources.iter().map(|source| source.term::<C>(ring, row)).collect();
+                    self.average(simd, row_and_centre, &terms, samples, results);
                 }
             }
         }
@@ -134,41 +181,41 @@ impl<const C: usize> StripPass<'_, C> {
 
     /// For each cell, the derivative of a weight's fourth root by the patch distance.
     #[inline(always)]
-    fn slopes(&self, row: isize, slopes: &mut [f32; CELLS]) {
-        // With one channel, the share is applied here and not to each distance.
-        let share = if C == 1 { self.weights.shares[0] } else { 1.0 };
-        let scale = -share / (2.0 * self.weights.patch.area() * 4.0 * self.weights.falloff.softness);
+    fn slopes(&self, row: isize, scale: f32, slopes: &mut [f32; CELLS]) {
         for (slope, variance) in slopes.iter_mut().zip(self.variance.row(row, self.weights.width / 2)) {
             *slope = scale / (variance + 1e-3);
         }
     }
 
+    fn source(&self, (x, y): (isize, isize), back: isize, start: isize) -> Source<'_> {
+        let bands =
+            |channel: usize| Bands::new(self.weights.channels[channel].at(x, y), 0..self.height as isize / 2);
+        Source { channels: [0, filtered_channels(C) - 1].map(bands), back, start }
+    }
+
     /// The neighbours come first, and then their opposites.
-    #[inline(always)]
-    fn term<'a>(&'a self, (ring, layout): (&'a [f32], RingLayout), row: isize, index: usize) -> Term<'a> {
-        let opposite = index.checked_sub(self.neighbours.len());
-        let Neighbour { x, y, .. } = self.neighbours[opposite.unwrap_or(index)];
-        let (x, y, start) = match opposite {
-            None => (x, y, (layout.place(row) + index) * CELLS),
-            Some(index) => (-x, -y, (layout.place(row - y / 2) + index) * CELLS - x as usize / 2),
-        };
-        let weights = ring[start..].first_chunk().expect("the ring holds whole rows");
-        Term { weights, lines: Self::lines(&self.weights.channels, x, 2 * row + y) }
+    fn sources(&self) -> Vec<Source<'_>> {
+        let neighbours = (0..).step_by(CELLS).zip(self.neighbours);
+        let opposites = neighbours
+            .clone()
+            .map(|(start, &Neighbour { x, y, .. })| self.source((-x, -y), y / 2, start - x / 2));
+        neighbours
+            .map(|(start, &Neighbour { x, y, .. })| self.source((x, y), 0, start))
+            .chain(opposites)
+            .collect()
     }
 
     #[inline(always)]
-    fn terms<'a, const N: usize>(&'a self, ring: (&'a [f32], RingLayout), row: isize) -> [Term<'a>; N] {
-        let mut terms = [self.term(ring, row, 0); N];
-        for (index, term) in terms.iter_mut().enumerate().skip(1) {
-            *term = self.term(ring, row, index);
+    fn terms<'a, const N: usize>(
+        sources: &[Source<'a>],
+        ring: (&'a [f32], RingLayout),
+        row: isize,
+    ) -> [Term<'a>; N] {
+        let mut terms = [sources[0].term::<C>(ring, row); N];
+        for (index, source) in sources[..N].iter().enumerate() {
+            terms[index] = source.term::<C>(ring, row);
         }
         terms
-    }
-
-    /// Two lines of each filtered channel; of one twice, if there is only one.
-    #[inline(always)]
-    fn lines<'a>(channels: &[View<'a, i16>; C], x: isize, y: isize) -> [Strided<'a, STRIP, 2>; 2] {
-        [Strided::new(channels[0].at(x, y)), Strided::new(channels[filtered_channels(C) - 1].at(x, y))]
     }
 
     /// Writes for each cell what turns its weights into shares in Q15, and the variance that is `left`.
@@ -202,22 +249,26 @@ impl<const C: usize> StripPass<'_, C> {
     fn average<S: Simd>(
         &self,
         simd: S,
-        row: isize,
+        (row, centre): (isize, [Strided<STRIP, 2>; 2]),
         terms: &[Term],
         samples: &mut [i16],
         [to_q15, left]: [&mut [f32; CELLS]; 2],
     ) {
         let vectors = vectors_across::<S>(self.weights.width);
-        let (centre, pairs) = (Self::lines(&self.weights.channels, 0, 2 * row), Pairs::new(simd));
+        let pairs = Pairs::new(simd);
         if self.tracks_variance {
             self.normalise(simd, row, terms, to_q15, Some(left));
         } else {
             self.normalise(simd, row, terms, to_q15, None);
         }
 
-        let (first, second) = samples[2 * row as usize * OUTPUT_STRIDE..]
-            .split_at_mut((filtered_channels(C) - 1) * (self.height + 2) * OUTPUT_STRIDE);
-        let mut outputs = [first.first_chunk_mut::<{ 2 * OUTPUT_STRIDE }>(), second.first_chunk_mut()];
+        let channel_length = (self.height + 2) * OUTPUT_STRIDE;
+        let samples = &mut samples[2 * row as usize * OUTPUT_STRIDE..];
+        let samples = &mut samples[..(filtered_channels(C) - 1) * channel_length + 2 * OUTPUT_STRIDE];
+        let (first, last) =
+            samples.split_last_chunk_mut::<{ 2 * OUTPUT_STRIDE }>().expect("it has that length");
+        let mut outputs = [first.first_chunk_mut(), Some(last)];
+        assert!(filtered_channels(C) == 1 || outputs[0].is_some());
         for vector in 0..vectors {
             let (x, cell) = (vector * S::i16s::LEN, vector * S::f32s::LEN);
             let mut own = [[S::i16s::splat(simd, 0); 2]; 2];

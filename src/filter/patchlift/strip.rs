@@ -3,12 +3,14 @@
 //! Each squared difference is computed once, and shared by all the patches that hold it. Sums along a
 //! row only look backwards, so the samples are read ahead by as much as the sums lag.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 
 use super::falloff::Falloff;
 use crate::dsp::lanes::load;
 use crate::dsp::plane::View;
-use crate::dsp::strided::Strided;
+use crate::dsp::strided::{Bands, Strided};
 use crate::dsp::vector_pair::VectorPair;
 use crate::filter::cells::{CELLS, STRIP, vectors_across};
 
@@ -67,6 +69,20 @@ pub(crate) struct StripWeights<'a, const C: usize> {
     pub width: usize,
 }
 
+impl<'a, const C: usize> StripWeights<'a, C> {
+    /// What [`weigh_row`] reads of a neighbour, or of the centre, to take in these rows of cells.
+    pub fn compared(&self, Neighbour { x, y, steps }: Neighbour, rows: Range<isize>) -> Compared<'a, C> {
+        let ahead = self.patch.reach().0 as isize;
+        let channels = self.channels.map(|channel| Bands::new(channel.at(ahead + x, y), rows.clone()));
+        Compared { channels, intercept: self.falloff.intercept(steps) }
+    }
+}
+
+pub(crate) struct Compared<'a, const C: usize> {
+    channels: [Bands<'a, STRIP, 2>; C],
+    intercept: f32,
+}
+
 /// The two lines of a row of cells in the centre and in two neighbours, for each channel.
 struct Lines<'a, const C: usize> {
     centre: [Strided<'a, STRIP, 2>; C],
@@ -76,14 +92,12 @@ struct Lines<'a, const C: usize> {
 
 impl<'a, const C: usize> Lines<'a, C> {
     #[inline(always)]
-    fn new(strip: &StripWeights<'a, C>, [first, second]: [Neighbour; 2], ahead: isize, row: isize) -> Self {
-        let any = Strided::new(strip.channels[0].at(ahead, 2 * row));
-        let mut lines = Self { centre: [any; C], others: [[any; 2]; C], shares: strip.shares };
+    fn new([centre, first, second]: [&Compared<'a, C>; 3], shares: [f32; C], row: isize) -> Self {
+        let any = centre.channels[0].band(row);
+        let mut lines = Self { centre: [any; C], others: [[any; 2]; C], shares };
         for channel in 0..C {
-            let others = strip.channels[channel].at(ahead, 2 * row);
-            lines.centre[channel] = Strided::new(strip.channels[channel].at(ahead, 2 * row));
-            lines.others[channel] =
-                [Strided::new(others.at(first.x, first.y)), Strided::new(others.at(second.x, second.y))];
+            lines.centre[channel] = centre.channels[channel].band(row);
+            lines.others[channel] = [first.channels[channel].band(row), second.channels[channel].band(row)];
         }
         lines
     }
@@ -164,17 +178,16 @@ fn weight<S: Simd>(simd: S, root: VectorPair<S>) -> VectorPair<S> {
 pub(crate) fn weigh_row<S: Simd, const C: usize, const COUNT: usize>(
     simd: S,
     strip: &StripWeights<C>,
-    neighbours: [Neighbour; COUNT],
+    (centre, neighbours): (&Compared<C>, [&Compared<C>; COUNT]),
     row: isize,
     history: &mut [RowPair],
     slopes: &[f32; CELLS],
     weights: &mut RowPair,
 ) {
-    let neighbours = [neighbours[0], neighbours[COUNT - 1]];
+    let [first, second] = [neighbours[0], neighbours[COUNT - 1]];
     let cells = (0..vectors_across::<S>(strip.width)).map(|vector| vector * S::f32s::LEN);
-    let lines = Lines::new(strip, neighbours, strip.patch.reach().0 as isize, row);
-    let [first, second] = neighbours.map(|neighbour| strip.falloff.intercept(neighbour.steps));
-    let intercept = VectorPair(S::f32s::splat(simd, first), S::f32s::splat(simd, second));
+    let lines = Lines::new([centre, first, second], strip.shares, row);
+    let intercept = VectorPair(S::f32s::splat(simd, first.intercept), S::f32s::splat(simd, second.intercept));
 
     match (strip.patch, history.as_chunks_mut::<2>()) {
         (&CellPatch::Square { middle }, ([history], [])) => {
@@ -217,7 +230,7 @@ pub(crate) fn weigh_row<S: Simd, const C: usize, const COUNT: usize>(
 }
 
 /// One sample of the line that is searched.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Neighbour {
     /// From the centre.
     pub x: isize,

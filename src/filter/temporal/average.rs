@@ -3,11 +3,11 @@
 use fearless_simd::prelude::*;
 
 use super::weights::{PairWeights, REACH, TileWeights};
-use crate::dsp::lanes::{Pairs, exchanged, load, load_f32, mul_q15, splat, store, store_clipped};
+use crate::dsp::lanes::{Pairs, exchanged, load, load_f32, mul_q15, splat, store};
 use crate::dsp::plane::{Tile, View};
 use crate::dsp::prefetch::Ahead;
 use crate::dsp::strided::Strided;
-use crate::filter::cells::{CELLS, QUAD, STRIP, filtered_channels, prefetch_part, vectors_across};
+use crate::filter::cells::{CELLS, QUAD, STRIP, filtered_channels, prefetch_part};
 use crate::motion::{AlignedLine, FIRST_COLUMN, HALO};
 
 /// A tile of another frame.
@@ -32,6 +32,33 @@ pub(super) struct TileAverage<'a, const C: usize> {
 /// The lines of a row of quads or squares, in each channel of two frames.
 type PairLines<'a, const C: usize> = [[&'a [AlignedLine; QUAD]; C]; 2];
 
+/// Has `write` fill rows of just `width`: the `targets`, or if any is shorter, `spare` rows that are copied to them.
+#[inline(always)]
+fn write_whole<T: Copy, const ROWS: usize, const MOST: usize>(
+    mut targets: [&mut [T]; ROWS],
+    width: usize,
+    spare: &mut [[T; MOST]; ROWS],
+    write: impl FnOnce([&mut [T]; ROWS]),
+) {
+    let is_direct = targets.iter().all(|target| target.len() == width);
+    let mut rows: [&mut [T]; ROWS] = std::array::from_fn(|_| Default::default());
+    for ((row, target), spare) in rows.iter_mut().zip(&mut targets).zip(&mut *spare) {
+        *row = &mut if is_direct { &mut **target } else { spare }[..width];
+    }
+    write(rows);
+    if !is_direct {
+        for (target, spare) in targets.into_iter().zip(spare) {
+            target.copy_from_slice(&spare[..target.len()]);
+        }
+    }
+}
+
+/// Where the vectors start that cover a row of `width`, from `lanes` to `most`. The last may overlap the one before.
+#[inline(always)]
+fn overlapping_starts(width: usize, lanes: usize, most: usize) -> impl Iterator<Item = usize> {
+    (0..width.div_ceil(lanes)).map(move |vector| (vector * lanes).min(width - lanes).min(most - lanes))
+}
+
 impl<'a, const C: usize> TileAverage<'a, C> {
     /// Writes the filtered channels, and the variance that is left in each cell.
     #[inline(always)]
@@ -44,6 +71,8 @@ impl<'a, const C: usize> TileAverage<'a, C> {
             .collect();
         let (mut lines, mut slopes, mut to_q15) =
             (Vec::with_capacity(pairs.len()), [0.0; CELLS], [0.0; CELLS]);
+        let width = self.weights.width.clamp(S::i16s::LEN, STRIP);
+        let (mut spare_cells, mut spare_samples) = ([[0.0; CELLS]; 2], [[0; STRIP]; QUAD]);
         for (pair, frames) in pairs.iter_mut().zip(self.others.chunks(2)) {
             self.compare(simd, 0, frames, pair);
         }
@@ -55,17 +84,31 @@ impl<'a, const C: usize> TileAverage<'a, C> {
                 self.weights.weigh(simd, &slopes, &self.stillness[row / 2], pair);
                 lines.push(Self::lines(frames, HALO + QUAD * row));
             }
-            self.normalise(simd, &pairs, variances, &mut to_q15, cells.rows_from(2 * row));
+            let later = cells.ahead().below(2 * row as isize + 4);
+            write_whole(
+                cells.rows_from(2 * row),
+                width / 2,
+                &mut spare_cells,
+                #[inline(always)]
+                |targets| self.normalise(simd, &pairs, variances, &mut to_q15, targets, later),
+            );
             for (channel, tile) in tiles.iter_mut().enumerate().take(filtered_channels(C)) {
-                let targets = tile.rows_from(QUAD * row);
-                // With a known number of frames, their addresses stay in registers.
-                if let (Ok(pairs), Ok(lines)) =
-                    (<&[_; 2]>::try_from(&pairs[..]), <&[_; 2]>::try_from(&lines[..]))
-                {
-                    self.average(simd, (channel, row), (pairs, &{ *lines }), &to_q15, targets);
-                } else {
-                    self.average(simd, (channel, row), (&pairs, &lines), &to_q15, targets);
-                }
+                let (place, later) = ((channel, row), tile.ahead().below((QUAD * (row + 2)) as isize));
+                write_whole(
+                    tile.rows_from(QUAD * row),
+                    width,
+                    &mut spare_samples,
+                    #[inline(always)]
+                    |targets| {
+                        // With a known number of frames, their addresses stay in registers.
+                        match (<&[_; 2]>::try_from(&pairs[..]), <&[_; 2]>::try_from(&lines[..])) {
+                            (Ok(pairs), Ok(lines)) => {
+                                self.average(simd, place, (pairs, &{ *lines }), &to_q15, targets, later)
+                            }
+                            _ => self.average(simd, place, (&pairs, &lines), &to_q15, targets, later),
+                        }
+                    },
+                );
             }
         }
     }
@@ -98,14 +141,12 @@ impl<'a, const C: usize> TileAverage<'a, C> {
         variances: &[f32; CELLS],
         to_q15: &mut [f32; CELLS],
         [upper, lower]: [&mut [f32]; 2],
+        later: Ahead,
     ) {
-        let (later_upper, later_lower) =
-            (Ahead::of_rows([upper, lower], 4), Ahead::of_rows([upper, lower], 5));
-        for vector in 0..vectors_across::<S>(self.weights.width) {
-            later_upper.fetch(vector * S::f32s::LEN * 4, 0);
-            later_lower.fetch(vector * S::f32s::LEN * 4, 0);
+        for (vector, lane) in overlapping_starts(upper.len(), S::f32s::LEN, CELLS).enumerate() {
+            prefetch_part::<S, 2>(later, vector);
             // Each of a quad's two lanes has half of the centre's weight.
-            let (lane, mut sum, mut squares) = (vector * S::f32s::LEN, splat(simd, 0.5), splat(simd, 0.5));
+            let (mut sum, mut squares) = (splat(simd, 0.5), splat(simd, 0.5));
             for pair in pairs {
                 let weight = load_f32(simd, &pair.weights, lane);
                 (sum, squares) = (sum + weight, weight.mul_add(weight, squares));
@@ -113,8 +154,8 @@ impl<'a, const C: usize> TileAverage<'a, C> {
             let inverse = splat(simd, 1.0) / (sum + exchanged::<S, S::f32s>(sum));
             let kept = (squares + exchanged::<S, S::f32s>(squares)) * (inverse * inverse);
             let left = load_f32(simd, variances, lane) * kept.mul_add(1.0 - self.persistent, self.persistent);
-            store_clipped(left, upper, lane);
-            store_clipped(left, lower, lane);
+            store(left, upper, lane);
+            store(left, lower, lane);
             store(inverse * 32768.0, to_q15, lane);
         }
     }
@@ -128,16 +169,16 @@ impl<'a, const C: usize> TileAverage<'a, C> {
         (pairs, lines): (&[PairWeights<C>], &[PairLines<C>]),
         to_q15: &[f32; CELLS],
         mut targets: [&mut [i16]; QUAD],
+        later_targets: Ahead,
     ) {
         let centre = Strided::<STRIP, QUAD>::new(self.weights.centre[channel].at(0, (QUAD * row) as isize));
         let spread = Pairs::over_quads(simd);
         let upcoming =
             self.weights.centre[channel].at(self.weights.width as isize, (QUAD * row) as isize).ahead();
-        let later_targets = Ahead::of_rows([targets[0], targets[1]], 2 * QUAD);
-        for vector in 0..vectors_across::<S>(self.weights.width) {
+        for (vector, x) in overlapping_starts(targets[0].len(), S::i16s::LEN, STRIP).enumerate() {
             prefetch_part::<S, QUAD>(upcoming, vector);
             prefetch_part::<S, QUAD>(later_targets, vector);
-            let (x, lane) = (vector * S::i16s::LEN, vector * S::f32s::LEN);
+            let lane = x / 2;
             let mut own = [S::i16s::splat(simd, 0); QUAD];
             for (y, own) in own.iter_mut().enumerate() {
                 *own = load(simd, centre.row(y), x);
@@ -153,7 +194,7 @@ impl<'a, const C: usize> TileAverage<'a, C> {
                 }
             }
             for (total, target) in totals.into_iter().zip(&mut targets) {
-                store_clipped(total, target, x);
+                store(total, target, x);
             }
         }
     }

@@ -7,7 +7,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::dsp::lanes::{load, store};
+use crate::dsp::lanes::{load, load_f32, store, vector_starts};
 use crate::dsp::plane::View;
 use crate::dsp::strided::Strided;
 use crate::filter::cells::{CELLS, QUAD, STRIP, vectors_across};
@@ -204,9 +204,18 @@ fn samples<S: Simd>(simd: S, rows: Rows, x: usize, y: usize) -> S::i16s {
 }
 
 #[inline(always)]
-fn block_sum(cells: &[f32; CELLS], column: usize) -> f32 {
-    let first = BLOCK_CELLS * column;
-    (cells[first] + cells[first + 1]) + (cells[first + 2] + cells[first + 3])
+fn block_sums<S: Simd>(cells: impl Fn(usize) -> S::f32s) -> [f32; COLUMNS] {
+    let (lanes, mut sums) = (S::f32s::LEN, [0.0; COLUMNS]);
+    for column in vector_starts::<S>(COLUMNS) {
+        let at = BLOCK_CELLS * column;
+        let (left, right) = (
+            cells(at).deinterleave(cells(at + lanes)),
+            cells(at + 2 * lanes).deinterleave(cells(at + 3 * lanes)),
+        );
+        let (even, odd) = (left.0 + left.1).deinterleave(right.0 + right.1);
+        store(even + odd, &mut sums, column);
+    }
+    sums
 }
 
 impl BlockVariances {
@@ -225,11 +234,11 @@ impl BlockVariances {
         let rows = |frame| Rows::new(View::at(&frame, 0, top as isize));
         let (first, middle, last, centre) = (rows(first), rows(middle), rows(last), rows(centre));
         let far = [rows(far[0]), rows(far[1])];
-        let mut sums = [[0.0; CELLS]; 5];
-        for x in (0..vectors_across::<S>(width)).map(|vector| vector * S::i16s::LEN) {
-            let [mut of_first, mut of_middle, mut of_last, mut of_picture, mut of_far] =
-                [S::i32s::splat(simd, 0); 5];
-            for cell in (0..2 * modelled.len().min(BLOCK_QUADS)).step_by(1 + skips_rows as usize) {
+        let mut sums = [[0; CELLS]; 5];
+        for cell in (0..2 * modelled.len().min(BLOCK_QUADS)).step_by(1 + skips_rows as usize) {
+            for x in (0..vectors_across::<S>(width)).map(|vector| vector * S::i16s::LEN) {
+                let [mut of_first, mut of_middle, mut of_last, mut of_picture, mut of_far] =
+                    [S::i32s::splat(simd, 0); 5];
                 // Rows take turns at the two directions of the gradient, and at the two far frames.
                 for (line, (right, below)) in [(0, (2, 0)), (1, (0, 2))] {
                     let y = 2 * cell + line;
@@ -243,10 +252,11 @@ impl BlockVariances {
                     let distance = samples(simd, far[line], x, y) - samples(simd, centre, x, y);
                     of_far += distance.pairwise_dot_product(distance);
                 }
-            }
-            for (sum, cells) in [of_first, of_middle, of_last, of_picture, of_far].into_iter().zip(&mut sums)
-            {
-                store(sum.to_float::<S::f32s>(), cells, x / 2);
+                for (sum, cells) in
+                    [of_first, of_middle, of_last, of_picture, of_far].into_iter().zip(&mut sums)
+                {
+                    store(sum + load::<S, S::i32s>(simd, cells, x / 2), cells, x / 2);
+                }
             }
         }
         let samples_a_lane = if skips_rows { QUAD } else { 2 * QUAD } as f32;
@@ -254,10 +264,20 @@ impl BlockVariances {
         for cells in modelled {
             model.iter_mut().zip(cells).for_each(|(sum, cell)| *sum += cell);
         }
+        let model = block_sums::<S>(
+            #[inline(always)]
+            |at| load_f32(simd, &model, at),
+        );
+        let mut parts = [[0.0; COLUMNS]; 5];
+        for (part, sums) in parts.iter_mut().zip(&sums) {
+            *part = block_sums::<S>(
+                #[inline(always)]
+                |at| load::<S, S::i32s>(simd, sums, at).to_float(),
+            );
+        }
         for column in 0..COLUMNS {
-            let scale = share * (1 << (2 * DROPPED_BITS)) as f32
-                / (samples_a_lane * block_sum(&model, column) + 1e-3);
-            let sum = |part: usize| scale * block_sum(&sums[part], column);
+            let scale = share * (1 << (2 * DROPPED_BITS)) as f32 / (samples_a_lane * model[column] + 1e-3);
+            let sum = |part: usize| scale * parts[part][column];
             // Noise is alike in all three; what one frame has beyond the others is mostly picture.
             self.noise[column] += sum(0).min(sum(1)).min(sum(2));
             self.near[column] += sum(1);

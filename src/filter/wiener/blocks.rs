@@ -14,7 +14,7 @@ use crate::dsp::dct::{self, SIDE};
 use crate::dsp::lanes::{ROUNDER, load, store};
 use crate::dsp::plane::{Buffer, Plane, Tile, View, even_tile_height};
 use crate::dsp::tasks::Tasks;
-use crate::filter::cells::STRIP;
+use crate::filter::cells::{STRIP, prefetch_row};
 use crate::noise::video::BlockSpectrum;
 
 const MARGIN: usize = 8;
@@ -117,10 +117,10 @@ impl BlockWiener<'_> {
                 for (total, pilot) in total[row % (2 * SIDE)].iter_mut().zip(&pilot[row % (2 * SIDE)]) {
                     *total = pilot * self.params.pilot_share;
                 }
-                noisy_rows.prefetch(row as isize + 8, STRIP);
-                pilot_rows.prefetch(row as isize + 8, STRIP);
-                cells.prefetch(row as isize / 2 + 4, STRIP / 2);
-                tile.prefetch(row);
+                prefetch_row(noisy_rows.ahead(), row as isize + 8);
+                prefetch_row(pilot_rows.ahead(), row as isize + 8);
+                prefetch_row(cells.ahead(), row as isize / 2 + 4);
+                prefetch_row(tile.ahead(), row as isize);
             }
             sum_blocks(
                 cells.at(0, (band * SIDE / 2) as isize),
