@@ -67,6 +67,14 @@ pub(crate) fn widen_pipe(file: &File) {
     let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
 }
 
+/// Starts to write a file's first `length` bytes to the disk, and frees the cache of those that are there.
+/// It is only advice: a failure to write shows when the file is synced.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub(super) fn write_back(file: &File, length: u64) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(file, 0, std::num::NonZero::new(length), rustix::fs::Advice::DontNeed);
+}
+
 /// Whether a write failed because the reader has gone.
 pub(super) fn is_closed_pipe(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::BrokenPipe

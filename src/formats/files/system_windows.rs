@@ -64,6 +64,9 @@ pub(crate) fn unbuffered(stream: impl AsHandle) -> io::Result<File> {
 /// Only whoever creates a pipe can choose its size.
 pub(crate) fn widen_pipe(_file: &File) {}
 
+/// The system writes behind by itself.
+pub(super) fn write_back(_file: &File, _length: u64) {}
+
 pub(super) fn is_closed_pipe(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::BrokenPipe || error.raw_os_error() == Some(ERROR_PIPE_NOT_CONNECTED as i32)
 }

@@ -1,7 +1,5 @@
 //! Uncompressed frames to a file or a pipe: Y4M, or raw.
 
-use std::io::Write;
-
 use anyhow::{Context, Result};
 use log::warn;
 
@@ -9,14 +7,14 @@ use super::y4m::{self, FRAME, Y4mHeader};
 use crate::formats::abilities::{Abilities, Feature, FormatAbilities};
 use crate::formats::colour::{ColourRules, Matrices};
 use crate::formats::convert::Conversion;
-use crate::formats::files::OutputFile;
+use crate::formats::files::{OutputFile, WriteBehind};
 use crate::formats::stream::{PartMark, Picture, PixelLayout, Sink, StreamInfo};
 
 /// These formats promise the samples as they are, so a matrix that they cannot state is not converted.
 const EXACT: ColourRules = ColourRules { states_range: true, matrices: Matrices::Any };
 
 pub(crate) struct FrameWriter {
-    file: OutputFile,
+    output: WriteBehind,
     abilities: Abilities,
     layout: PixelLayout,
     conversion: Conversion,
@@ -56,7 +54,16 @@ impl FrameWriter {
             Abilities::of(FormatAbilities::of_container(if line.is_some() { "y4m" } else { "raw" }));
         let clock = Some((info.time_base.value(), info.rate.inverse().value()));
         let layout = conversion.layout.clone();
-        Self { file, abilities, layout, conversion, line, packed: Vec::new(), clock, due: None }
+        Self {
+            output: WriteBehind::new(file),
+            abilities,
+            layout,
+            conversion,
+            line,
+            packed: Vec::new(),
+            clock,
+            due: None,
+        }
     }
 
     fn watch_rate(&mut self, timestamp: i64) {
@@ -65,7 +72,10 @@ impl FrameWriter {
         let due = self.due.unwrap_or(time);
         self.due = Some(due + frame);
         if (time - due).abs() > 2.0 * frame {
-            warn!("the frame rate varies, but {} has no timestamps: sound would drift", &self.file.name);
+            warn!(
+                "the frame rate varies, but {} has no timestamps: sound would drift",
+                &self.output.file.name
+            );
             self.clock = None;
         }
     }
@@ -73,26 +83,26 @@ impl FrameWriter {
     fn write_frame(&mut self, picture: &Picture) -> Result<()> {
         if let Some(line) = &mut self.line {
             line.extend(picture.meta.y4m_parameters.iter().chain(b"\n"));
-            self.file.write_all(line)?;
+            self.output.write_all(line)?;
             FRAME.clone_into(line);
         }
         let picture = self.conversion.apply(picture)?;
         let alpha = if self.layout.has_alpha() { &picture.meta.alpha[..] } else { &[] };
         if self.layout.is_planar() && self.layout.has_alpha() != alpha.is_empty() {
-            self.file.write_all(&picture.frame.data)?;
-            return Ok(self.file.write_all(alpha)?);
+            self.output.write_all(&picture.frame.data)?;
+            return Ok(self.output.write_all(alpha)?);
         }
         // Padding is all ones, as FFmpeg writes it.
         self.packed.resize(self.layout.stored_bytes(picture.frame.format), u8::MAX);
         self.layout.pack_tightly(picture, &mut self.packed);
-        Ok(self.file.write_all(&self.packed)?)
+        Ok(self.output.write_all(&self.packed)?)
     }
 }
 
 impl Sink for FrameWriter {
     fn write(&mut self, picture: &Picture) -> Result<()> {
         self.watch_rate(picture.meta.timestamp);
-        self.write_frame(picture).with_context(|| self.file.write_failure())
+        self.write_frame(picture).with_context(|| self.output.file.write_failure())
     }
 
     fn holds(&self, feature: Feature) -> bool {
@@ -100,7 +110,7 @@ impl Sink for FrameWriter {
     }
 
     fn file(&self) -> &OutputFile {
-        &self.file
+        &self.output.file
     }
 
     fn finish(self: Box<Self>) -> Result<()> {
