@@ -52,7 +52,7 @@ pub(crate) struct VideoParams {
     pub motion: MotionEffort,
     /// Frames this many steps apart, or more, are compared on half of their rows: in the search, and if
     /// that includes adjacent frames, where the time pass measures the noise.
-    pub skips_rows_from: usize,
+    skips_rows_from: usize,
     pub interpolation: Interpolation,
     /// Blocks of luma and of chroma that the noise between two frames is read from.
     pub noise_blocks: [usize; 2],
@@ -292,6 +292,11 @@ impl VideoParams {
     pub fn lookahead(&self) -> usize {
         // The noise is measured between frames, even where time is not filtered.
         self.radius.max(1)
+    }
+
+    /// Whether frames so many steps apart are compared on half of their rows.
+    pub fn skips_rows(&self, steps: usize) -> bool {
+        steps >= self.skips_rows_from
     }
 
     /// The border that every plane needs.

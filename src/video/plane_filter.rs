@@ -42,7 +42,7 @@ impl PlaneFilter {
             group,
             stages: stages.clone(),
             interpolation: params.interpolation,
-            skips_rows: params.skips_rows_from <= 1,
+            skips_rows: params.skips_rows(1),
             coarse_variance: (stages.coarse_time.is_some() && count > 1)
                 .then(|| Plane::new(size.0.div_ceil(2), size.1.div_ceil(2), params.border() / 2)),
             subsampling,

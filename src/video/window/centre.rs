@@ -136,7 +136,7 @@ impl<'a> Centre<'a> {
             cpu: self.cpu,
             steps: offset.unsigned_abs(),
             lighting: self.lighting(offset)[0].reversed(),
-            skips_rows: offset.unsigned_abs() >= self.params.skips_rows_from,
+            skips_rows: self.params.skips_rows(offset.unsigned_abs()),
             from: self.distinct(0).pyramid(),
             to: self.distinct(offset).pyramid(),
         }

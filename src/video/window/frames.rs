@@ -116,7 +116,7 @@ impl FrameWindow {
         let search = || {
             let lighting =
                 Lighting::before_search(self.cpu, [from, to].map(|frame| &frame.picture.planes[0]));
-            let skips_rows = self.params.skips_rows_from <= 1;
+            let skips_rows = self.params.skips_rows(1);
             MotionSearch {
                 cpu: self.cpu,
                 steps: 1,
@@ -184,7 +184,7 @@ impl FrameWindow {
 
     /// Frees those that no search will read again. A recent one is still in the cache when it is reused.
     fn release_pyramids(&mut self) {
-        let is_chained = |&index: &usize| self.frames[index].forward.len() >= self.params.past;
+        let is_chained = |&index: &usize| self.frames[index].forward.len() >= self.params.radius;
         let finished = match self.params.motion {
             MotionEffort::Chained => self.frames.len(),
             MotionEffort::Refined => (0..self.next).take_while(is_chained).count(),
