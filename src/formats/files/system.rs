@@ -67,6 +67,16 @@ pub(crate) fn widen_pipe(file: &File) {
     let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
 }
 
+/// Allocates the next `length` bytes of a file of `size`, on ext4, which would otherwise book each block as it is
+/// written. Other file systems may lose by it: btrfs would not compress them. A failure shows in the write.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub(super) fn allocate(file: &File, size: u64, length: u64) {
+    #[cfg(target_os = "linux")]
+    if rustix::fs::fstatfs(file).is_ok_and(|system| system.f_type == 0xEF53) {
+        let _ = rustix::fs::fallocate(file, rustix::fs::FallocateFlags::KEEP_SIZE, size, length);
+    }
+}
+
 /// Starts to write a file's first `length` bytes to the disk, and frees the cache of those that are there.
 /// It is only advice: a failure to write shows when the file is synced.
 #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]

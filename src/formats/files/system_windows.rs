@@ -64,6 +64,8 @@ pub(crate) fn unbuffered(stream: impl AsHandle) -> io::Result<File> {
 /// Only whoever creates a pipe can choose its size.
 pub(crate) fn widen_pipe(_file: &File) {}
 
+pub(super) fn allocate(_file: &File, _size: u64, _length: u64) {}
+
 /// The system writes behind by itself.
 pub(super) fn write_back(_file: &File, _length: u64) {}
 

@@ -8,11 +8,13 @@ use std::io::{self, Write};
 use std::thread;
 
 use super::output::OutputFile;
-use super::system::write_back;
+use super::system::{allocate, write_back};
 use crate::dsp::tasks::{Sender, bounded, detached};
 
 /// The file is handed on whenever it has grown by this many bytes.
 const STEP: u64 = 2 << 20;
+/// A shorter write is not worth allocating first.
+const LEAST_ALLOCATED: usize = 1 << 18;
 /// Steps that the writer may be ahead of the disk's queue.
 const MOST_AHEAD: usize = 16;
 
@@ -33,6 +35,9 @@ impl WriteBehind {
     }
 
     pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.to_disk.is_some() && bytes.len() >= LEAST_ALLOCATED {
+            allocate(&self.file.file, self.length, bytes.len() as u64);
+        }
         self.file.write_all(bytes)?;
         self.length += bytes.len() as u64;
         if let Some(to_disk) = self.to_disk.as_ref().filter(|_| self.length >= self.handed_on + STEP) {
