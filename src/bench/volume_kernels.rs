@@ -61,7 +61,7 @@ pub fn time_float_kernels() -> Result<Vec<KernelTiming>, Error> {
             quickest(250 * 64, || bilateral(cpu, &finish, &input, &mut output)),
         );
     }
-    note("group Wiener round, 4x4x4".into(), Some(43_000), time_groups(cpu));
+    note("group Wiener round, 4x4x4".into(), Some(37_800), time_groups(cpu));
     Ok(timings)
 }
 

@@ -238,6 +238,16 @@ def scaling(bench: Bench) -> Table:
     ]
 
 
+def middle_record(command: list[str], output: Path, record: Path) -> TaskGraph:
+    """Of three, because one slow task lengthens the path."""
+    graphs = []
+    for _ in range(3):
+        if output.is_file():
+            output.unlink()
+        graphs.append(TaskGraph.record(command, record))
+    return sorted(graphs, key=TaskGraph.parallelism)[1]
+
+
 def cores(bench: Bench) -> Table:
     headings = ["Work over path, to a file", "To `/dev/null`", "16 cores, model", "2 cores, model"]
     rows = [["", *headings, "2 cores, measured"]]
@@ -245,9 +255,8 @@ def cores(bench: Bench) -> Table:
     for width, height in ((1920, 1080), (720, 480)):
         source = bench.wall(width, height, MODELLED_FRAMES).write_y4m(bench.scratch / "modelled.y4m")
         for preset in ("fast", "balanced"):
-            outputs[0].unlink(missing_ok=True)
             many = [
-                TaskGraph.record(ours(source, output, "--preset", preset, "--threads", 16), record)
+                middle_record(ours(source, output, "--preset", preset, "--threads", 16), output, record)
                 for output in outputs
             ]
             # To nowhere, because the model knows nothing of waiting for a disk.
@@ -257,7 +266,7 @@ def cores(bench: Bench) -> Table:
                 for _ in range(3)
             ]
             times = [many[0].time_on(16), *map(min, zip(*laps))]
-            ratios = [f"{graph.work() / graph.critical_path():.0f}" for graph in many]
+            ratios = [f"{graph.parallelism():.1f}" for graph in many]
             rates = [f"{float(f'{MODELLED_FRAMES / time:.3g}'):g} fps" for time in times]
             rows.append([f"{width}×{height}, `{preset}`", *ratios, *rates])
     return rows

@@ -29,6 +29,9 @@ class TaskGraph:
     def critical_path(self) -> float:
         return self.time_on(len(self.seconds))
 
+    def parallelism(self) -> float:
+        return self.work() / self.critical_path()
+
     def time_on(self, cores: int) -> float:
         """A core that is free takes the task that has been ready longest."""
         followers, missing = defaultdict(list), {task: len(after) for task, after in self.after.items()}
