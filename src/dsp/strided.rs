@@ -61,3 +61,25 @@ impl<'a, const W: usize, const H: usize> Bands<'a, W, H> {
         Strided { first: unsafe { self.top.first.add(index * H * self.top.stride) }, ..self.top }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::panic::catch_unwind;
+
+    use super::*;
+
+    #[test]
+    fn bands_give_their_own_rows_and_refuse_all_others() {
+        let samples: Vec<i16> = (0..60).collect();
+        let view = View::new(&samples, 10).at(7, 2);
+        let bands = Bands::<3, 2>::new(view, -1..2);
+        assert_eq!(bands.band(-1).row(0), &[7, 8, 9]);
+        assert_eq!(bands.band(1).row(1), &[57, 58, 59]);
+        for number in [-2, 2] {
+            assert!(catch_unwind(|| bands.band(number).row(0)[0]).is_err());
+        }
+        for (x, numbers) in [(1, -1..2), (0, -2..2), (0, -1..3)] {
+            assert!(catch_unwind(|| Bands::<3, 2>::new(view.at(x, 0), numbers).count).is_err());
+        }
+    }
+}

@@ -268,6 +268,7 @@ impl<const C: usize> StripPass<'_, C> {
         let (first, last) =
             samples.split_last_chunk_mut::<{ 2 * OUTPUT_STRIDE }>().expect("it has that length");
         let mut outputs = [first.first_chunk_mut(), Some(last)];
+        // Checked here, it leaves the loop.
         assert!(filtered_channels(C) == 1 || outputs[0].is_some());
         for vector in 0..vectors {
             let (x, cell) = (vector * S::i16s::LEN, vector * S::f32s::LEN);

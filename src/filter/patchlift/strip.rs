@@ -172,8 +172,8 @@ fn weight<S: Simd>(simd: S, root: VectorPair<S>) -> VectorPair<S> {
 }
 
 /// Takes in the cells of `row`, and writes the weights of the row whose patches that completes.
-/// There are one or two `neighbours`. `slopes` are negative:
-/// what a unit of each cell's distance adds to the root of its weight.
+/// There are one or two `neighbours`. `slopes` are negative: what a unit of each cell's distance adds to
+/// the root of its weight.
 #[inline(always)]
 pub(crate) fn weigh_row<S: Simd, const C: usize, const COUNT: usize>(
     simd: S,

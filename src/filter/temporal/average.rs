@@ -32,7 +32,8 @@ pub(super) struct TileAverage<'a, const C: usize> {
 /// The lines of a row of quads or squares, in each channel of two frames.
 type PairLines<'a, const C: usize> = [[&'a [AlignedLine; QUAD]; C]; 2];
 
-/// Has `write` fill rows of just `width`: the `targets`, or if any is shorter, `spare` rows that are copied to them.
+/// Has `write` fill rows of just `width`: the `targets`, or if any is shorter, `spare` rows that are then
+/// copied to them.
 #[inline(always)]
 fn write_whole<T: Copy, const ROWS: usize, const MOST: usize>(
     mut targets: [&mut [T]; ROWS],
@@ -53,7 +54,8 @@ fn write_whole<T: Copy, const ROWS: usize, const MOST: usize>(
     }
 }
 
-/// Where the vectors start that cover a row of `width`, from `lanes` to `most`. The last may overlap the one before.
+/// Where the vectors start that cover a row. The last may overlap the one before. `width` lies between
+/// `lanes` and `most`, which the compiler is told so that it drops its own checks.
 #[inline(always)]
 fn overlapping_starts(width: usize, lanes: usize, most: usize) -> impl Iterator<Item = usize> {
     (0..width.div_ceil(lanes)).map(move |vector| (vector * lanes).min(width - lanes).min(most - lanes))
