@@ -74,13 +74,14 @@ impl<'a, const C: usize> StripWeights<'a, C> {
     pub fn compared(&self, Neighbour { x, y, steps }: Neighbour, rows: Range<isize>) -> Compared<'a, C> {
         let ahead = self.patch.reach().0 as isize;
         let channels = self.channels.map(|channel| Bands::new(channel.at(ahead + x, y), rows.clone()));
-        Compared { channels, intercept: self.falloff.intercept(steps) }
+        Compared { channels, steps }
     }
 }
 
+/// The samples of a neighbour, or of the centre, by rows of cells.
 pub(crate) struct Compared<'a, const C: usize> {
     channels: [Bands<'a, STRIP, 2>; C],
-    intercept: f32,
+    steps: usize,
 }
 
 /// The two lines of a row of cells in the centre and in two neighbours, for each channel.
@@ -187,7 +188,8 @@ pub(crate) fn weigh_row<S: Simd, const C: usize, const COUNT: usize>(
     let [first, second] = [neighbours[0], neighbours[COUNT - 1]];
     let cells = (0..vectors_across::<S>(strip.width)).map(|vector| vector * S::f32s::LEN);
     let lines = Lines::new([centre, first, second], strip.shares, row);
-    let intercept = VectorPair(S::f32s::splat(simd, first.intercept), S::f32s::splat(simd, second.intercept));
+    let [first, second] = [first.steps, second.steps].map(|steps| strip.falloff.intercept(steps));
+    let intercept = VectorPair(S::f32s::splat(simd, first), S::f32s::splat(simd, second));
 
     match (strip.patch, history.as_chunks_mut::<2>()) {
         (&CellPatch::Square { middle }, ([history], [])) => {
