@@ -89,10 +89,15 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         noise,
         variances: [1.0],
         fresh_variance: SIGMA * SIGMA,
+        may_be_frozen: false,
     };
+    let mut assumed = Plane::new(WIDTH / 4, HEIGHT / 4, 0);
     let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 2, HEIGHT / 2, 16));
     note("time pass with cubic compensation, one neighbour", 39 + 24, references.len(), &mut || {
-        pass.run(&mut [TimeOutput { params: stages.time, planes: &mut output, variance: &mut variance }])
+        pass.run(
+            &mut [TimeOutput { params: stages.time, planes: &mut output, variance: &mut variance }],
+            &mut assumed,
+        )
     });
 
     let finest = &stages.scales[0];

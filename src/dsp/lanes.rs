@@ -243,3 +243,9 @@ pub(crate) fn prefix_sum<S: Simd>(mut lanes: S::f32s, zero: f32) -> S::f32s {
     }
     lanes
 }
+
+/// Zero up to `from`, one from `to` on, and a line between.
+#[inline(always)]
+pub(crate) fn ramp(value: f32, [from, to]: [f32; 2]) -> f32 {
+    ((value - from) / (to - from)).clamp(0.0, 1.0)
+}

@@ -72,6 +72,19 @@ impl<'a, T> View<'a, T> {
     }
 }
 
+impl View<'_, f32> {
+    /// Writes the row at the origin, filtered by [1 2 1] / 4 along both axes.
+    #[inline(always)]
+    pub fn blur_row(&self, row: &mut [f32]) {
+        let line = |y| self.at(-1, 0).row(y, row.len() + 2);
+        let (above, level, below) = (line(-1), line(0), line(1));
+        for (x, mean) in row.iter_mut().enumerate() {
+            let column = |x: usize| 0.25 * (above[x] + below[x]) + 0.5 * level[x];
+            *mean = 0.25 * (column(x) + column(x + 2)) + 0.5 * column(x + 1);
+        }
+    }
+}
+
 /// A rectangle of samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Rect {

@@ -1,5 +1,6 @@
 //! Blocks of 16×16 samples and their statistics, for measuring noise and lighting.
 
+use std::f32::consts::FRAC_PI_4;
 use std::sync::LazyLock;
 
 use fearless_simd::f32x16;
@@ -27,6 +28,16 @@ static WAVES: LazyLock<[[f32; SIDE]; SIDE]> = LazyLock::new(|| {
 pub(crate) struct SampleBlock<S: Simd> {
     simd: S,
     levels: [f32; AREA + SIDE],
+}
+
+/// Means over a block's gradients.
+pub(crate) struct Gradients {
+    /// The products of their components.
+    pub xx: f32,
+    pub yy: f32,
+    pub xy: f32,
+    /// Their (mean length)² / mean square, scaled so that Gaussian noise gives one. Print gives about a half.
+    pub evenness: f32,
 }
 
 /// The corners of about `wanted` blocks, spread evenly over a plane.
@@ -92,12 +103,7 @@ impl<S: Simd> SampleBlock<S> {
         }
         let mut columns = sums.to_array();
         columns[SIDE - across..].fill(0.0);
-        for half in [8, 4, 2, 1] {
-            for x in 0..half {
-                columns[x] += columns[x + half];
-            }
-        }
-        columns[0] / ((SIDE - across) * (SIDE - down)) as f32
+        sum_of(columns) / ((SIDE - across) * (SIDE - down)) as f32
     }
 
     #[inline(always)]
@@ -165,6 +171,35 @@ impl<S: Simd> SampleBlock<S> {
         )
     }
 
+    /// Of each square of 2×2 samples. Offsets of whole rows and whole columns are left out.
+    #[inline(always)]
+    pub fn gradients(&self) -> Gradients {
+        let (mut centred, mut columns) = (Self { ..*self }, f32x16::splat(self.simd, 0.0));
+        for y in 0..SIDE {
+            columns += self.row(0, y);
+        }
+        for y in 0..SIDE {
+            let row = self.row(0, y) - columns * (1.0 / SIDE as f32);
+            store(row - sum_of(row.to_array()) * (1.0 / SIDE as f32), &mut centred.levels, y * SIDE);
+        }
+        let mut sums = [f32x16::splat(self.simd, 0.0); 4];
+        for y in 0..SIDE - 1 {
+            let falling = centred.row(1, y + 1) - centred.row(0, y);
+            let rising = centred.row(1, y) - centred.row(0, y + 1);
+            let (across, down) = (falling + rising, falling - rising);
+            let (xx, yy) = (square(across), square(down));
+            sums = [sums[0] + xx, sums[1] + yy, sums[2] + across * down, sums[3] + (xx + yy).sqrt()];
+        }
+        let mut means = [0.0; 4];
+        for (mean, sums) in means.iter_mut().zip(sums) {
+            let mut columns = sums.to_array();
+            columns[SIDE - 1] = 0.0;
+            *mean = sum_of(columns) / ((SIDE - 1) * (SIDE - 1)) as f32;
+        }
+        let [xx, yy, xy, length] = means;
+        Gradients { xx, yy, xy, evenness: length * length / (FRAC_PI_4 * (xx + yy + 1e-9)) }
+    }
+
     /// The squared coefficients of the block's orthonormal DCT, by vertical frequency.
     #[inline(always)]
     pub fn dct_powers(&self) -> [[f32; SIDE]; SIDE] {
@@ -210,6 +245,45 @@ impl<S: Simd> SampleBlock<S> {
         checker / 4.0
     }
 
+    /// The variance of the checkerboard pattern between the block's edges. It is sought from below,
+    /// step by step, from the values within two deviations. White noise has its whole variance.
+    #[inline(always)]
+    pub fn calm_variance(&self) -> f32 {
+        /// Those of a normal variable have this share of its variance.
+        const KEPT: f32 = 0.774;
+        const STEPS: usize = 7;
+        const START: f32 = 1.0 / 16.0;
+        let (zero, one) = (f32x16::splat(self.simd, 0.0), f32x16::splat(self.simd, 1.0));
+        let mut powers = [zero; SIDE - 1];
+        for (y, power) in powers.iter_mut().enumerate() {
+            *power =
+                square((self.row(0, y) - self.row(1, y)) - (self.row(0, y + 1) - self.row(1, y + 1))) * 0.25;
+        }
+        let mut variance = START
+            * self.mean_of(
+                1,
+                1,
+                #[inline(always)]
+                |y| powers[y],
+            );
+        for _ in 0..STEPS {
+            let sum = self.mean_of(
+                1,
+                1,
+                #[inline(always)]
+                |y| powers[y].simd_le(4.0 * variance).select(powers[y], zero),
+            );
+            let count = self.mean_of(
+                1,
+                1,
+                #[inline(always)]
+                |y| powers[y].simd_le(4.0 * variance).select(one, zero),
+            );
+            variance = sum / (KEPT * count + 1e-9);
+        }
+        variance
+    }
+
     /// The lowest and the highest level.
     #[inline(always)]
     pub fn range(&self) -> (f32, f32) {
@@ -240,6 +314,17 @@ impl<S: Simd> SampleBlock<S> {
         }
         rows >= 2 || columns.count_ones() >= 2
     }
+}
+
+/// In the same order on every instruction set.
+#[inline(always)]
+fn sum_of(mut values: [f32; SIDE]) -> f32 {
+    for half in [8, 4, 2, 1] {
+        for x in 0..half {
+            values[x] += values[x + half];
+        }
+    }
+    values[0]
 }
 
 #[inline(always)]

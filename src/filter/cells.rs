@@ -36,7 +36,7 @@ pub(super) fn tiles_by_place(
 pub(super) const CELLS: usize = STRIP / 2;
 
 /// In time, weights belong to *quads*: squares of 2×2 cells, with this many samples on each side.
-pub(super) const QUAD: usize = 4;
+pub(crate) const QUAD: usize = 4;
 
 /// How many vectors cover `width` samples of a strip. The compiler sees the limit, and drops its own checks.
 #[inline(always)]

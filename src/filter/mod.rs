@@ -9,12 +9,13 @@
 //! | The bilateral post-filter | `bilateral` |
 //! | Its parameters, and all of the above in its order | `paper` |
 //!
-//! `temporal`, `pyramid`, `wiener` and `destripe` are this project's additions. A stage that serves both
-//! video and volumes has two kernels: one on strips of 16-bit samples, and one on blocks of `f32`.
+//! `temporal`, `pyramid`, `wiener`, `destripe` and `guard` are this project's additions. A stage that serves
+//! both video and volumes has two kernels: one on strips of 16-bit samples, and one on blocks of `f32`.
 
 pub(super) mod bilateral;
 mod cells;
 pub(super) mod destripe;
+pub(super) mod guard;
 pub(super) mod orderings;
 pub(super) mod paper;
 pub(super) mod pass;
@@ -27,3 +28,5 @@ pub(super) mod temporal;
 #[cfg(test)]
 mod tests;
 pub(super) mod wiener;
+
+pub(super) use cells::QUAD;

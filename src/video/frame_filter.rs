@@ -16,6 +16,8 @@ pub(super) struct FilteredFrame<'a> {
     pub planes: [Option<&'a Plane<i16>>; 3],
     /// The share of the x-then-y ordering in luma at its finest scale.
     pub theta: Option<f32>,
+    /// The mean share of its change that the guard gave back to a sample of luma.
+    pub given_back: f32,
 }
 
 /// Holds the working planes from frame to frame.
@@ -44,26 +46,28 @@ impl FrameFilter {
         }
     }
 
-    /// Steps 4 to 6 of docs/method.md.
+    /// Steps 4 to 7 of docs/method.md.
     pub fn run(&mut self, job: &FrameJob) -> FilteredFrame<'_> {
         let Self { cpu, subsampling, thumbnail, luma, chroma } = self;
         let [filters_luma, filters_chroma] = job.noise.map(|noise| noise.sigma() > 0.0);
         thumbnail.build(*cpu, &job.picture.planes, *subsampling);
+        let in_space = |planes: &mut PlaneFilter| (planes.space(job), planes.guard(job));
         let stages = |planes: &mut PlaneFilter| {
             planes.time(job, thumbnail);
             planes.destripe(job);
-            (!planes.needs_guide()).then(|| planes.space(job))
+            (!planes.needs_guide()).then(|| in_space(planes))
         };
         // Side by side, each fills the gaps between the other's stages.
-        let (theta, _) =
+        let (of_luma, _) =
             join(|| filters_luma.then(|| stages(luma)), || filters_chroma.then(|| stages(chroma)));
+        let (theta, given_back) = of_luma.flatten().unzip();
         let clean_luma = filters_luma.then(|| luma.result(0));
         if filters_chroma && chroma.needs_guide() {
             chroma.set_guide(clean_luma.unwrap_or(&job.picture.planes[0]));
-            chroma.space(job);
+            in_space(chroma);
         }
         let [u, v] = [0, 1].map(|channel| filters_chroma.then(|| chroma.result(channel)));
-        FilteredFrame { planes: [clean_luma, u, v], theta: theta.flatten() }
+        FilteredFrame { planes: [clean_luma, u, v], theta, given_back: given_back.unwrap_or(0.0) }
     }
 
     /// The noise variance that the last run's time pass left in each cell of luma.

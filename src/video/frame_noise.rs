@@ -4,7 +4,7 @@ use super::fixed_frame::noise_gain;
 use super::frame::FrameFormat;
 use super::stats::{GroupLevel, NoiseLevel};
 use super::window::Centre;
-use crate::noise::video::{NoiseProfile, PlaneGroup};
+use crate::noise::video::{NoiseEstimate, NoiseProfile, PlaneGroup};
 use crate::settings::Settings;
 
 /// A measured σ below this many steps of the stored samples is their rounding, and no noise.
@@ -14,6 +14,8 @@ const BLOTCH_SIGMA: f32 = 0.8;
 /// Above this correlation of the noise between frames, samples that never change may be noise that a
 /// codec has frozen.
 const FROZEN_CORRELATION: f32 = 0.15;
+/// Apparent noise that is left in counts as held back from this many levels of σ.
+const LEAST_HELD_BACK: f32 = 1.0;
 
 /// Each array holds luma's, then chroma's.
 pub(super) struct FrameNoise {
@@ -22,17 +24,21 @@ pub(super) struct FrameNoise {
     pub to_remove: [NoiseProfile; 2],
     /// For the user: before the strength, and in the stored channels.
     pub level: NoiseLevel,
+    /// Samples that stay the same from frame to frame may hold noise all the same.
     pub may_be_frozen: bool,
+    /// Luma was measured in the frame alone.
+    pub is_of_still: bool,
 }
 
 impl FrameNoise {
     pub fn of(centre: Centre, settings: &Settings, format: FrameFormat) -> Self {
         let has = |group: PlaneGroup| group.planes().start < format.plane_count();
-        let measured = PlaneGroup::BOTH
-            .map(|group| if has(group) { centre.noise(group) } else { NoiseProfile::default() });
+        let estimates = PlaneGroup::BOTH
+            .map(|group| if has(group) { centre.noise(group) } else { NoiseEstimate::default() });
+        let measured = estimates.map(|estimate| estimate.believed());
         let assumed = PlaneGroup::BOTH.map(|group| {
             if has(group) {
-                assumed(&measured[group as usize], group, settings, format)
+                assumed(&estimates[group as usize], group, settings, format)
             } else {
                 NoiseProfile::default()
             }
@@ -40,10 +46,14 @@ impl FrameNoise {
         let [luma, chroma] = PlaneGroup::BOTH.map(|group| {
             GroupLevel::of(&assumed[group as usize].scaled(1.0 / noise_gain(format.colour, group)))
         });
+        let apparent = estimates[0].unchecked_sigma / noise_gain(format.colour, PlaneGroup::Luma);
+        let is_held_back = settings.sigma.is_none() && apparent - luma.sigma > LEAST_HELD_BACK;
+        let held_back = if is_held_back { 1.0 - luma.sigma / apparent } else { 0.0 };
         Self {
             measured,
             to_remove: assumed.map(|noise| noise.scaled(settings.strength as f32)),
-            level: NoiseLevel { luma, chroma: has(PlaneGroup::Chroma).then_some(chroma) },
+            level: NoiseLevel { luma, chroma: has(PlaneGroup::Chroma).then_some(chroma), held_back },
+            is_of_still: estimates[0].is_of_still,
             may_be_frozen: settings.sigma.is_some()
                 || measured.iter().any(|noise| noise.carried > FROZEN_CORRELATION),
         }
@@ -51,7 +61,7 @@ impl FrameNoise {
 }
 
 fn assumed(
-    measured: &NoiseProfile,
+    estimate: &NoiseEstimate,
     group: PlaneGroup,
     settings: &Settings,
     format: FrameFormat,
@@ -59,11 +69,11 @@ fn assumed(
     let gain = noise_gain(format.colour, group);
     let given =
         if group == PlaneGroup::Luma { settings.sigma } else { settings.chroma_sigma.or(settings.sigma) };
-    let step = gain / format.level();
+    let (measured, step) = (estimate.believed(), gain / format.level());
     match given {
-        Some(given) => measured.at_level(given as f32 * gain),
-        None if measured.sigma() > ROUNDING_SIGMA * step => *measured,
-        None if measured.sigma_by_scale()[2] > BLOTCH_SIGMA * step => *measured,
+        Some(given) => estimate.at_level(given as f32 * gain),
+        None if measured.sigma() > ROUNDING_SIGMA * step => measured,
+        None if measured.sigma_by_scale()[2] > BLOTCH_SIGMA * step => measured,
         None => NoiseProfile::default(),
     }
 }

@@ -8,7 +8,7 @@ use super::static_samples::EqualMask;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::tasks::{Tasks, join};
 use crate::motion::{Lighting, MotionField};
-use crate::noise::video::{Measurement, PlaneGroup, Sampler};
+use crate::noise::video::{Alignment, Measurement, PlaneGroup, Sampler};
 
 /// A pair is a cut if its scatter exceeds `CUT_FACTOR × s + CUT_MARGIN` levels, where `s` is the largest
 /// scatter of this many pairs before it.
@@ -16,15 +16,29 @@ pub(super) const CUT_MEMORY: usize = 3;
 const CUT_FACTOR: f32 = 2.0;
 const CUT_MARGIN: f32 = 1.0;
 
-/// Two adjacent distinct frames. Within a freeze, `noise` and `equal` are `None`.
+/// What the differences between two frames show.
+#[derive(Default)]
+pub(super) struct PairNoise {
+    /// Of luma and of chroma, unless the frames are unaligned.
+    pub measured: [Option<Measurement>; 2],
+    pub alignment: Alignment,
+}
+
+/// Two adjacent distinct frames. Within a freeze no noise is measured, and `equal` is `None`.
 pub(super) struct FramePair {
-    /// Of luma and of chroma.
-    pub noise: [Option<Measurement>; 2],
+    pub noise: PairNoise,
     pub equal: Option<EqualMask>,
     pub lighting: [Lighting; 3],
     /// The robust deviation of matched luma blocks' means from the fitted lighting, in levels.
     pub scatter: f32,
     pub cut: bool,
+}
+
+impl FramePair {
+    /// Whether frames on one side of the pair are averaged with those on the other.
+    pub fn is_continuous(&self) -> bool {
+        !self.cut && self.noise.alignment != Alignment::Lost
+    }
 }
 
 /// The window ends at a cut, because in heavy noise the weights would let some of the other shot in.
@@ -51,14 +65,18 @@ impl AlignedPair<'_> {
 
     /// The noise of luma and of chroma, from about so many `blocks` of each. `distant` compares
     /// frames that lie the given number of steps apart.
-    pub fn noise(&self, distant: Option<(&Self, usize)>, blocks: [usize; 2]) -> [Option<Measurement>; 2] {
+    pub fn noise(&self, distant: Option<(&Self, usize)>, blocks: [usize; 2]) -> PairNoise {
         let measure = |group: PlaneGroup| {
             let distant = distant.map(|(frames, steps)| (frames.sampler(group), steps));
             Measurement::between(self.sampler(group), distant, blocks[group as usize])
         };
         let has_chroma = self.format.plane_count() > 1;
-        join(|| measure(PlaneGroup::Luma), || has_chroma.then(|| measure(PlaneGroup::Chroma)).flatten())
-            .into()
+        let ((luma, alignment), chroma) =
+            join(|| measure(PlaneGroup::Luma), || has_chroma.then(|| measure(PlaneGroup::Chroma).0));
+        PairNoise {
+            measured: if alignment == Alignment::Good { [Some(luma), chroma] } else { [None; 2] },
+            alignment,
+        }
     }
 
     fn sampler(&self, group: PlaneGroup) -> Sampler<'_> {

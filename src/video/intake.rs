@@ -18,6 +18,9 @@ const CLIPPING_LOSS: f32 = 1.35;
 /// σ is read from this quantile of the blocks' variances, and the change from that of their differences.
 const NOISE_QUANTILE: f32 = 0.4;
 const CHANGE_QUANTILE: f32 = 0.97;
+/// A block that spans more levels than this may hold print, whose paper often lies on a limit. For the
+/// overshoot, its variance is at most the second figure times that between its edges.
+const EDGES: (f32, f32) = (100.0, 16.0);
 /// In levels. It keeps samples within an `i16`.
 const MOST_OVERSHOOT: f32 = 48.0;
 
@@ -75,6 +78,7 @@ fn check<S: Simd, T: Sample>(
 ) -> FrameCheck {
     let corners = block_corners(frame.format.width, frame.format.height, BLOCKS);
     let (mut variances, mut changes) = (Vec::with_capacity(corners.len()), Vec::with_capacity(corners.len()));
+    let mut of_noise = Vec::with_capacity(corners.len());
     let (mut darkest, mut brightest) = (f32::MAX, 0.0f32);
     for corner in corners {
         let block = frame.block::<S, T>(simd, corner);
@@ -82,15 +86,19 @@ fn check<S: Simd, T: Sample>(
         (darkest, brightest) = (darkest.min(lowest), brightest.max(highest));
         if !block.has_constant_lines() {
             let limit = if lowest <= LIMITED_BLACK { lowest } else { highest.max(LIMITED_WHITE) };
-            variances
-                .push(block.checker_variance(1) / (1.0 - CLIPPING_LOSS * block.share_at(limit).min(0.5)));
+            let (variance, kept) =
+                (block.checker_variance(1), 1.0 - CLIPPING_LOSS * block.share_at(limit).min(0.5));
+            variances.push(variance / kept);
+            let most = if highest - lowest > EDGES.0 { EDGES.1 * block.calm_variance() } else { variance };
+            of_noise.push(variance.min(most) / kept);
         }
         if let Some(previous) = previous {
             changes.push(block.plus(-1.0, &previous.block::<S, T>(simd, corner)).mean_square_about(0.0));
         }
     }
     // The finest scale alone is quick to read, and too low an answer does no harm here.
-    let sigma = lower_quantile(&mut variances, NOISE_QUANTILE).sqrt();
+    let [sigma, noise_sigma] =
+        [variances, of_noise].map(|mut all| lower_quantile(&mut all, NOISE_QUANTILE).sqrt());
 
     // Studio-range video is often clipped to that range.
     let stored = |level: f32| (level * frame.format.level()) as u16;
@@ -101,7 +109,7 @@ fn check<S: Simd, T: Sample>(
         } else {
             Clipping::none(frame.format).high
         },
-        overshoot: (OVERSHOOT * sigma).min(MOST_OVERSHOOT),
+        overshoot: (OVERSHOOT * noise_sigma).min(MOST_OVERSHOOT),
     };
 
     // Fresh noise changes a block by 2σ²; encoding the same picture again changes it far less.

@@ -24,6 +24,8 @@ pub(super) struct FrameJob<'a> {
     pub noise: [NoiseProfile; 2],
     /// The noise that was measured in each.
     pub measured: [NoiseProfile; 2],
+    /// What does not change from frame to frame may be noise all the same.
+    pub may_be_frozen: bool,
 }
 
 impl FrameJob<'_> {

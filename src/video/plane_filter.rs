@@ -7,7 +7,9 @@ use super::params::{Stages, VideoParams};
 use super::scales::{Scale, ScaleFilter};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
+use crate::filter::QUAD;
 use crate::filter::destripe::destripe;
+use crate::filter::guard::Guard;
 use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass};
 use crate::motion::{Interpolation, shrink};
 use crate::noise::video::{GainMap, NoiseProfile, PlaneGroup, Response, Thumbnail};
@@ -24,6 +26,9 @@ pub(super) struct PlaneFilter {
     skips_rows: bool,
     subsampling: (usize, usize),
     gains: GainMap,
+    /// The noise variance of each quad before any stage, and the guard's working space.
+    assumed: Plane<f32>,
+    energies: Plane<f32>,
     scales: Vec<Scale>,
     /// The variance that the time pass for the coarse scales leaves, if there is such a pass.
     coarse_variance: Option<Plane<f32>>,
@@ -37,6 +42,7 @@ impl PlaneFilter {
         let subsampling = format.subsampling(first);
         // Subsampled chroma reaches as far with fewer scales.
         let count = stages.scales.len().saturating_sub(subsampling.0.min(subsampling.1)).max(1);
+        let quads = || Plane::new(size.0.div_ceil(QUAD), size.1.div_ceil(QUAD), 1);
         Self {
             cpu,
             group,
@@ -47,6 +53,8 @@ impl PlaneFilter {
                 .then(|| Plane::new(size.0.div_ceil(2), size.1.div_ceil(2), params.border() / 2)),
             subsampling,
             gains: GainMap::new(params.gain_grid, format.plane_size(0)),
+            assumed: quads(),
+            energies: quads(),
             scales: Scale::pyramid(&stages.scales[..count], size, group.planes().len(), params.border()),
         }
     }
@@ -106,15 +114,16 @@ impl PlaneFilter {
             thumbnail,
             variances,
             fresh_variance: measured.spectrum.variance() * (1.0 - measured.carried),
+            may_be_frozen: job.may_be_frozen,
         };
         let (Scale { noisy, variance, after_space, .. }, coarser) =
             self.scales.split_first_mut().expect("there is a finest scale");
         let main = TimeOutput { params: self.stages.time, planes: noisy, variance };
         let Some((params, variance)) = self.stages.coarse_time.zip(self.coarse_variance.as_mut()) else {
-            return pass.run(&mut [main]);
+            return pass.run(&mut [main], &mut self.assumed);
         };
         // These planes are idle until the spatial passes.
-        pass.run(&mut [main, TimeOutput { params, planes: after_space, variance }]);
+        pass.run(&mut [main, TimeOutput { params, planes: after_space, variance }], &mut self.assumed);
         destripe_all(self.cpu, &job.noise[group as usize], after_space);
         coarser[0].fill_from(self.cpu, after_space, variance);
     }
@@ -154,6 +163,17 @@ impl PlaneFilter {
             has_own_input: self.stages.coarse_time.is_some(),
         };
         filter.run(&mut self.scales, 0)
+    }
+
+    /// Returns the largest [`Guard::run`] of its channels.
+    pub fn guard(&mut self, job: &FrameJob) -> f32 {
+        let spectrum = &job.noise[self.group as usize].spectrum;
+        let channels = job.picture.planes[self.group.planes()].iter().zip(self.variances(job));
+        let shares = channels.zip(self.scales[0].results_mut()).map(|((input, variance), result)| {
+            Guard { cpu: self.cpu, input, assumed: &self.assumed, variance, spectrum }
+                .run(result, &mut self.energies)
+        });
+        shares.fold(0.0, f32::max)
     }
 }
 

@@ -77,6 +77,10 @@ impl Scale {
     pub fn results(&self) -> &[Plane<i16>] {
         if self.after_wiener.is_empty() { &self.after_space } else { &self.after_wiener }
     }
+
+    pub fn results_mut(&mut self) -> &mut [Plane<i16>] {
+        if self.after_wiener.is_empty() { &mut self.after_space } else { &mut self.after_wiener }
+    }
 }
 
 /// The spatial filter for one frame's luma, or its U and V.

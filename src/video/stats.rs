@@ -60,18 +60,26 @@ pub(crate) struct NoiseLevel {
     pub luma: GroupLevel,
     /// `None` for grey video.
     pub chroma: Option<GroupLevel>,
+    /// The share of what looked like noise in luma that is left in, since it may be picture.
+    pub held_back: f32,
 }
 
 impl NoiseLevel {
     /// A title or a black leader does not move it. `None` of no levels.
     pub fn median(levels: impl Iterator<Item = Self>) -> Option<Self> {
-        let (luma, chroma): (Vec<_>, Vec<_>) = levels.map(|level| (level.luma, level.chroma)).unzip();
+        let (luma, (chroma, mut held_back)): (Vec<_>, (Vec<_>, Vec<_>)) =
+            levels.map(|level| (level.luma, (level.chroma, level.held_back))).unzip();
         let chroma: Vec<_> = chroma.into_iter().flatten().collect();
-        Some(Self { luma: GroupLevel::median(&luma)?, chroma: GroupLevel::median(&chroma) })
+        let held_back = lower_quantile(&mut held_back, 0.5);
+        Some(Self { luma: GroupLevel::median(&luma)?, chroma: GroupLevel::median(&chroma), held_back })
     }
 
     pub(super) fn narrowed(self, factor: f32) -> Self {
-        Self { luma: self.luma.narrowed(factor), chroma: self.chroma.map(|level| level.narrowed(factor)) }
+        Self {
+            luma: self.luma.narrowed(factor),
+            chroma: self.chroma.map(|level| level.narrowed(factor)),
+            ..self
+        }
     }
 }
 
@@ -86,7 +94,7 @@ pub struct VideoNoise {
 }
 
 impl From<NoiseLevel> for VideoNoise {
-    fn from(NoiseLevel { luma, chroma }: NoiseLevel) -> Self {
+    fn from(NoiseLevel { luma, chroma, .. }: NoiseLevel) -> Self {
         Self { sigma: luma.sigma.into(), chroma_sigma: chroma.map(|level| level.sigma.into()) }
     }
 }

@@ -58,7 +58,7 @@ impl TaskRunner {
         Self { constants: constants.clone(), filter, repeat: None }
     }
 
-    /// Steps 4 to 7 of docs/method.md.
+    /// Steps 4 to 8 of docs/method.md.
     pub fn run(
         &mut self,
         FrameTask { copies, picture, references, noise, is_wanted }: FrameTask,
@@ -87,12 +87,14 @@ impl TaskRunner {
                 references: &references,
                 noise: noise.to_remove,
                 measured: noise.measured,
+                may_be_frozen: noise.may_be_frozen || noise.is_of_still,
             };
             stats.sure_gain_db = wants_gain.then(|| sure_gain::gain_db(filter, &job)).flatten();
-            // 4. Average along time, 5. take out row noise, and 6. filter in space.
+            // 4. Average along time, 5. take out row noise, 6. filter in space, and 7. check the result.
             let filtered = filter.run(&job);
             stats.theta = filtered.theta.map_or(Vec::new(), |theta| vec![theta, 1.0 - theta]);
-            // 7. Add grain and round the result, except where the input has no noise.
+            stats.noise.held_back += (1.0 - stats.noise.held_back) * filtered.given_back;
+            // 8. Add grain and round the result, except where the input has no noise.
             let denoised =
                 Denoised::Fixed { planes: filtered.planes, input: picture, clipping: copy.clipping, kept };
             finished.push((finisher.finish(copy.frame, denoised, &noise.level), stats));

@@ -1,6 +1,6 @@
 //! `estimate`, `preview`, `--residual` and `--report`.
 
-use crate::support::{Folder, noisy_frames, y4m};
+use crate::support::{Folder, noisy_frames, random_bytes, y4m};
 
 /// A preview's pixels.
 pub struct PreviewImage {
@@ -130,4 +130,42 @@ fn preview_shows_the_frame_asked_for() {
     folder.run("preview in.y4m out.png --crop 8x8+200+0").fails(2, &["--crop", "96x32"]);
     folder.run("preview in.y4m out.jpg").fails(2, &["PNG"]);
     assert_eq!(folder.names(), ["in.y4m"]);
+}
+
+#[test]
+fn detail_that_looks_like_noise_gets_one_warning_and_a_share_in_the_report() {
+    let folder = Folder::new();
+    // Scattered black specks on white, held for ten frames as a slide would be.
+    let specks = random_bytes(96 * 96, 1)
+        .into_iter()
+        .map(|byte| if byte < 12 { 16 } else { 235 })
+        .collect::<Vec<u8>>();
+    let mut slide: Vec<u8> = (0..96 * 96).map(|at| specks[at / 96 / 2 * 96 + at % 96 / 2]).collect();
+    slide.resize(96 * 144, 128);
+    folder.write("slide.y4m", y4m("W96 H96", vec![slide; 10]));
+    folder.write("noisy.y4m", y4m("W96 H96", noisy_frames(96, 96, 10, |_| 10.0)));
+
+    let run = folder.run("slide.y4m out.y4m -q --report -").succeeds();
+    let report = run.json();
+    assert!(
+        run.stderr.lines().count() == 1 && run.stderr.contains("slide.y4m") && run.stderr.contains("--sigma"),
+        "{}",
+        run.stderr
+    );
+    assert!(
+        report["held_back"].as_f64() > Some(0.9) && report["timeline"][9]["held_back"].as_f64() > Some(0.9),
+        "{report}"
+    );
+    let estimate = folder.run("estimate slide.y4m --json").succeeds();
+    assert!(estimate.stderr.contains("--sigma") && estimate.json()["held_back"].as_f64() > Some(0.9));
+    assert!(folder.run("preview slide.y4m look.png -q").succeeds().stderr.contains("--sigma"));
+
+    for arguments in ["slide.y4m --sigma 5", "noisy.y4m"] {
+        let run = folder.run(&format!("{arguments} out.y4m -y -q --report -")).succeeds();
+        assert!(
+            run.stderr.is_empty() && run.json()["held_back"].as_f64().unwrap() < 0.05,
+            "{arguments}: {}",
+            run.stderr
+        );
+    }
 }

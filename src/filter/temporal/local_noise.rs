@@ -38,6 +38,22 @@ const STILL_RISES: [f32; 2] = [1.22, 1.42];
 /// correlated over time would otherwise lower it, and pass for movement.
 const LEAST_NEAR: f32 = 0.7;
 
+/// A block has no noise if its frames differ by less than this share of the model's variance, and the
+/// picture's squared gradient is that many times the variance within a block of it.
+const UNCHANGED: f32 = 0.02;
+const DETAILED: f32 = 4.0;
+/// The factor on the model's variance there.
+const NO_NOISE: f32 = 1e-4;
+
+/// How a tile is measured.
+#[derive(Clone, Copy)]
+pub(crate) struct Survey {
+    /// Only half of the rows are read.
+    pub skips_rows: bool,
+    /// No block is taken to be free of noise.
+    pub may_be_frozen: bool,
+}
+
 /// One channel of the frames that are read, from the strip's corner.
 pub(crate) struct MeasuredFrames<'a> {
     /// Three frames in a row.
@@ -110,6 +126,8 @@ struct BlockVariances {
     far: [f32; COLUMNS],
     /// The variance of the middle one of the near frames.
     near: [f32; COLUMNS],
+    /// The sum of all three near frames' variances.
+    change: [f32; COLUMNS],
 }
 
 /// Raises the `variances` of a strip's rows of quads where its noise is stronger, and writes for each row
@@ -120,7 +138,7 @@ pub(crate) fn measure<S: Simd>(
     simd: S,
     channels: &[MeasuredFrames],
     width: usize,
-    skips_rows: bool,
+    Survey { skips_rows, may_be_frozen }: Survey,
     saturation: impl Fn(usize, usize) -> [f32; COLUMNS],
     variances: &mut [[f32; CELLS]],
     stillness: &mut [[f32; CELLS]],
@@ -140,6 +158,7 @@ pub(crate) fn measure<S: Simd>(
         picture: [0.0; COLUMNS],
         far: [0.0; COLUMNS],
         near: [0.0; COLUMNS],
+        change: [0.0; COLUMNS],
     }; MOST_ROWS];
     for (row, (readings, cells)) in readings.iter_mut().zip(variances.chunks(BLOCK_QUADS)).enumerate() {
         for frames in channels {
@@ -171,9 +190,14 @@ pub(crate) fn measure<S: Simd>(
             .mean_around(column, row)
             .min(EROSION * (1.0 + noise.around(column, row, |a, b, c| a.min(b).min(c))))
     });
+    let picture = BlockGrid::from_fn(&extent, |column, row| readings[row].picture[column]);
+    let unchanged = if may_be_frozen { f32::MIN } else { 3.0 * UNCHANGED };
     let raise = BlockGrid::from_fn(&extent, |column, row| {
         let dilated = eroded.around(column, row, |a, b, c| a.max(b).max(c)).min(readings[row].noise[column]);
-        dilated.max(eroded.at(column, row)).max(1.0).min(most.at(column, row))
+        let is_drawn = (readings[row].change[column] < unchanged)
+            & (picture.around(column, row, |a, b, c| a.max(b).max(c)) > DETAILED);
+        let raise = dilated.max(eroded.at(column, row)).max(1.0).min(most.at(column, row));
+        if is_drawn { NO_NOISE } else { raise }
     });
     let far = BlockGrid::from_fn(&extent, |column, row| readings[row].far[column]);
     let near = BlockGrid::from_fn(&extent, |column, row| readings[row].near[column]);
@@ -280,6 +304,7 @@ impl BlockVariances {
             let sum = |part: usize| scale * parts[part][column];
             // Noise is alike in all three; what one frame has beyond the others is mostly picture.
             self.noise[column] += sum(0).min(sum(1)).min(sum(2));
+            self.change[column] += sum(0) + sum(1) + sum(2);
             self.near[column] += sum(1);
             self.picture[column] += sum(3);
             self.far[column] += 0.5 * sum(4);

@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use fearless_simd::dispatch;
+use rayon::prelude::*;
 
 use super::average::{OtherFrame, TileAverage};
-use super::local_noise::{self, MeasuredFrames};
+use super::local_noise::{self, MeasuredFrames, Survey};
 use super::weights::{PATCH, PatchMetric, TileWeights};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Buffer, Plane, Rect, Tile, UNITS_PER_LEVEL, View, even_tile_height};
@@ -102,6 +103,8 @@ pub(crate) struct TimePass<'a, const C: usize> {
     pub variances: [f32; C],
     /// The measured variance of the noise that differs between adjacent frames, in squared levels.
     pub fresh_variance: f32,
+    /// A picture that does not change may hold noise all the same.
+    pub may_be_frozen: bool,
 }
 
 #[derive(Default)]
@@ -114,8 +117,9 @@ struct Scratch {
 thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 
 impl<const C: usize> TimePass<'_, C> {
-    /// The frames are aligned and measured once for all `outputs`.
-    pub fn run(&self, outputs: &mut [TimeOutput]) {
+    /// The frames are aligned and measured once for all `outputs`. `assumed` gets the noise variance of
+    /// each quad before the pass.
+    pub fn run(&self, outputs: &mut [TimeOutput], assumed: &mut Plane<f32>) {
         let wanted = (CACHED_ROWS / (C * self.references.len()).max(1)).clamp(48, 128);
         let height = even_tile_height(self.centre[0].height, wanted).next_multiple_of(16);
         let mut places: Vec<Vec<_>> = Vec::new();
@@ -128,7 +132,10 @@ impl<const C: usize> TimePass<'_, C> {
                 place.push(TileOutput { metric, params, tiles, cells });
             }
         }
-        places.run_tasks(|outputs| SCRATCH.with_borrow_mut(|scratch| self.tile(outputs, scratch)));
+        let places = places.into_par_iter().zip(assumed.tiles(TILE_WIDTH / QUAD, height / QUAD));
+        places.run_tasks(|(outputs, quads)| {
+            SCRATCH.with_borrow_mut(|scratch| self.tile(outputs, quads, scratch))
+        });
         for TimeOutput { planes, variance, .. } in outputs {
             planes.iter_mut().for_each(Plane::mirror_border);
             variance.mirror_border();
@@ -163,7 +170,7 @@ impl<const C: usize> TimePass<'_, C> {
         }
     }
 
-    fn tile(&self, outputs: Vec<TileOutput>, scratch: &mut Scratch) {
+    fn tile(&self, outputs: Vec<TileOutput>, mut assumed: Tile<f32>, scratch: &mut Scratch) {
         let rect = outputs[0].tiles[0].rect;
         let (rows, area) = (rect.height.div_ceil(QUAD), aligned_length(rect));
         let buffers = scratch.aligned.take(C * self.references.len() * area).chunks_exact_mut(C * area);
@@ -179,10 +186,12 @@ impl<const C: usize> TimePass<'_, C> {
         dispatch!(self.cpu.level, _ => self.quad_variances(rect, variances));
         let stillness = scratch.stillness.take(rows.div_ceil(2) * CELLS).as_chunks_mut().0;
         let (channels, width) = (self.measured_frames(centre, &others), rect.width + HALO);
+        let survey = Survey { skips_rows: self.skips_rows, may_be_frozen: self.may_be_frozen };
         let saturation = |x, y| {
             self.thumbnail.saturations(((rect.x + x) as isize, (rect.y + y) as isize), self.subsampling)
         };
-        dispatch!(self.cpu.level, simd => local_noise::measure(simd, &channels, width, self.skips_rows, saturation, variances, stillness));
+        dispatch!(self.cpu.level, simd => local_noise::measure(simd, &channels, width, survey, saturation, variances, stillness));
+        dispatch!(self.cpu.level, _ => self.settle(variances, &mut assumed));
 
         for TileOutput { metric, params, mut tiles, mut cells } in outputs {
             let (shares, width) = (self.shares(params.guide), rect.width.next_multiple_of(QUAD));
@@ -251,9 +260,24 @@ impl<const C: usize> TimePass<'_, C> {
         (self.references.len() >= 2).then_some(([first, first + 1, first + 2], [earliest, latest]))
     }
 
+    /// At a gain of one, in fixed point.
+    fn variance(&self) -> f32 {
+        self.noise.spectrum.variance() * UNITS_PER_LEVEL * UNITS_PER_LEVEL
+    }
+
+    /// Limits the variances, and records one for each quad.
+    #[inline(always)]
+    fn settle(&self, rows: &mut [[f32; CELLS]], assumed: &mut Tile<f32>) {
+        let most = self.noise.most_gain.map_or(f32::MAX, |gain| gain * self.variance());
+        for (lanes, quads) in rows.iter_mut().zip(&mut assumed.rows) {
+            lanes.iter_mut().for_each(|variance| *variance = variance.min(most));
+            quads.iter_mut().zip(lanes.as_chunks().0).for_each(|(quad, [first, _])| *quad = *first);
+        }
+    }
+
     #[inline(always)]
     fn quad_variances(&self, rect: Rect, rows: &mut [[f32; CELLS]]) {
-        let variance = self.noise.spectrum.variance() * UNITS_PER_LEVEL * UNITS_PER_LEVEL;
+        let variance = self.variance();
         for (row, lanes) in rows.iter_mut().enumerate() {
             let corner = (rect.x as isize, (rect.y + QUAD * row) as isize);
             self.gains.quads(

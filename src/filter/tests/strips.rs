@@ -5,10 +5,12 @@ use crate::dsp::mirror::mirror;
 use crate::dsp::phantom::{Random, folds};
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
 use crate::filter::destripe::destripe;
+use crate::filter::guard::Guard;
 use crate::filter::orderings::{SpatialOrderings, spatial};
 use crate::filter::patchlift::Falloff;
 use crate::filter::pyramid;
 use crate::filter::reference::cells::{self, Image};
+use crate::filter::reference::guard;
 use crate::filter::reference::quads::QuadPass;
 use crate::filter::sure::probe;
 use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass, local_noise, pass};
@@ -136,14 +138,18 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, others: &[usize]
             thumbnail,
             variances: [1.0; C],
             fresh_variance: SIGMA * SIGMA,
+            may_be_frozen: true,
         };
         // Another output, with other weights, changes nothing in this one.
         let (mut more_planes, mut more_variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
         let stricter = pass::TimeParams { root: 0.5, ..params };
-        pass.run(&mut [
-            TimeOutput { params: stricter, planes: &mut more_planes, variance: &mut more_variance },
-            TimeOutput { params, planes: &mut planes, variance: &mut variance },
-        ]);
+        pass.run(
+            &mut [
+                TimeOutput { params: stricter, planes: &mut more_planes, variance: &mut more_variance },
+                TimeOutput { params, planes: &mut planes, variance: &mut variance },
+            ],
+            &mut Plane::new(size.0.div_ceil(4), size.1.div_ceil(4), 0),
+        );
         for (channel, plane) in planes.iter().enumerate() {
             assert_close(plane, &|x, y| expected.samples[&(channel, x, y)], TOLERANCE, cpu.name);
         }
@@ -357,7 +363,7 @@ fn the_survey_raises_the_variance_of_noise_but_not_of_change() {
         // The least of three readings is lower when each has half the samples.
         let least = if skips_rows { 2.4 } else { 2.8 };
         let (mut variances, mut stillness) = ([[VARIANCE; 128]; 12], [[0.0; 128]; 6]);
-        fearless_simd::dispatch!(cpu.level, simd => local_noise::measure(simd, &channels, 240, skips_rows, |_, _| [1.0; _], &mut variances, &mut stillness));
+        fearless_simd::dispatch!(cpu.level, simd => local_noise::measure(simd, &channels, 240, local_noise::Survey { skips_rows, may_be_frozen: false }, |_, _| [1.0; _], &mut variances, &mut stillness));
         let mean = |rows: &[[f32; 128]], column: usize| {
             rows.iter().flat_map(|row| &row[40 * column + 8..][..24]).sum::<f32>() / (24 * rows.len()) as f32
         };
@@ -392,5 +398,43 @@ fn offsets_of_whole_rows_go_and_an_edge_across_the_frame_stays() {
         };
         let rms = ((0..96).map(|y| error(y).powi(2)).sum::<f64>() / 96.0).sqrt();
         assert!(rms < 1.0 && (error(40) - error(39)).abs() < 3.0, "{}: rows are off by {rms}", cpu.name);
+    }
+}
+
+#[test]
+fn the_guard_matches_its_reference() {
+    for size in SIZES.into_iter().chain([(530, 70)]) {
+        let input = noisy(size, 128.0, SIGMA, 1);
+        // Noise as assumed, a stretch with far more, and single spots.
+        let removed = |x: isize, y: isize| {
+            let noise = Random((1000 * y + x) as u64).normal() * if x % 90 < 20 { 2.5 } else { 1.0 };
+            (f64::from(VARIANCE).sqrt() * (noise + if x % 37 < 2 && y % 13 < 2 { 4.5 } else { 0.0 })).round()
+        };
+        let share = |x, y| guard::share(&removed, size, VARIANCE.into(), x, y);
+        let shares: Vec<f64> =
+            (0..size.0 * size.1).map(|at| share((at % size.0) as isize, (at / size.0) as isize)).collect();
+        for cpu in Cpu::available() {
+            let quads = || Plane::new(size.0.div_ceil(4), size.1.div_ceil(4), 1);
+            let (mut result, mut assumed) = (blank(size, 1).remove(0), quads());
+            result.fill(|y, row| {
+                for (x, sample) in row.iter_mut().enumerate() {
+                    *sample = input.row(y)[x] - removed(x as isize, y as isize) as i16;
+                }
+            });
+            assumed.fill(|_, row| row.fill(VARIANCE / 2.0));
+            let guard = Guard {
+                cpu,
+                input: &input,
+                assumed: &assumed,
+                variance: 2.0,
+                spectrum: &Spectrum::white(3.0),
+            };
+            let given = guard.run(&mut result, &mut quads());
+            let expected =
+                |x, y| image(&input)(x, y) - (1.0 - shares[y as usize * size.0 + x as usize]) * removed(x, y);
+            assert_close(&result, &expected, 1.0, cpu.name);
+            assert!((f64::from(given) - shares.iter().sum::<f64>() / shares.len() as f64).abs() < 1e-3);
+        }
+        assert!(size.0 < 500 || (shares.contains(&0.0) && shares.contains(&1.0)));
     }
 }

@@ -5,15 +5,17 @@
 //! the blocks' sum, whose noise is independent of the difference's, so the choice adds no bias. In a single
 //! picture, each band is read from the blocks that are flattest in the other bands.
 
-use super::gain::{GainModel, Observation};
+use super::gain::{GainModel, Observation, Restraint};
 use super::profile::BrightnessGains;
 use super::reading::BlockReading;
 use super::spectrum::{BAND_SIZES, BANDS, Bands, LEAST_NOISE, LEAST_POWER, Spectrum};
 use super::texture::freedom_from_texture;
+use crate::dsp::lanes::ramp;
 use crate::dsp::quantile::lower_quantile;
 
-/// Rounds of the alternating fit of gains and bands.
-const ROUNDS: usize = 2;
+/// The fewest and the most rounds of the alternating fit of gains and bands. Each draws the model further
+/// towards the calm blocks, so they go on while [`Fit::scatter`] is above the second figure.
+const ROUNDS: ([usize; 2], f32) = ([2, 4], 0.6);
 /// The quantile over all blocks that is each band's first estimate. The coarsest band is a single
 /// coefficient, whose low quantiles lie far below its mean.
 const FIRST_QUANTILES: Bands = [0.5, 0.3, 0.25, 0.25, 0.25];
@@ -39,10 +41,20 @@ const MODEL_ERROR: f32 = 1.5;
 const TEXTURE_QUANTILE: f32 = 0.3;
 /// The bands that measure a block's texture, each with its weight off the axes and on them.
 const BUSYNESS_WEIGHTS: [(usize, f32, f32); 3] = [(1, 1.0, 0.5), (2, 2.0, 0.5), (3, 1.0, 0.0)];
-/// Two frames show different scenes if the busy blocks' picture has this many times the power of the
-/// flat blocks, and more than that share of it is left in the difference.
-const LEAST_BUSY_POWER: f32 = 3.0;
-const SCENE_CHANGE_LEAK: f32 = 0.4;
+/// The quantile of the blocks' levels that stands for the calm parts of a frame.
+const CALM_QUANTILE: f32 = 0.1;
+/// The floor is this many times that quantile of their calm variance, which chance makes lower than the noise.
+const FLOOR: f32 = 1.3;
+/// Noise alone gives up to this squared [`Fit::scatter`]. Blocks agree on photon noise and on shading, and
+/// not on spray. So for each unit more, each block adds these to the [`Restraint`].
+const NOISE_SCATTER: f32 = 0.1;
+const RISE_RESTRAINT: f32 = 1.0;
+const PLACE_RESTRAINT: f32 = 0.1;
+/// A block counts in the scatter with up to this many factors of e.
+const MOST_SCATTER: f32 = 2.0;
+/// Tape and scaling blur noise along one axis. A direction that the flat blocks share is taken for the
+/// noise's own as their difference goes from the first to the second share of their sum. Waves change too slowly.
+const FRESH_SHARES: [f32; 2] = [0.3, 0.6];
 
 /// How a block's own noise level is read, and how far it is trusted.
 #[derive(Clone, Copy)]
@@ -55,6 +67,10 @@ struct Weighting {
     texture: f32,
     /// And 1 / (1 + (e / excess)²), where e is the share by which its level exceeds the model's.
     excess: f32,
+    /// Between these amounts of structure, a block's level gives way to what the calm blocks allow.
+    structures: [f32; 2],
+    /// As [`Restraint::colour_and_place`].
+    restraint: f32,
 }
 
 /// The readings of a frame, with the gain that the model gives each.
@@ -66,21 +82,52 @@ pub(super) struct Fit<'a> {
     trust: Vec<f32>,
     /// The noise at a gain of one, which is the mean gain.
     pub bands: Bands,
+    /// The noise's own anisotropy along the axes.
+    pub along_axes: f32,
+    /// The deviation of ln(a block's level / the model's) in the flatter blocks, before the last round.
+    pub scatter: f32,
 }
 
 fn quantile_of(values: impl Iterator<Item = f32>, share: f32) -> f32 {
     lower_quantile(&mut values.collect::<Vec<_>>(), share)
 }
 
+/// The power in the middle of the spectrum, where most of a picture's texture lies.
+fn middle_power(bands: &Bands) -> f32 {
+    (1..BANDS - 1).map(|band| BAND_SIZES[band] * bands[band]).sum::<f32>() + LEAST_POWER
+}
+
+fn weighted_mean(weights: &[f32], values: impl Iterator<Item = f32>) -> f32 {
+    let sum: f32 = weights.iter().zip(values).map(|(weight, value)| weight * value).sum();
+    sum / weights.iter().sum::<f32>().max(1e-20)
+}
+
 impl<'a> Fit<'a> {
     pub fn of_differences(readings: &'a [BlockReading]) -> Self {
-        let weighting = Weighting { first_band: 1, exponent: 1.0, texture: 1.0, excess: 0.5 };
-        Self::new(readings, freedom_from_texture(readings), weighting, Self::difference_bands)
+        let weighting = Weighting {
+            first_band: 1,
+            exponent: 1.0,
+            texture: 1.0,
+            excess: 0.5,
+            structures: [0.1, 0.25],
+            restraint: 1.0,
+        };
+        Self::new(readings, freedom_from_texture(readings), weighting, |fit| {
+            fit.bands = fit.difference_bands();
+            fit.along_axes = fit.shared_direction();
+        })
     }
 
     pub fn of_one_picture(readings: &'a [BlockReading]) -> Self {
-        let weighting = Weighting { first_band: 3, exponent: 0.3, texture: 2.0, excess: 0.3 };
-        Self::new(readings, vec![1.0; readings.len()], weighting, Self::flattest_bands)
+        let weighting = Weighting {
+            first_band: 3,
+            exponent: 0.3,
+            texture: 2.0,
+            excess: 0.3,
+            structures: [0.028, 0.07],
+            restraint: 4.0,
+        };
+        Self::new(readings, vec![1.0; readings.len()], weighting, |fit| fit.bands = fit.flattest_bands())
     }
 
     /// Alternates between the gain of each place and the spectrum that all places share.
@@ -88,7 +135,7 @@ impl<'a> Fit<'a> {
         readings: &'a [BlockReading],
         trust: Vec<f32>,
         weighting: Weighting,
-        read_bands: fn(&Self) -> Bands,
+        read_noise: fn(&mut Self),
     ) -> Self {
         let first = |band: usize| {
             quantile_of(readings.iter().map(|reading| reading.noise_bands[band]), FIRST_QUANTILES[band])
@@ -101,10 +148,16 @@ impl<'a> Fit<'a> {
             model: GainModel::default(),
             gains: vec![f32::MAX; readings.len()],
             bands,
+            along_axes: 0.0,
+            scatter: 0.0,
         };
-        for _ in 0..ROUNDS {
-            fit.fit_gains(weighting);
-            fit.bands = read_bands(&fit);
+        let ([fewest, most], settled) = ROUNDS;
+        for round in 0..most {
+            if round >= fewest && fit.scatter <= settled {
+                break;
+            }
+            fit.fit_gains(weighting, round > 0);
+            read_noise(&mut fit);
         }
         fit
     }
@@ -112,10 +165,11 @@ impl<'a> Fit<'a> {
     /// Other readings of the same frame, under this fit's model.
     pub fn applied_to<'b>(&self, readings: &'b [BlockReading]) -> Fit<'b> {
         let gains = readings.iter().map(|reading| self.model.at(reading.covariates)).collect();
-        Fit { readings, trust: freedom_from_texture(readings), model: self.model, gains, bands: self.bands }
+        Fit { readings, trust: freedom_from_texture(readings), gains, ..*self }
     }
 
-    fn fit_gains(&mut self, Weighting { first_band, exponent, texture, excess }: Weighting) {
+    fn fit_gains(&mut self, weighting: Weighting, has_model: bool) {
+        let Weighting { first_band, exponent, texture, excess, structures, restraint } = weighting;
         let shares: Bands = std::array::from_fn(|band| BAND_SIZES[band] * self.bands[band].powf(exponent));
         let total: f32 = shares[first_band..].iter().sum();
         let own_gain = |reading: &BlockReading| {
@@ -129,15 +183,37 @@ impl<'a> Fit<'a> {
         };
         let textures: Vec<f32> = self.readings.iter().zip(&own).zip(&self.gains).map(texture_of).collect();
         let texture = quantile_of(textures.iter().copied(), TEXTURE_QUANTILE).max(texture);
-        let model = GainModel::fit(self.readings.iter().enumerate().map(|(index, reading)| {
+        let flatness: Vec<f32> = textures.iter().map(|own| (1.0 + own / texture).powi(-2)).collect();
+        if has_model {
+            let misses =
+                own.iter().zip(&self.gains).map(|(own, gain)| (own / gain).ln().abs().min(MOST_SCATTER));
+            self.scatter = weighted_mean(&flatness, misses.map(|miss| miss * miss)).sqrt();
+        }
+        let disagreement = own.len() as f32 * (self.scatter.powi(2) - NOISE_SCATTER).max(0.0);
+        let restraint = Restraint {
+            colour_and_place: restraint + PLACE_RESTRAINT * disagreement,
+            rise: RISE_RESTRAINT * disagreement,
+            earlier: self.model,
+        };
+
+        // The calm blocks bound the noise of the others, except that counted photons have a variance in
+        // proportion to their brightness.
+        let brightness = |reading: &BlockReading| reading.covariates.luma.max(0.0) + 1.0;
+        let calm = quantile_of(own.iter().copied(), CALM_QUANTILE);
+        let per_level = own.iter().zip(self.readings).map(|(own, reading)| own / brightness(reading));
+        let per_level = quantile_of(per_level, CALM_QUANTILE);
+        let observations = self.readings.iter().enumerate().map(|(index, reading)| {
+            let allowed = (calm.max(per_level * brightness(reading)) / own[index]).min(1.0);
+            let doubt = ramp(reading.cues.noise.beyond(self.along_axes), structures);
             // Errors of alignment only add power, so only readings above the model are weighted down.
             let above = (own[index] / self.gains[index] - 1.0).max(0.0) / excess;
             Observation {
                 covariates: reading.covariates,
-                log_gain: own[index].log2(),
-                weight: self.trust[index] / (1.0 + textures[index] / texture).powi(2) / (1.0 + above * above),
+                log_gain: own[index].log2() + if doubt > 0.0 { doubt * allowed.log2() } else { 0.0 },
+                weight: self.trust[index] * flatness[index] / (1.0 + above * above),
             }
-        }));
+        });
+        let model = GainModel::fit(observations, restraint);
         self.gains = self.readings.iter().map(|reading| model.at(reading.covariates)).collect();
         let mean = self.gains.iter().sum::<f32>() / self.gains.len() as f32;
         self.model = model.scaled(1.0 / mean);
@@ -223,10 +299,7 @@ impl<'a> Fit<'a> {
 
     /// The first channel's share of the noise.
     pub fn first_share(&self) -> f32 {
-        let flat = self.flatness(FLAT, None);
-        let sum: f32 =
-            self.readings.iter().zip(&flat).map(|(reading, weight)| weight * reading.first_share).sum();
-        sum / flat.iter().sum::<f32>().max(1e-20)
+        self.mean_over(FLAT, |reading| reading.first_share)
     }
 
     pub fn by_brightness(&self) -> BrightnessGains {
@@ -235,18 +308,53 @@ impl<'a> Fit<'a> {
         )
     }
 
-    /// Whether the picture in the busiest third of the blocks fails to cancel in the difference.
-    pub fn shows_two_scenes(&self) -> bool {
-        let middle = |bands: &Bands| bands[1] + 2.0 * bands[2];
-        let powers = |(reading, gain): (&BlockReading, &f32)| {
-            [&reading.picture_bands, &reading.noise_bands].map(|bands| middle(bands) / gain)
+    fn mean_over(&self, selection: Selection, value: impl Fn(&BlockReading) -> f32) -> f32 {
+        weighted_mean(&self.flatness(selection, None), self.readings.iter().map(value))
+    }
+
+    /// The anisotropy along the axes that the flat blocks share, as far as it is the noise's.
+    fn shared_direction(&self) -> f32 {
+        let flat = self.flatness(FLAT, None);
+        let fresh = self
+            .readings
+            .iter()
+            .map(|one| (middle_power(&one.noise_bands) / middle_power(&one.picture_bands)).ln());
+        let direction = weighted_mean(&flat, self.readings.iter().map(|one| one.cues.noise.along_axes));
+        direction * ramp(weighted_mean(&flat, fresh).exp(), FRESH_SHARES)
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.readings.len()
+    }
+
+    /// That of the blocks which gave [`Self::difference_bands`].
+    pub fn noise_structure(&self) -> f32 {
+        self.mean_over(FLAT, |reading| reading.cues.noise.beyond(self.along_axes))
+    }
+
+    /// That of the blocks which gave [`Self::flattest_bands`].
+    pub fn picture_structure(&self) -> f32 {
+        self.mean_over(FLATTEST, |reading| reading.cues.picture.beyond(self.along_axes))
+    }
+
+    /// The variance of the white noise that the calm blocks allow, whatever the model says.
+    pub fn floor(&self) -> f32 {
+        FLOOR * quantile_of(self.readings.iter().map(|reading| reading.cues.calm_variance), CALM_QUANTILE)
+    }
+
+    /// The power of all differences, over that of all sums.
+    pub fn share_left(&self) -> f32 {
+        let total = |bands: fn(&BlockReading) -> &Bands| {
+            self.readings.iter().map(bands).map(middle_power).sum::<f32>()
         };
-        let mut blocks: Vec<[f32; 2]> = self.readings.iter().zip(&self.gains).map(powers).collect();
-        blocks.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        let third = blocks.len().div_ceil(3);
-        let [flat, busy] = [&blocks[..third], &blocks[blocks.len() - third..]]
-            .map(|part| [0, 1].map(|kind| quantile_of(part.iter().map(|block| block[kind]), 0.5)));
-        let (picture, difference) = (busy[0] - flat[0], busy[1] - flat[1]);
-        picture > LEAST_BUSY_POWER * flat[0] && difference > SCENE_CHANGE_LEAK * picture
+        total(|reading| &reading.noise_bands) / total(|reading| &reading.picture_bands)
+    }
+
+    /// The power of a typical difference's mean, over that of its coarse details. One for white noise.
+    pub fn shading(&self) -> f32 {
+        /// The median of a squared normal variable.
+        const MEDIAN_SQUARE: f32 = 0.455;
+        let ratio = |reading: &BlockReading| reading.noise.of_mean() / (reading.noise_bands[1] + LEAST_POWER);
+        quantile_of(self.readings.iter().map(ratio), 0.5) / MEDIAN_SQUARE
     }
 }

@@ -17,6 +17,8 @@ const BRIGHTNESS_RIDGE: f32 = 0.5;
 const COLOUR_RIDGE: f32 = 6.0;
 const PLACE_RIDGE: f32 = 1.5;
 const CONSTANT_RIDGE: f32 = 1e-3;
+/// The first ramp above the shadows. From there on, a camera's tone curve makes the noise fall.
+const FIRST_FALLING_RAMP: usize = 5;
 /// Limits on log₂ of the gain from colour and place, and of the whole gain. They bound the model where
 /// no block was read.
 const COLOUR_AND_PLACE_OCTAVES: (f32, f32) = (-3.0, 4.0);
@@ -129,9 +131,18 @@ pub(super) struct Observation {
     pub weight: f32,
 }
 
+/// How strongly a fit is drawn towards even noise.
+pub(super) struct Restraint {
+    /// A factor on the ridges of colour and place.
+    pub colour_and_place: f32,
+    /// Added to the ridge of each ramp above the shadows on which the `earlier` fit rose.
+    pub rise: f32,
+    pub earlier: GainModel,
+}
+
 impl GainModel {
     /// Ridge regression: terms that few blocks determine stay near zero.
-    pub(super) fn fit(observations: impl Iterator<Item = Observation>) -> Self {
+    pub(super) fn fit(observations: impl Iterator<Item = Observation>, restraint: Restraint) -> Self {
         let mut normal = [[0.0f32; TERMS + 1]; TERMS];
         for Observation { covariates, log_gain, weight } in observations {
             let mut terms = [log_gain; TERMS + 1];
@@ -142,11 +153,12 @@ impl GainModel {
         }
         let mut normal = normal.map(|row| row.map(f64::from));
         for (index, row) in normal.iter_mut().enumerate() {
+            let rises = index > FIRST_FALLING_RAMP && restraint.earlier.0[index] > 0.0;
             row[index] += f64::from(match index {
                 0 => CONSTANT_RIDGE,
-                _ if index <= RAMPS => BRIGHTNESS_RIDGE,
-                _ if index <= RAMPS + COLOUR_TERMS => COLOUR_RIDGE,
-                _ => PLACE_RIDGE,
+                _ if index <= RAMPS => BRIGHTNESS_RIDGE + if rises { restraint.rise } else { 0.0 },
+                _ if index <= RAMPS + COLOUR_TERMS => restraint.colour_and_place * COLOUR_RIDGE,
+                _ => restraint.colour_and_place * PLACE_RIDGE,
             });
         }
         // The matrix is positive definite, so elimination needs no pivoting.

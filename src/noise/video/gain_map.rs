@@ -117,7 +117,7 @@ impl GainMap {
         self.of_points.fill(|y, gains| dispatch!(cpu.level, _ => thumbnail.colours.map_row(y, gains, #[inline(always)] |place| model.at(place))));
         let points = self.of_points.view();
         if let Some(patches) = &mut self.of_patches {
-            patches.fill(|y, gains| dispatch!(cpu.level, _ => blur_row(points.at(0, y as isize), gains)));
+            patches.fill(|y, gains| dispatch!(cpu.level, _ => points.at(0, y as isize).blur_row(gains)));
         }
     }
 
@@ -149,16 +149,5 @@ fn resample<const POINTS: usize, const LANES: usize>(
     let points = upper.as_chunks::<POINTS>().0.iter().zip(lower.as_chunks::<POINTS>().0);
     for (lanes, (upper, lower)) in lanes.as_chunks_mut().0.iter_mut().zip(points) {
         *lanes = [(upper[0] + lower[POINTS - 1]) * (0.5 * scale); LANES];
-    }
-}
-
-/// Filters by [1 2 1] / 4 along both axes.
-#[inline(always)]
-fn blur_row(source: View<f32>, row: &mut [f32]) {
-    let line = |y| source.at(-1, 0).row(y, row.len() + 2);
-    let (above, level, below) = (line(-1), line(0), line(1));
-    for (x, mean) in row.iter_mut().enumerate() {
-        let column = |x: usize| 0.25 * (above[x] + below[x]) + 0.5 * level[x];
-        *mean = 0.25 * (column(x) + column(x + 2)) + 0.5 * column(x + 1);
     }
 }

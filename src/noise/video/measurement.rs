@@ -1,6 +1,8 @@
-//! The noise measured in one frame or between two, and the profile that follows from it.
+//! The noise measured in one frame or between two, and the estimate that follows from it.
 
 use super::block_spectrum::BlockSpectrum;
+use super::estimate::{NoiseEstimate, between};
+use super::evidence::{self, Alignment, PairEvidence};
 use super::fit::Fit;
 use super::gain::GainModel;
 use super::group::PlaneGroup;
@@ -34,10 +36,15 @@ pub(crate) struct Measurement {
     by_brightness: BrightnessGains,
     /// Of the noise that differs between the two.
     fresh: Spectrum,
+    /// The variance that was taken out of it as picture that changed.
+    leak: f32,
     /// The power of the flattest blocks: all of the noise, and a little picture.
     flattest: Bands,
     first_share: f32,
     distant: Option<Distant>,
+    evidence: PairEvidence,
+    /// As [`Fit::floor`].
+    floor: f32,
 }
 
 /// The noise that differs between frames that lie `steps` apart.
@@ -49,27 +56,36 @@ struct Distant {
 
 impl Measurement {
     /// Reads about `blocks` blocks of `adjacent` frames, and half as many of `distant` ones, which
-    /// lie the given number of frames apart. `None` if the frames show different scenes.
-    pub fn between(adjacent: Sampler, distant: Option<(Sampler, usize)>, blocks: usize) -> Option<Self> {
+    /// lie the given number of frames apart. Only luma tells the alignment.
+    pub fn between(adjacent: Sampler, distant: Option<(Sampler, usize)>, blocks: usize) -> (Self, Alignment) {
         let (near, far) = join(
             || adjacent.readings(blocks),
             || distant.map(|(sampler, steps)| (sampler.readings(blocks / 2), steps)),
         );
         if near.is_empty() {
-            return Some(Self::default());
+            return Default::default();
         }
         let fit = Fit::of_differences(&near);
-        let distant = far
-            .filter(|(readings, _)| !readings.is_empty())
-            .map(|(readings, steps)| Distant { bands: fit.applied_to(&readings).difference_bands(), steps });
-        (!fit.shows_two_scenes()).then(|| Self {
+        let evidence = PairEvidence::of(&fit);
+        let share = evidence.noise_share(&fit.bands);
+        let distant = far.filter(|(readings, _)| !readings.is_empty()).map(|(readings, steps)| Distant {
+            bands: fit.applied_to(&readings).difference_bands().map(|power| share * power),
+            steps,
+        });
+        let spectrum = fit.spectrum();
+        let measurement = Self {
             gain: fit.model,
             by_brightness: fit.by_brightness(),
-            fresh: fit.spectrum(),
+            fresh: spectrum.scaled(share),
+            leak: (1.0 - share) * spectrum.variance(),
             flattest: fit.flattest_bands(),
             first_share: fit.first_share(),
             distant,
-        })
+            evidence,
+            floor: fit.floor(),
+        };
+        let is_luma = adjacent.group == PlaneGroup::Luma;
+        (measurement, if is_luma { Alignment::of(&fit) } else { Alignment::Good })
     }
 
     /// The standard deviation of the noise that differs between the frames.
@@ -77,30 +93,40 @@ impl Measurement {
         self.fresh.variance().sqrt()
     }
 
-    /// The mean of one or more. Of the distant frames, only the furthest count.
-    pub(super) fn mean(all: &[Self]) -> Self {
-        let share = 1.0 / all.len() as f32;
-        let steps = all.iter().filter_map(|one| one.distant).map(|distant| distant.steps).max();
-        let distant = steps.map(|steps| {
-            let furthest = all.iter().filter_map(|one| one.distant).filter(|distant| distant.steps == steps);
-            Distant { bands: mean_bands(furthest.map(|distant| distant.bands)), steps }
+    /// The mean of one or more, each with a weight up to one. Of the distant frames, only the furthest count.
+    pub(super) fn mean(all: &[(f32, &Self)]) -> Self {
+        let total: f32 = all.iter().map(|(weight, _)| weight).sum();
+        let shares = || all.iter().map(|&(weight, one)| (weight / total, one));
+        let mean = |figure: fn(&Self) -> f32| shares().map(|(share, one)| share * figure(one)).sum();
+        let distant = || all.iter().filter(|(weight, _)| *weight > 0.5).filter_map(|(_, one)| one.distant);
+        let distant = distant().map(|distant| distant.steps).max().map(|steps| {
+            let furthest = shares().filter_map(|(share, one)| {
+                one.distant.filter(|distant| distant.steps == steps).map(|distant| (share, distant.bands))
+            });
+            Distant { bands: mean_bands(furthest), steps }
         });
         Self {
-            gain: all.iter().fold(GainModel::default(), |sum, one| sum.plus(share, &one.gain)),
-            by_brightness: all
-                .iter()
-                .fold(BrightnessGains::default(), |sum, one| sum.plus(&one.by_brightness)),
-            fresh: all.iter().fold(Spectrum::default(), |sum, one| sum.plus(share, &one.fresh)),
-            flattest: mean_bands(all.iter().map(|one| one.flattest)),
-            first_share: all.iter().map(|one| one.first_share * share).sum(),
+            gain: shares().fold(GainModel::default(), |sum, (share, one)| sum.plus(share, &one.gain)),
+            by_brightness: (all.iter())
+                .fold(BrightnessGains::default(), |sum, (weight, one)| sum.plus(*weight, &one.by_brightness)),
+            fresh: shares().fold(Spectrum::default(), |sum, (share, one)| sum.plus(share, &one.fresh)),
+            leak: mean(|one| one.leak),
+            flattest: mean_bands(shares().map(|(share, one)| (share, one.flattest))),
+            first_share: mean(|one| one.first_share),
             distant,
+            evidence: PairEvidence {
+                noise_structure: mean(|one| one.evidence.noise_structure),
+                picture_structure: mean(|one| one.evidence.picture_structure),
+                blocks: total * mean(|one| one.evidence.blocks),
+            },
+            floor: mean(|one| one.floor),
         }
     }
 
     /// The whole noise: the fresh part, and the part that a frame has from those before it.
-    pub(super) fn profile(&self, priors: &Priors) -> NoiseProfile {
+    pub(super) fn estimate(&self, priors: &Priors) -> NoiseEstimate {
         if self.fresh.variance() <= LEAST_POWER {
-            return NoiseProfile::default();
+            return NoiseEstimate::default();
         }
         let (fresh, ceiling) = (self.fresh.bands(), priors.without_picture(self.flattest));
         let (carried, drift) = self.distant.map_or((0.0, 1.0), |distant| self.carried(distant, priors));
@@ -111,15 +137,21 @@ impl Measurement {
         let whole = std::array::from_fn(|band| ceiling[band].min(most * fresh[band]).max(fresh[band]));
         let whole =
             priors.with_bounded_growth(whole, std::array::from_fn(|band| fresh[band] / self.flattest[band]));
+        let unchecked = variance_of(&whole) * (1.0 + self.leak / self.fresh.variance());
+        let whole = between(fresh, whole, self.evidence.for_carried(&whole));
 
         let level = drift.powf(-DRIFT_DISCOUNT);
-        NoiseProfile {
+        let apparent = NoiseProfile {
             spectrum: self.fresh.with_bands(whole).with_plausible_axes().scaled(level),
             gain: self.gain,
+            most_gain: None,
             by_brightness: self.by_brightness,
             first_share: self.first_share,
             carried: (1.0 - variance_of(&fresh) / variance_of(&whole)).max(0.0),
-        }
+        };
+        let evidence = self.evidence.for_noise(&whole, fresh[1] / self.flattest[1]);
+        let unchecked_sigma = apparent.sigma() * (unchecked / variance_of(&whole)).sqrt();
+        NoiseEstimate { apparent, evidence, floor: level * self.floor, unchecked_sigma, is_of_still: false }
     }
 
     /// The noise's correlation `c` between adjacent frames, and the *drift*: the factor by which the
@@ -140,30 +172,33 @@ impl Measurement {
     }
 }
 
-fn mean_bands(all: impl Iterator<Item = Bands>) -> Bands {
-    let add = |(sum, count): (Bands, f32), bands: Bands| {
-        (std::array::from_fn(|band| sum[band] + bands[band]), count + 1.0)
+fn mean_bands(weighted: impl Iterator<Item = (f32, Bands)>) -> Bands {
+    let add = |(sum, total): (Bands, f32), (weight, bands): (f32, Bands)| {
+        (std::array::from_fn(|band| sum[band] + weight * bands[band]), total + weight)
     };
-    let (sum, count) = all.fold(([0.0; BANDS], 0.0), add);
-    sum.map(|sum| sum / count)
+    let (sum, total) = weighted.fold(([0.0; BANDS], 0.0), add);
+    sum.map(|sum| sum / total)
 }
 
-/// The noise of a frame that has no neighbour in its shot.
-pub(crate) fn profile_of_still(sampler: Sampler) -> NoiseProfile {
+/// The noise of a frame that has no aligned pair of frames near it.
+pub(crate) fn estimate_of_still(sampler: Sampler) -> NoiseEstimate {
     let readings = sampler.readings(BLOCKS_OF_A_STILL);
     if readings.is_empty() {
-        return NoiseProfile::default();
+        return NoiseEstimate::default();
     }
     let (fit, priors) = (Fit::of_one_picture(&readings), Priors::still(sampler.group));
     let whole = priors.with_bounded_growth(priors.without_picture(fit.bands), [0.0; BANDS]);
     let spectrum = fit.spectrum().with_bands(whole).with_plausible_axes();
     let is_blotchy =
         sampler.group == PlaneGroup::Chroma && BlockSpectrum::new(&spectrum, 0).grain_area() > BLOTCH_AREA;
-    NoiseProfile {
+    let apparent = NoiseProfile {
         spectrum: spectrum.scaled(if is_blotchy { BLOTCH_SHORTFALL } else { 1.0 }),
         gain: fit.model,
+        most_gain: None,
         by_brightness: fit.by_brightness(),
         first_share: fit.first_share(),
         carried: 0.0,
-    }
+    };
+    let (evidence, floor) = evidence::of_still(&fit, sampler.group);
+    NoiseEstimate { apparent, evidence, floor, unchecked_sigma: apparent.sigma(), is_of_still: true }
 }

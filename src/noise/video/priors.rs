@@ -5,6 +5,7 @@
 
 use super::group::PlaneGroup;
 use super::spectrum::{Bands, LEAST_NOISE};
+use crate::dsp::lanes::ramp;
 
 /// A picture's power falls by this factor from one band of its flattest blocks to the next finer.
 const PICTURE_FALL: f32 = 6.0;
@@ -13,6 +14,9 @@ const PICTURE_FALL: f32 = 6.0;
 const FRESH_SHARES: [f32; 2] = [0.5, 0.75];
 /// [`Priors::acceleration`] is no more than this in white noise.
 const WHITE_ACCELERATION: f32 = 1.2;
+/// No band finer than the middle one has more than this many times its power. What is left of sharp
+/// edges after alignment has.
+const MOST_SHARPENING: f32 = 1.3;
 
 /// The constants for luma or for chroma, in video or in a single picture.
 pub(super) struct Priors {
@@ -22,6 +26,10 @@ pub(super) struct Priors {
     growth: [[f32; 3]; 2],
     /// The ratio of two adjacent bands is at most this many times the ratio of the next finer two.
     acceleration: f32,
+    /// For each of the three coarsest bands: the power that the finer two's ratio is raised to first.
+    bends: [f32; 3],
+    /// Rounding and coding add up to this variance to the two finest bands. It is left out of their ratio.
+    rounding: f32,
     /// The whole noise is up to `(1 - c)` to minus this power times the fresh noise. A recursive
     /// filter would give 1; codecs hold on to noise for longer.
     pub carry_exponent: f32,
@@ -40,6 +48,9 @@ impl Priors {
                 plateau: Some(1.5),
                 growth: [[1.1, 3.0, 30.0], [2.5, 7.0, 30.0]],
                 acceleration: 1.2,
+                // The two finest bands are half an octave apart, and rounding lifts the last.
+                bends: [1.0, 1.0, 3.0],
+                rounding: 0.0,
                 carry_exponent: 2.5,
                 distant_leak: 0.1,
                 drift_exponent: 0.6,
@@ -50,6 +61,8 @@ impl Priors {
                 plateau: None,
                 growth: [[3.0, 16.0, 30.0], [5.0, 20.0, 30.0]],
                 acceleration: 3.0,
+                bends: [1.0, 1.0, 3.0],
+                rounding: 0.0,
                 carry_exponent: 2.9,
                 distant_leak: 0.05,
                 drift_exponent: 0.0,
@@ -64,6 +77,8 @@ impl Priors {
                 plateau: Some(1.1),
                 growth: [[1.3, 2.4, 30.0]; 2],
                 acceleration: 1.0,
+                bends: [1.0, 0.7, 1.3],
+                rounding: 2.0,
                 ..Self::video(group)
             },
             PlaneGroup::Chroma => Self::video(group),
@@ -83,16 +98,18 @@ impl Priors {
     /// of each band's power in the flattest blocks differs from frame to frame.
     pub fn with_bounded_growth(&self, mut bands: Bands, fresh_shares: Bands) -> Bands {
         let [strict, loose] = self.growth;
+        let sharpest = MOST_SHARPENING * bands[2];
+        bands[3..].iter_mut().for_each(|power| *power = power.min(sharpest));
         // Noise that is white over the three finest bands was not blurred, and has no blotches.
         let blur = (bands[2] / bands[4]).max(1.0).powi(2);
         let acceleration = self.acceleration.min(WHITE_ACCELERATION * blur);
         for band in (0..strict.len()).rev() {
-            // The two finest bands are half an octave apart, and rounding lifts the last.
-            let octaves = if band == strict.len() - 1 { 3 } else { 1 };
-            let before = (bands[band + 1] / bands[band + 2]).max(1.0).powi(octaves);
+            let (finer, finest) = (bands[band + 1], bands[band + 2]);
+            let rounding =
+                if band == strict.len() - 1 { self.rounding.min(0.8 * finer.min(finest)) } else { 0.0 };
+            let before = ((finer - rounding) / (finest - rounding)).max(1.0).powf(self.bends[band]);
             let least = strict[band].min(acceleration * before);
-            let confidence = (fresh_shares[band] - FRESH_SHARES[0]) / (FRESH_SHARES[1] - FRESH_SHARES[0]);
-            let limit = least + confidence.clamp(0.0, 1.0) * (loose[band] - least);
+            let limit = least + ramp(fresh_shares[band], FRESH_SHARES) * (loose[band] - least);
             bands[band] = bands[band].min(limit * bands[band + 1]);
         }
         bands

@@ -7,6 +7,8 @@ use super::spectrum::{REPORTED_SCALES, Response, Spectrum};
 pub(crate) const BRIGHTNESS_RANGES: usize = 8;
 /// Levels of the 0-255 scale in each.
 pub(crate) const RANGE_WIDTH: usize = 256 / BRIGHTNESS_RANGES;
+/// Where σ is given, no place is taken to have more than 2.5 times as much.
+const MOST_TOLD_GAIN: f32 = 2.5 * 2.5;
 
 /// The noise of a group of channels.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -14,6 +16,8 @@ pub(crate) struct NoiseProfile {
     /// The mean over the channels and over the noisy part of the picture.
     pub spectrum: Spectrum,
     pub gain: GainModel,
+    /// A limit on the gain at any place.
+    pub most_gain: Option<f32>,
     pub(super) by_brightness: BrightnessGains,
     /// U's share of the variance of U and V.
     pub first_share: f32,
@@ -34,7 +38,7 @@ impl NoiseProfile {
 
     /// For each range of luma, darkest first; `None` where no block was read.
     pub fn sigma_by_brightness(&self) -> [Option<f32>; BRIGHTNESS_RANGES] {
-        self.by_brightness.0.map(|(sum, count)| (count > 0.0).then(|| self.sigma() * (sum / count).sqrt()))
+        self.by_brightness.0.map(|(sum, count)| (count > 0.5).then(|| self.sigma() * (sum / count).sqrt()))
     }
 
     /// The σ of the white noise that has as much in details of 1, 2, 4 … samples.
@@ -56,18 +60,19 @@ impl NoiseProfile {
 
     /// This noise's shape at the overall level `sigma`. If far less was measured, the shape is that of
     /// something else, such as rounding, and it is blended into white noise.
-    pub fn at_level(&self, sigma: f32) -> Self {
+    pub(super) fn at_level(&self, sigma: f32) -> Self {
         /// The measured shape's weight rises from 0 to 1 between these ratios of measured σ to given σ.
         const TRUSTED_RATIOS: [f32; 2] = [0.1, 0.3];
         let ratio = (self.sigma() / sigma.max(1e-6)).max(TRUSTED_RATIOS[0]);
         let trust = ((ratio - TRUSTED_RATIOS[0]) / (TRUSTED_RATIOS[1] - TRUSTED_RATIOS[0])).min(1.0);
-        let white = Self::white(sigma);
+        let white = Self { most_gain: Some(MOST_TOLD_GAIN), ..Self::white(sigma) };
         if sigma == 0.0 || trust == 0.0 {
             return white;
         }
         Self {
             spectrum: white.spectrum.scaled(1.0 - trust).plus(trust / (ratio * ratio), &self.spectrum),
             gain: white.gain.plus(trust, &self.gain),
+            most_gain: white.most_gain,
             by_brightness: self.by_brightness,
             first_share: 0.5 + trust * (self.first_share - 0.5),
             carried: trust * self.carried,
@@ -91,9 +96,15 @@ impl BrightnessGains {
         ranges
     }
 
-    pub fn plus(&self, other: &Self) -> Self {
+    /// With each range's mean gain raised to `exponent`.
+    pub fn to_power(self, exponent: f32) -> Self {
+        Self(self.0.map(|(sum, count)| (count * (sum / count.max(1e-20)).powf(exponent), count)))
+    }
+
+    /// With the blocks of `other`, each counting `weight`.
+    pub fn plus(&self, weight: f32, other: &Self) -> Self {
         Self(std::array::from_fn(|range| {
-            (self.0[range].0 + other.0[range].0, self.0[range].1 + other.0[range].1)
+            (self.0[range].0 + weight * other.0[range].0, self.0[range].1 + weight * other.0[range].1)
         }))
     }
 }

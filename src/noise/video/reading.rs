@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::gain::{ChromaCoding, Covariates};
 use super::group::PlaneGroup;
 use super::spectrum::{Bands, Spectrum, variance_of};
+use super::structure::Structure;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
 use crate::dsp::sample_block::{SampleBlock, shifted_corners};
@@ -30,6 +31,18 @@ pub(super) struct BlockReading {
     pub picture_axes: Bands,
     /// The first channel's share of the noise, if there are two.
     pub first_share: f32,
+    /// Of the first channel that has noise.
+    pub cues: Cues,
+}
+
+/// What tells a block's noise from its picture, besides their spectra.
+#[derive(Clone, Copy)]
+pub(super) struct Cues {
+    /// Of the difference and of the sum, or both of the block itself.
+    pub noise: Structure,
+    pub picture: Structure,
+    /// [`SampleBlock::calm_variance`], scaled like the noise's spectrum.
+    pub calm_variance: f32,
 }
 
 /// The planes of a frame, and which of them to measure.
@@ -65,13 +78,14 @@ impl Sampler<'_> {
     fn read<S: Simd>(&self, simd: S, corner: (usize, usize)) -> Option<BlockReading> {
         let share = 1.0 / self.group.planes().len() as f32;
         let (mut noise, mut picture, mut variances) = (Spectrum::default(), Spectrum::default(), [0.0; 2]);
+        let mut cues = None;
         for (channel, variance) in self.group.planes().zip(&mut variances) {
-            if let Some([own_noise, own_picture]) = self.spectra(simd, channel, corner) {
+            if let Some([own_noise, own_picture]) = self.spectra(simd, channel, corner, &mut cues) {
                 (noise, picture) = (noise.plus(share, &own_noise), picture.plus(share, &own_picture));
                 *variance = variance_of(&own_noise.bands());
             }
         }
-        let both = variances[0] + variances[1];
+        let (cues, both) = (cues?, variances[0] + variances[1]);
         (both > 0.0).then(|| BlockReading {
             covariates: self.covariates(corner),
             noise,
@@ -79,15 +93,32 @@ impl Sampler<'_> {
             picture_bands: picture.bands(),
             picture_axes: std::array::from_fn(|band| picture.on_axes(band)),
             first_share: variances[0] / both,
+            cues,
         })
     }
 
     /// The spectra of the noise and of the picture. `None` for blocks that are partly free of noise.
+    /// Their `cues` are measured unless they are known.
     #[inline(always)]
-    fn spectra<S: Simd>(&self, simd: S, channel: usize, corner: (usize, usize)) -> Option<[Spectrum; 2]> {
+    fn spectra<S: Simd>(
+        &self,
+        simd: S,
+        channel: usize,
+        corner: (usize, usize),
+        cues: &mut Option<Cues>,
+    ) -> Option<[Spectrum; 2]> {
         let block = SampleBlock::of(simd, &self.planes[channel], corner);
         let Some((later, motion)) = self.later else {
-            return if block.has_constant_lines() { None } else { Some([Spectrum::of(&block); 2]) };
+            if block.has_constant_lines() {
+                return None;
+            }
+            let spectrum = Spectrum::of(&block);
+            if cues.is_none() {
+                let structure = Structure::of(&block, &spectrum.bands());
+                *cues =
+                    Some(Cues { noise: structure, picture: structure, calm_variance: block.calm_variance() });
+            }
+            return Some([spectrum; 2]);
         };
         let later = &later[channel];
         let matched = motion.matched_block(corner, later, self.subsampling_of(channel));
@@ -104,7 +135,16 @@ impl Sampler<'_> {
         {
             return None;
         }
-        Some([Spectrum::of(&difference.without_shift_of(&sum)).scaled(0.5), Spectrum::of(&sum).scaled(0.5)])
+        let difference = difference.without_shift_of(&sum);
+        let (noise, picture) = (Spectrum::of(&difference).scaled(0.5), Spectrum::of(&sum).scaled(0.5));
+        if cues.is_none() {
+            *cues = Some(Cues {
+                noise: Structure::of(&difference, &noise.bands()),
+                picture: Structure::of(&sum, &picture.bands()),
+                calm_variance: 0.5 * difference.calm_variance(),
+            });
+        }
+        Some([noise, picture])
     }
 
     /// Each plane's mean over the block, from a lattice of 4×4 samples.

@@ -156,6 +156,11 @@ impl Spectrum {
         bands
     }
 
+    /// The power of a block's mean.
+    pub(super) fn of_mean(&self) -> f32 {
+        self.0[0][0]
+    }
+
     /// The mean power of a band's bins on the axes.
     pub(super) fn on_axes(&self, band: usize) -> f32 {
         (self.0[0][band + 1] + self.0[band + 1][0]) / 2.0

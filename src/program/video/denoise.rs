@@ -7,6 +7,7 @@ use log::warn;
 use serde_json::json;
 
 use super::history::History;
+use super::noise_level::warn_of_doubt;
 use super::outputs::VideoOutputs;
 use super::pipeline::Pipeline;
 use super::read_failures::{nothing_read, unreadable_files};
@@ -96,6 +97,7 @@ pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Res
     outputs.commit()?;
 
     report_damage(input, &read_report, frames)?;
+    warn_of_doubt(input, history.frames_in_doubt, frames);
     let is_estimated = settings.sigma.is_none() && settings.strength > 0.0;
     let source = if settings.sigma.is_some() { "" } else { "estimated " };
     let (frames, noise) = (counted(frames, "frame"), history.noise_text());

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
-use super::noise_level::{add_tables, noise_tables, noise_text, sigma_text};
+use super::noise_level::{add_tables, is_in_doubt, noise_tables, noise_text, sigma_text, warn_of_doubt};
 use super::read_failures::nothing_read;
 use crate::formats::{PicturePool, Source, Streams, open_source, read_failure};
 use crate::program::args::EstimateArgs;
@@ -39,6 +39,8 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
     let Some(typical) = NoiseLevel::median(samples.iter().map(|&(_, noise)| noise)) else {
         return Err(nothing_read(&args.input, 0, &source.read_report()));
     };
+    let in_doubt = samples.iter().filter(|(_, noise)| is_in_doubt(noise)).count();
+    warn_of_doubt(&args.input, in_doubt as u64, samples.len() as u64);
     if !args.json {
         let sigmas = || samples.iter().map(|(_, noise)| noise.luma.sigma);
         let [least, most] =
@@ -90,5 +92,6 @@ fn noise_json(noise: NoiseLevel) -> Value {
     if let Some(chroma) = noise.chroma {
         object["chroma_sigma"] = rounded(chroma.sigma).into();
     }
+    object["held_back"] = rounded(noise.held_back).into();
     object
 }

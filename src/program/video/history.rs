@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::noise_level::{add_tables, noise_text};
+use super::noise_level::{add_tables, is_in_doubt, noise_text};
 use crate::noise::video::{BRIGHTNESS_RANGES, REPORTED_SCALES};
 use crate::program::services::report::rounded;
 use crate::video::{FrameStats, GroupLevel, NoiseLevel};
@@ -73,6 +73,7 @@ struct Span {
     repeats: u64,
     sigma: Mean,
     chroma_sigma: Mean,
+    held_back: Mean,
     sure_gain_db: Mean,
     theta: Vec<Mean>,
 }
@@ -83,6 +84,7 @@ impl Span {
         self.repeats += other.repeats;
         self.sigma.absorb(other.sigma);
         self.chroma_sigma.absorb(other.chroma_sigma);
+        self.held_back.absorb(other.held_back);
         self.sure_gain_db.absorb(other.sure_gain_db);
         self.theta.resize(self.theta.len().max(other.theta.len()), Mean::default());
         self.theta.iter_mut().zip(&other.theta).for_each(|(mean, other)| mean.absorb(*other));
@@ -93,6 +95,7 @@ impl Span {
         object["repeated_frames"] = self.repeats.into();
         object["sigma"] = self.sigma.value().into();
         object["chroma_sigma"] = self.chroma_sigma.value().into();
+        object["held_back"] = self.held_back.value().into();
         object["theta"] = self.theta.iter().map(|mean| mean.value()).collect();
         object["sure_gain_db"] = self.sure_gain_db.value().into();
     }
@@ -102,6 +105,7 @@ impl Span {
 pub(super) struct History {
     whole: Span,
     visible_sigma: Mean,
+    pub frames_in_doubt: u64,
     luma: MeanLevel,
     chroma: MeanLevel,
     spans: Vec<Span>,
@@ -118,11 +122,13 @@ impl History {
             repeats: stats.repeat.into(),
             sigma: Mean::of(Some(stats.noise.luma.sigma)),
             chroma_sigma: Mean::of(stats.noise.chroma.map(|level| level.sigma)),
+            held_back: Mean::of(Some(stats.noise.held_back)),
             sure_gain_db: Mean::of(stats.sure_gain_db),
             theta: stats.theta.iter().map(|&share| Mean::of(Some(share))).collect(),
         };
         self.whole.absorb(&span);
         self.visible_sigma.absorb(Mean::of(Some(stats.visible_sigma)));
+        self.frames_in_doubt += u64::from(is_in_doubt(&stats.noise));
         self.luma.absorb(&stats.noise.luma);
         stats.noise.chroma.iter().for_each(|level| self.chroma.absorb(level));
         if let Some(last) = self.spans.last_mut().filter(|last| last.frames < 1 << self.merges) {
@@ -149,7 +155,11 @@ impl History {
     }
 
     fn noise(&self) -> NoiseLevel {
-        NoiseLevel { luma: self.luma.value().unwrap_or_default(), chroma: self.chroma.value() }
+        NoiseLevel {
+            luma: self.luma.value().unwrap_or_default(),
+            chroma: self.chroma.value(),
+            ..NoiseLevel::default()
+        }
     }
 
     pub fn noise_text(&self) -> String {
@@ -179,7 +189,7 @@ mod tests {
         for frame in 0..5000 {
             let noise = NoiseLevel {
                 luma: GroupLevel { sigma: if frame < 2048 { 10.0 } else { 20.0 }, ..GroupLevel::default() },
-                chroma: None,
+                ..NoiseLevel::default()
             };
             history.record(frame, frame as f64 / 25.0, &FrameStats { noise, ..FrameStats::default() });
         }

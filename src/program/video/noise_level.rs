@@ -1,7 +1,11 @@
-//! A noise level as text and as JSON.
+//! A noise level as text and as JSON, and the warning where it is in doubt.
 
+use std::path::Path;
+
+use log::warn;
 use serde_json::{Value, json};
 
+use crate::formats::input_name;
 use crate::noise::video::{BRIGHTNESS_RANGES, RANGE_WIDTH};
 use crate::program::services::report::rounded;
 use crate::video::{GroupLevel, NoiseLevel};
@@ -12,14 +16,36 @@ pub(super) fn sigma_text(sigma: f32) -> String {
     format!("{sigma:.*}", decimals as usize)
 }
 
-pub(super) fn noise_text(NoiseLevel { luma, chroma }: NoiseLevel) -> String {
+pub(super) fn noise_text(NoiseLevel { luma, chroma, .. }: NoiseLevel) -> String {
     let chroma =
         chroma.map(|level| format!(", chroma sigma {}", sigma_text(level.sigma))).unwrap_or_default();
     format!("sigma {}{chroma}", sigma_text(luma.sigma))
 }
 
+/// Whether so much was held back that the user should know.
+pub(super) fn is_in_doubt(noise: &NoiseLevel) -> bool {
+    noise.held_back > 0.25
+}
+
+/// The one warning for an input, if more than a stray one of its `frames` is in doubt.
+pub(super) fn warn_of_doubt(input: &Path, in_doubt: u64, frames: u64) {
+    let share = in_doubt as f64 / frames as f64;
+    if share > 0.02 {
+        let place = if in_doubt < frames {
+            format!("in {:.0}% of the frames, ", 100.0 * share)
+        } else {
+            String::new()
+        };
+        warn!(
+            "{}: {place}what looks like noise may be detail, so less counts as noise; if it is noise, give its level \
+             with --sigma",
+            input_name(input)
+        );
+    }
+}
+
 /// Two small tables: the level by brightness, and by scale.
-pub(super) fn noise_tables(NoiseLevel { luma, chroma }: NoiseLevel) -> String {
+pub(super) fn noise_tables(NoiseLevel { luma, chroma, .. }: NoiseLevel) -> String {
     let table = |title: &str, headings: Vec<String>, figures: fn(&GroupLevel) -> Vec<Option<f32>>| {
         let row = |label: &str, cells: Vec<String>| {
             cells.iter().fold(format!("{label:<14}"), |row, cell| format!("{row}{cell:>8}"))
@@ -41,7 +67,7 @@ pub(super) fn noise_tables(NoiseLevel { luma, chroma }: NoiseLevel) -> String {
 }
 
 /// Adds `by_brightness` and `by_scale` to a JSON object.
-pub(super) fn add_tables(object: &mut Value, NoiseLevel { luma, chroma }: NoiseLevel) {
+pub(super) fn add_tables(object: &mut Value, NoiseLevel { luma, chroma, .. }: NoiseLevel) {
     let entry = |mut entry: Value, sigma: &dyn Fn(&GroupLevel) -> Option<f32>| {
         entry["sigma"] = sigma(&luma).map(rounded).into();
         entry["chroma_sigma"] = chroma.as_ref().and_then(sigma).map(rounded).into();

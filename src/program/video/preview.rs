@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use anyhow::{Context, Result, bail};
 
-use super::noise_level::noise_text;
+use super::noise_level::{is_in_doubt, noise_text, warn_of_doubt};
 use super::read_failures::nothing_read;
 use crate::formats::{
     FrameRange, OutputStore, Picture, PicturePool, Source, StreamInfo, Streams, UsageError, extension_of,
@@ -89,6 +89,7 @@ pub(crate) fn preview_video(args: &PreviewArgs) -> Result<()> {
     let row = [before_panel, after_panel.cropped(args.crop)?, removed_panel.cropped(args.crop)?];
     write_panels(&mut file, ["before", "after", &format!("removed x{residual_gain}")], &[row])?;
     outputs.commit()?;
+    warn_of_doubt(input, is_in_doubt(&stats.noise).into(), 1);
     if !args.common.quiet {
         say(format_args!("frame {number} at {seconds:.2} s, {}", noise_text(stats.noise)));
     }

@@ -2,6 +2,7 @@
 
 mod cameras;
 mod estimate;
+mod harm;
 mod scene;
 mod streams;
 mod viewers;

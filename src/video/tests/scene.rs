@@ -9,7 +9,7 @@ use crate::video::stats::FrameStats;
 pub const PRESETS: [Preset; 3] = [Preset::Fast, Preset::Balanced, Preset::Best];
 
 /// A value from -1 to 1 that varies smoothly over `scale` samples.
-fn clouds(seed: u64, scale: f64, x: f64, y: f64) -> f64 {
+pub fn clouds(seed: u64, scale: f64, x: f64, y: f64) -> f64 {
     let (x, y) = (x / scale + 1000.0, y / scale + 1000.0);
     let corner = |right: u64, below: u64| {
         2.0 * Random((seed << 40) + ((y as u64 + below) << 20) + x as u64 + right).uniform() - 1.0

@@ -6,16 +6,13 @@ use std::sync::Arc;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::tasks::Tasks;
 use crate::motion::{Lighting, MotionField, MotionSearch, Pyramid};
-use crate::noise::video::{HISTORY, NoiseProfile, PlaneGroup, profile_of_still, smoothed_profile};
+use crate::noise::video::{HISTORY, Neighbourhood, NoiseEstimate, PlaneGroup, estimate_of_still};
 use crate::video::fixed_frame::FixedFrame;
 use crate::video::frame::FrameFormat;
 use crate::video::frame_pair::FramePair;
 use crate::video::job::RefFrame;
 use crate::video::params::{MotionEffort, VideoParams};
 use crate::video::static_samples::EqualMask;
-
-/// The present noise level is the median over this many pairs on each side of the centre.
-const LEVEL_PAIRS: usize = 3;
 
 /// A distinct frame in the filter's own form.
 pub(super) struct Loaded {
@@ -60,14 +57,14 @@ impl<'a> Centre<'a> {
         self.pairs.range(leaving.saturating_sub(before)..self.pairs.len().min(leaving + after))
     }
 
-    /// How many distinct frames before the centre are of its shot, as far as they are averaged.
+    /// How many distinct frames before the centre it is averaged with.
     pub(super) fn earlier(self) -> usize {
-        self.pairs_around(self.params.past, 0).rev().take_while(|pair| !pair.cut).count()
+        self.pairs_around(self.params.past, 0).rev().take_while(|pair| pair.is_continuous()).count()
     }
 
-    /// How many of the next `count` have arrived, and are of its shot.
+    /// How many of the next `count` have arrived, and follow on from it.
     fn later(self, count: usize) -> usize {
-        self.pairs_around(0, count).take_while(|pair| !pair.cut).count()
+        self.pairs_around(0, count).take_while(|pair| pair.is_continuous()).count()
     }
 
     /// Whether the centre is the first frame, or follows a cut.
@@ -87,17 +84,14 @@ impl<'a> Centre<'a> {
     }
 
     /// The noise of the centre's luma or chroma.
-    pub fn noise(self, group: PlaneGroup) -> NoiseProfile {
-        let ahead = self.params.lookahead();
-        let known = |before, after| -> Vec<_> {
-            self.pairs_around(before, after).filter_map(|pair| pair.noise[group as usize]).collect()
-        };
-        smoothed_profile(
-            &known(ahead.min(LEVEL_PAIRS), ahead.min(LEVEL_PAIRS)),
-            &known(HISTORY, ahead),
-            group,
-        )
-        .unwrap_or_else(|| profile_of_still(self.picture().sampler(self.cpu, self.format, group)))
+    pub fn noise(self, group: PlaneGroup) -> NoiseEstimate {
+        let lookahead = self.params.lookahead();
+        let pairs =
+            self.pairs_around(HISTORY, lookahead).map(|pair| pair.noise.measured[group as usize].as_ref());
+        let before = self.pairs_around(HISTORY, 0).count();
+        Neighbourhood { pairs: pairs.collect(), before, lookahead, group }
+            .estimate()
+            .unwrap_or_else(|| estimate_of_still(self.picture().sampler(self.cpu, self.format, group)))
     }
 
     /// Which samples stay the same between the frames around the centre: up to four pairs.

@@ -11,10 +11,10 @@ use super::centre::{Centre, Loaded};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::tasks::{Tasks, join};
 use crate::motion::{Lighting, MotionField, MotionSearch, Pyramid};
-use crate::noise::video::{HISTORY, Measurement};
+use crate::noise::video::HISTORY;
 use crate::video::fixed_frame::FixedFrame;
 use crate::video::frame::{Frame, FrameFormat};
-use crate::video::frame_pair::{AlignedPair, CUT_MEMORY, FramePair, is_cut};
+use crate::video::frame_pair::{AlignedPair, CUT_MEMORY, FramePair, PairNoise, is_cut};
 use crate::video::params::{MotionEffort, VideoParams};
 use crate::video::static_samples::EqualMask;
 
@@ -130,15 +130,15 @@ impl FrameWindow {
         let compare = || EqualMask::between(self.cpu, earlier.last_frame(), &later.copies[0].frame);
         let (motion, equal) = join(search, || (!later.is_frozen).then(compare));
         let (lighting, scatter) = self.aligned([index - 1, index], &motion).lighting();
-        (motion, FramePair { noise: [None; 2], equal, lighting, scatter, cut: false })
+        (motion, FramePair { noise: PairNoise::default(), equal, lighting, scatter, cut: false })
     }
 
     /// The noise between the frame at `index` and the one before, and how much of it earlier frames share.
-    fn noise_up_to(&self, index: usize) -> [Option<Measurement>; 2] {
+    fn noise_up_to(&self, index: usize) -> PairNoise {
         let place = self.pairs.len() + index - self.frames.len();
         let (pair, earlier) = (&self.pairs[place], index - 1);
         if pair.equal.is_none() {
-            return [None; 2];
+            return PairNoise::default();
         }
         // No further than a window reaches that takes one frame at a time.
         let reach = earlier.min(DISTANT_STEPS - 1).min(self.params.past + self.params.lookahead() - 1);

@@ -128,7 +128,7 @@ fn a_change_of_aspect_or_interlacing_is_named() {
         ("-flags +ildct -top 1", "to top field first"),
     ] {
         folder.write("in.m2v", [plain.clone(), clip(options)].concat());
-        let warnings = folder.warnings("in.m2v out.mkv");
+        let warnings = folder.warnings("in.m2v out.mkv --sigma 2");
         assert!(
             warnings.contains(words) && warnings.contains("at frame") && warnings.lines().count() == 1,
             "{warnings}"

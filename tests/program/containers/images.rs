@@ -89,7 +89,7 @@ fn an_avifs_orientation_is_read_and_the_loss_of_its_alpha_is_named() {
         "{} {planes} -cpu-used 8 -still-picture 1 -frames:v 1 alpha.avif",
         pictures("64x64", 1)
     ));
-    let warnings = folder.warnings("alpha.avif out.png");
+    let warnings = folder.warnings("alpha.avif out.png --sigma 2");
     assert!(warnings.contains("alpha") && warnings.lines().count() == 1, "{warnings}");
 
     // A property that a decoder can do without gives way to the turn.

@@ -98,7 +98,7 @@ fn the_default_encoder_keeps_depth_subsampling_and_odd_sizes() {
     ];
     for (format, size, output) in cases {
         folder.ffmpeg(&format!("{} -pix_fmt {format} -c:v rawvideo in.nut", pictures(size, 2)));
-        let warnings = folder.run(&format!("in.nut {output} -y -q")).succeeds().stderr;
+        let warnings = folder.run(&format!("in.nut {output} -y -q --sigma 2")).succeeds().stderr;
         let plays_nowhere = output == "out.mp4" && !format.starts_with("yuv420p");
         assert_eq!(warnings.lines().count(), usize::from(plays_nowhere), "{warnings}");
         assert_eq!(warnings.contains("--encoder-option pix_fmt=yuv420p"), plays_nowhere, "{warnings}");
