@@ -27,6 +27,8 @@ const SPOT_MARGIN: f32 = 2.0;
 const MOST_ENERGY: f32 = 16.0;
 /// The rows of quads in one task.
 const BAND: usize = 16;
+/// The quads of a row that are checked at once.
+const RUN: usize = 32;
 
 /// A quad that gets a share of each sample's residual back.
 struct Refund {
@@ -52,8 +54,12 @@ impl Guard<'_> {
     /// share of the residual that a sample got back.
     pub fn run(&self, result: &mut Plane<i16>, energies: &mut Plane<f32>) -> f32 {
         let Self { cpu, input, spectrum, .. } = *self;
-        energies
-            .fill(|row, energies| dispatch!(cpu.level, simd => self.measure(simd, result, row, energies)));
+        energies.tiles(energies.width, BAND).run_tasks(|Tile { rect, rows, .. }| {
+            for (row, energies) in (rect.y..).zip(rows) {
+                dispatch!(cpu.level, simd => self.measure(simd, result, row, energies));
+            }
+        });
+        energies.mirror_border();
 
         let limit = 1.0 + REGION_MARGIN * BlockSpectrum::new(spectrum, 0).grain_area();
         let spot_variance = spectrum.through(Response::mean(1), Response::mean(1)) / spectrum.variance();
@@ -113,11 +119,16 @@ impl Guard<'_> {
         spot_variance: f32,
     ) -> Vec<Refund> {
         let suspect = limit.min(1.0 + SPOT_MARGIN * spot_variance);
-        let (mut regions, mut refunds) = (vec![0.0; energies.width], Vec::new());
+        let (mut regions, mut refunds) = (vec![0.0; energies.width.next_multiple_of(RUN)], Vec::new());
         for row in rows {
             let quads = energies.view().at(0, row as isize);
-            quads.blur_row(&mut regions);
-            for (column, energy) in regions.iter().enumerate().filter(|&(_, &energy)| energy > suspect) {
+            quads.blur_row(&mut regions[..energies.width]);
+            // Nearly all pass, and a whole run is checked in a few vectors.
+            let has_suspect =
+                |run: &[f32; RUN]| run.iter().fold(false, |any, &energy| any | (energy > suspect));
+            let runs = (0..).step_by(RUN).zip(regions.as_chunks().0).filter(|(_, run)| has_suspect(run));
+            let quads_of_runs = runs.flat_map(|(first, run)| (first..).zip(run));
+            for (column, energy) in quads_of_runs.filter(|&(_, &energy)| energy > suspect) {
                 // Where the noise is stronger than assumed, a spot must stand out from what there is.
                 let corners = [-1, 1].map(|y| quads.at(column as isize - 1, 0).row(y, 3));
                 let around = corners.iter().map(|three| (three[0] + three[2]) / 4.0).sum::<f32>().max(1.0);

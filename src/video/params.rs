@@ -19,6 +19,8 @@ pub(crate) struct Stages {
     pub coarse_time: Option<pass::TimeParams>,
     /// Finest first. Chroma leaves out the last for each time that it is subsampled both ways.
     pub scales: Vec<ScaleStages>,
+    /// The result goes through the guard.
+    pub is_guarded: bool,
 }
 
 /// The spatial stages at one scale.
@@ -176,8 +178,20 @@ impl VideoParams {
             interpolation: Interpolation::Cubic,
             noise_blocks: [320, 120],
             gain_grid: GainGrid::Fine,
-            luma: Stages { time: luma_time, most_steps: 6, coarse_time: None, scales: luma },
-            chroma: Stages { time: chroma_time, most_steps: 4, coarse_time: None, scales: chroma },
+            luma: Stages {
+                time: luma_time,
+                most_steps: 6,
+                coarse_time: None,
+                scales: luma,
+                is_guarded: true,
+            },
+            chroma: Stages {
+                time: chroma_time,
+                most_steps: 4,
+                coarse_time: None,
+                scales: chroma,
+                is_guarded: true,
+            },
         }
     }
 
@@ -216,6 +230,7 @@ impl VideoParams {
             guide: 0.0,
             ..chroma.time
         };
+        chroma.is_guarded = false;
         chroma.scales =
             [0.75, 0.68, 1.5, 1.7].map(|strength| ScaleStages::new(CHROMA_FALLOFFS, strength, 0.3)).into();
         params

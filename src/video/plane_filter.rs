@@ -167,6 +167,9 @@ impl PlaneFilter {
 
     /// Returns the largest [`Guard::run`] of its channels.
     pub fn guard(&mut self, job: &FrameJob) -> f32 {
+        if !self.stages.is_guarded {
+            return 0.0;
+        }
         let spectrum = &job.noise[self.group as usize].spectrum;
         let channels = job.picture.planes[self.group.planes()].iter().zip(self.variances(job));
         let shares = channels.zip(self.scales[0].results_mut()).map(|((input, variance), result)| {

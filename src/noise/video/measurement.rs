@@ -59,8 +59,8 @@ impl Measurement {
     /// lie the given number of frames apart. Only luma tells the alignment.
     pub fn between(adjacent: Sampler, distant: Option<(Sampler, usize)>, blocks: usize) -> (Self, Alignment) {
         let (near, far) = join(
-            || adjacent.readings(blocks),
-            || distant.map(|(sampler, steps)| (sampler.readings(blocks / 2), steps)),
+            || adjacent.readings(blocks, true),
+            || distant.map(|(sampler, steps)| (sampler.readings(blocks / 2, false), steps)),
         );
         if near.is_empty() {
             return Default::default();
@@ -182,7 +182,7 @@ fn mean_bands(weighted: impl Iterator<Item = (f32, Bands)>) -> Bands {
 
 /// The noise of a frame that has no aligned pair of frames near it.
 pub(crate) fn estimate_of_still(sampler: Sampler) -> NoiseEstimate {
-    let readings = sampler.readings(BLOCKS_OF_A_STILL);
+    let readings = sampler.readings(BLOCKS_OF_A_STILL, true);
     if readings.is_empty() {
         return NoiseEstimate::default();
     }

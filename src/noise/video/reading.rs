@@ -31,12 +31,12 @@ pub(super) struct BlockReading {
     pub picture_axes: Bands,
     /// The first channel's share of the noise, if there are two.
     pub first_share: f32,
-    /// Of the first channel that has noise.
+    /// Of the louder channel, if there are two.
     pub cues: Cues,
 }
 
 /// What tells a block's noise from its picture, besides their spectra.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Cues {
     /// Of the difference and of the sum, or both of the block itself.
     pub noise: Structure,
@@ -59,11 +59,12 @@ pub(crate) struct Sampler<'a> {
 }
 
 impl Sampler<'_> {
-    /// Reads about `blocks` blocks. Gives none if the picture is free of noise.
-    pub(super) fn readings(&self, blocks: usize) -> Vec<BlockReading> {
+    /// Reads about `blocks` blocks. Gives none if the picture is free of noise. Without `with_cues`
+    /// theirs are blank, which is quicker.
+    pub(super) fn readings(&self, blocks: usize, with_cues: bool) -> Vec<BlockReading> {
         let plane = &self.planes[self.group.planes().start];
         let corners = shifted_corners(plane.width, plane.height, blocks, grid_shift(plane));
-        let read = |&corner: &_| dispatch!(self.cpu.level, simd => self.read(simd, corner));
+        let read = |&corner: &_| dispatch!(self.cpu.level, simd => self.read(simd, corner, with_cues));
         let parts =
             corners.par_chunks(64).map_tasks(|corners| corners.iter().filter_map(read).collect::<Vec<_>>());
         let readings: Vec<_> = parts.into_iter().flatten().collect();
@@ -75,50 +76,49 @@ impl Sampler<'_> {
     }
 
     #[inline(always)]
-    fn read<S: Simd>(&self, simd: S, corner: (usize, usize)) -> Option<BlockReading> {
+    fn read<S: Simd>(&self, simd: S, corner: (usize, usize), with_cues: bool) -> Option<BlockReading> {
         let share = 1.0 / self.group.planes().len() as f32;
         let (mut noise, mut picture, mut variances) = (Spectrum::default(), Spectrum::default(), [0.0; 2]);
-        let mut cues = None;
+        let (mut cues, mut loudest) = (None, 0.0);
         for (channel, variance) in self.group.planes().zip(&mut variances) {
-            if let Some([own_noise, own_picture]) = self.spectra(simd, channel, corner, &mut cues) {
+            if let Some(([own_noise, own_picture], own_cues)) = self.spectra(simd, channel, corner, with_cues)
+            {
                 (noise, picture) = (noise.plus(share, &own_noise), picture.plus(share, &own_picture));
                 *variance = variance_of(&own_noise.bands());
+                if *variance > loudest {
+                    (cues, loudest) = (Some(own_cues), *variance);
+                }
             }
         }
-        let (cues, both) = (cues?, variances[0] + variances[1]);
-        (both > 0.0).then(|| BlockReading {
+        cues.map(|cues| BlockReading {
             covariates: self.covariates(corner),
             noise,
             noise_bands: noise.bands(),
             picture_bands: picture.bands(),
             picture_axes: std::array::from_fn(|band| picture.on_axes(band)),
-            first_share: variances[0] / both,
+            first_share: variances[0] / (variances[0] + variances[1]),
             cues,
         })
     }
 
     /// The spectra of the noise and of the picture. `None` for blocks that are partly free of noise.
-    /// Their `cues` are measured unless they are known.
     #[inline(always)]
     fn spectra<S: Simd>(
         &self,
         simd: S,
         channel: usize,
         corner: (usize, usize),
-        cues: &mut Option<Cues>,
-    ) -> Option<[Spectrum; 2]> {
+        with_cues: bool,
+    ) -> Option<([Spectrum; 2], Cues)> {
         let block = SampleBlock::of(simd, &self.planes[channel], corner);
         let Some((later, motion)) = self.later else {
             if block.has_constant_lines() {
                 return None;
             }
             let spectrum = Spectrum::of(&block);
-            if cues.is_none() {
-                let structure = Structure::of(&block, &spectrum.bands());
-                *cues =
-                    Some(Cues { noise: structure, picture: structure, calm_variance: block.calm_variance() });
-            }
-            return Some([spectrum; 2]);
+            let structure = Structure::of(&block, &spectrum.bands());
+            let cues = Cues { noise: structure, picture: structure, calm_variance: block.calm_variance() };
+            return Some(([spectrum; 2], cues));
         };
         let later = &later[channel];
         let matched = motion.matched_block(corner, later, self.subsampling_of(channel));
@@ -137,14 +137,15 @@ impl Sampler<'_> {
         }
         let difference = difference.without_shift_of(&sum);
         let (noise, picture) = (Spectrum::of(&difference).scaled(0.5), Spectrum::of(&sum).scaled(0.5));
-        if cues.is_none() {
-            *cues = Some(Cues {
-                noise: Structure::of(&difference, &noise.bands()),
-                picture: Structure::of(&sum, &picture.bands()),
-                calm_variance: 0.5 * difference.calm_variance(),
-            });
+        if !with_cues {
+            return Some(([noise, picture], Cues::default()));
         }
-        Some([noise, picture])
+        let cues = Cues {
+            noise: Structure::of(&difference, &noise.bands()),
+            picture: Structure::of(&sum, &picture.bands()),
+            calm_variance: 0.5 * difference.calm_variance(),
+        };
+        Some(([noise, picture], cues))
     }
 
     /// Each plane's mean over the block, from a lattice of 4×4 samples.

@@ -253,3 +253,12 @@ fn the_level_follows_a_change_of_gain_that_is_no_cut() {
         }
     }
 }
+
+#[test]
+fn print_in_one_channel_of_chroma_is_not_judged_by_the_noise_in_the_other() {
+    let clean =
+        Clip::new(yuv(512, 384), 1, |s| if s.plane == 2 { print(0, s.x / 2.0, s.y / 2.0) } else { 128.0 });
+    let noisy = clean.noisy_by(|s, _| if s.plane == 1 { 2.0 } else { 0.0 }).rounded();
+    let change = noisy.denoised(&blind(Preset::Balanced)).minus(&noisy).rms(|s| s.plane == 2);
+    assert!(change < 1.0, "{change}");
+}
