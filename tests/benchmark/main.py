@@ -8,7 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from running import ROOT
-from sections import SECTIONS, Bench, Table
+from sections import SECTIONS
+from workbench import Bench, Table
 
 PAGE = ROOT / "docs/performance.md"
 
