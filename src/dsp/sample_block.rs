@@ -200,6 +200,22 @@ impl<S: Simd> SampleBlock<S> {
         Gradients { xx, yy, xy, evenness: length * length / (FRAC_PI_4 * (xx + yy + 1e-9)) }
     }
 
+    /// For the means of its rows, and of its columns: the squared mean size of their second differences,
+    /// and the mean square.
+    #[inline(always)]
+    pub fn line_bends(&self) -> [[f32; 2]; 2] {
+        let (mut rows, mut columns) = ([0.0; SIDE], f32x16::splat(self.simd, 0.0));
+        for (y, sum) in rows.iter_mut().enumerate() {
+            (*sum, columns) = (sum_of(self.row(0, y).to_array()), columns + self.row(0, y));
+        }
+        [rows, columns.to_array()].map(|sums| {
+            let bends = sums.windows(3).map(|three| (three[0] - 2.0 * three[1] + three[2]) / SIDE as f32);
+            let (size, power) =
+                bends.fold((0.0, 0.0), |(size, power), bend| (size + bend.abs(), power + bend * bend));
+            [(size / (SIDE - 2) as f32).powi(2), power / (SIDE - 2) as f32]
+        })
+    }
+
     /// The squared coefficients of the block's orthonormal DCT, by vertical frequency.
     #[inline(always)]
     pub fn dct_powers(&self) -> [[f32; SIDE]; SIDE] {

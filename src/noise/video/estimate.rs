@@ -58,7 +58,7 @@ impl NoiseEstimate {
         }
         let bands = between([self.floor.max(LEAST_POWER); _], spectrum.bands(), evidence);
         NoiseProfile {
-            spectrum: spectrum.with_bands(bands).with_plausible_axes(),
+            spectrum: spectrum.with_stripes([evidence; 2]).with_bands(bands).with_plausible_axes(),
             gain: GainModel::default().plus(evidence, &gain),
             by_brightness: by_brightness.to_power(evidence),
             ..self.apparent

@@ -22,9 +22,10 @@ const STILL_DOUBTS: [f32; 2] = [0.005, 0.02];
 /// Its floor is divided by up to the first figure, at the second's doubt: dense texture adds to every block.
 const FLOOR_CAUTION: (f32, f32) = (2.0, 0.05);
 
-/// Two frames may be unaligned if their difference has more than this share of their sum's power. So
-/// it has in a blank scene too.
-const MOST_LEFT: f32 = 0.6;
+/// Two frames may be unaligned if their difference has more than the first share of their sum's power, as
+/// it has in a blank scene too. Below that, the two limits that follow grow by e for each of the second:
+/// the search finds a fair match for any word in a page of print.
+const LEFT: (f32, f32) = (0.6, 0.08);
 /// They are unaligned if, besides, [`Fit::shading`] is above this: noise has a plateau at low frequencies.
 const MOST_SHADING: f32 = 7.0;
 /// Their motion is lost from these doubts on, without such shading and with it.
@@ -62,13 +63,13 @@ pub(crate) enum Alignment {
 impl Alignment {
     /// From the fit of luma's differences.
     pub(super) fn of(fit: &Fit) -> Self {
-        if fit.share_left() <= MOST_LEFT {
-            return Self::Good;
-        }
+        let leeway = ((LEFT.0 - fit.share_left()).max(0.0) / LEFT.1).exp();
         // A direction that all blocks share may be the picture's, since that did not cancel.
         let structure = fit.noise_structure() + fit.along_axes.powi(2);
-        let is_shaded = fit.shading() > MOST_SHADING;
-        if structure * still_stake(&fit.bands, PlaneGroup::Luma) > LOST_DOUBTS[usize::from(is_shaded)] {
+        let is_shaded = fit.shading() > leeway * MOST_SHADING;
+        if structure * still_stake(&fit.bands, PlaneGroup::Luma)
+            > leeway * LOST_DOUBTS[usize::from(is_shaded)]
+        {
             Self::Lost
         } else if is_shaded {
             Self::Poor

@@ -55,6 +55,9 @@ const MOST_SCATTER: f32 = 2.0;
 /// Tape and scaling blur noise along one axis. A direction that the flat blocks share is taken for the
 /// noise's own as their difference goes from the first to the second share of their sum. Waves change too slowly.
 const FRESH_SHARES: [f32; 2] = [0.3, 0.6];
+/// A sensor offsets every row, and a table or a line of print only a few. Stripes count as noise between
+/// these ratios of the two [`Cues::line_bends`](super::reading::Cues::line_bends). Gaussian noise gives 0.66.
+const EVEN_STRIPES: [f32; 2] = [0.5, 0.6];
 
 /// How a block's own noise level is read, and how far it is trusted.
 #[derive(Clone, Copy)]
@@ -287,14 +290,19 @@ impl<'a> Fit<'a> {
 
     /// [`Self::bands`], spread over the bins as in the flat blocks.
     pub fn spectrum(&self) -> Spectrum {
-        let mut sum = Spectrum::white(LEAST_POWER);
+        let (mut sum, mut bends) = (Spectrum::white(LEAST_POWER), [[0.0, LEAST_POWER]; 2]);
         for ((reading, gain), weight) in self.readings.iter().zip(&self.gains).zip(self.flatness(FLAT, None))
         {
             // No block may be much louder than the model says.
             let own: f32 = (1..BANDS).map(|band| reading.noise_bands[band] / self.bands[band]).sum();
-            sum = sum.plus(weight / gain.max(own / (MODEL_ERROR * (BANDS - 1) as f32)), &reading.noise);
+            let weight = weight / gain.max(own / (MODEL_ERROR * (BANDS - 1) as f32));
+            sum = sum.plus(weight, &reading.noise);
+            for (sum, own) in bends.as_flattened_mut().iter_mut().zip(reading.cues.line_bends.as_flattened())
+            {
+                *sum += weight * own;
+            }
         }
-        sum.with_bands(self.bands)
+        sum.with_stripes(bends.map(|[size, power]| ramp(size / power, EVEN_STRIPES))).with_bands(self.bands)
     }
 
     /// The first channel's share of the noise.

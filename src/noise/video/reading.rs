@@ -43,6 +43,8 @@ pub(super) struct Cues {
     pub picture: Structure,
     /// [`SampleBlock::calm_variance`], scaled like the noise's spectrum.
     pub calm_variance: f32,
+    /// [`SampleBlock::line_bends`] of the difference, or of the block itself.
+    pub line_bends: [[f32; 2]; 2],
 }
 
 /// The planes of a frame, and which of them to measure.
@@ -117,7 +119,12 @@ impl Sampler<'_> {
             }
             let spectrum = Spectrum::of(&block);
             let structure = Structure::of(&block, &spectrum.bands());
-            let cues = Cues { noise: structure, picture: structure, calm_variance: block.calm_variance() };
+            let cues = Cues {
+                noise: structure,
+                picture: structure,
+                calm_variance: block.calm_variance(),
+                line_bends: block.line_bends(),
+            };
             return Some(([spectrum; 2], cues));
         };
         let later = &later[channel];
@@ -144,6 +151,7 @@ impl Sampler<'_> {
             noise: Structure::of(&difference, &noise.bands()),
             picture: Structure::of(&sum, &picture.bands()),
             calm_variance: 0.5 * difference.calm_variance(),
+            line_bends: difference.line_bends(),
         };
         Some(([noise, picture], cues))
     }

@@ -184,6 +184,15 @@ impl Spectrum {
         [along(&|across, down| self.0[down][across]), along(&|down, across| self.0[down][across])]
     }
 
+    /// With only these shares of what whole rows, and whole columns, add to their axis.
+    pub(super) fn with_stripes(&self, [of_rows, of_columns]: [f32; 2]) -> Self {
+        Self::from_fn(|across, down| {
+            let (own, beside) = (self.0[down][across], self.0[down.max(1)][across.max(1)]);
+            let share = if across == 0 { of_rows } else { of_columns };
+            own - (1.0 - share) * (own - AXIS_EXCESS * beside).max(0.0)
+        })
+    }
+
     /// The standard deviation of the offsets of whole rows, if they stand out from the other noise.
     pub fn row_sigma(&self) -> Option<f32> {
         let [rows, _] = self.stripes();

@@ -117,6 +117,38 @@ fn noisy_pictures_get_no_worse_as_stills_or_in_a_pan_that_outruns_the_search() {
 }
 
 #[test]
+fn print_whose_words_match_others_in_a_quick_pan_is_not_noise() {
+    // Few letters, blurred as by a lens, so that the search always finds something alike.
+    let page = |x: f64, y: f64| {
+        let ink = |x: f64, y: f64| {
+            print(0, x % 27.0 + 9.0 * (3.0 * hash(11, x / 27.0, y / 12.0)).floor(), y % 12.0)
+        };
+        if y < 30.0 {
+            234.0
+        } else {
+            (ink(x, y) + ink(x + 1.0, y) + ink(x, y + 1.0) + ink(x + 1.0, y + 1.0)) / 4.0
+        }
+    };
+    let clean = Clip::new(grey(256, 192), 6, |s| page(s.x + 131.0 * s.t as f64, s.y));
+    let noisy = clean.noisy(5.0).rounded();
+    for preset in PRESETS {
+        let gain = noisy.denoised(&blind(preset)).psnr(&clean, luma) - noisy.psnr(&clean, luma);
+        assert!(gain > 0.0, "{preset:?}: {gain} dB");
+    }
+}
+
+#[test]
+fn ruled_lines_are_not_row_noise() {
+    let on_line = |s: Spot| s.y % 11.0 < 1.0;
+    let clean = Clip::new(grey(256, 192), 1, |s| if on_line(s) { 165.0 } else { 200.0 });
+    for preset in PRESETS {
+        let result = clean.noisy(10.0).denoised(&blind(preset));
+        let contrast = result.mean(|s| !on_line(s)) - result.mean(on_line);
+        assert!(contrast > 0.85 * 35.0, "{preset:?}: {contrast}");
+    }
+}
+
+#[test]
 fn another_picture_in_each_frame_is_not_noise() {
     let clean =
         Clip::new(format(), 10, |s| PICTURES[s.t % 2].1(s.plane, s.x + 300.0 * s.t as f64, s.y)).rounded();
