@@ -6,7 +6,7 @@ use crate::dsp::plane::{Plane, Rect, UNITS_PER_LEVEL};
 use crate::dsp::tasks::Workers;
 use crate::error::Error;
 use crate::filter::orderings::SpatialOrderings;
-use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass};
+use crate::filter::temporal::{QuadNoise, RefPlanes, TimeOutput, TimePass};
 use crate::filter::wiener::BlockWiener;
 use crate::motion::{Compensation, Interpolation, Lighting, MotionSearch, Pyramid, aligned_length};
 use crate::noise::video::{BlockSpectrum, ChromaCoding, GainGrid, GainMap, NoiseProfile, Thumbnail};
@@ -34,7 +34,8 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
             nanoseconds_per_sample: quickest(WIDTH * HEIGHT * uses, run),
         });
     };
-    let (stages, blank) = (VideoParams::new(&Settings::default()).luma, || Plane::new(WIDTH, HEIGHT, 32));
+    let (stages, blank) =
+        (VideoParams::new(&Settings::default()).last.luma, || Plane::new(WIDTH, HEIGHT, 32));
     let levels = picture([WIDTH, HEIGHT, 2]);
     let [centre, other] = [0, 1].map(|frame| {
         let mut plane = blank();
@@ -82,7 +83,11 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         interpolation: Interpolation::Cubic,
         skips_rows: false,
         centre: [&centre],
+        has_guide: false,
         references: &references,
+        earlier: None,
+        wanted: None,
+        persistent: 0.0,
         subsampling: (0, 0),
         gains: &gains,
         thumbnail,
@@ -91,13 +96,16 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         fresh_variance: SIGMA * SIGMA,
         may_be_frozen: false,
     };
-    let mut assumed = Plane::new(WIDTH / 4, HEIGHT / 4, 0);
+    let mut left = QuadNoise::new((WIDTH, HEIGHT));
     let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 2, HEIGHT / 2, 16));
     note("time pass with cubic compensation, one neighbour", 39 + 24, references.len(), &mut || {
-        pass.run(
-            &mut [TimeOutput { params: stages.time, planes: &mut output, variance: &mut variance }],
-            &mut assumed,
-        )
+        pass.run(&mut [TimeOutput {
+            params: stages.time,
+            planes: output.iter_mut().collect(),
+            noise: &mut left,
+            figures: QuadNoise::ASSUMED,
+            variance: Some(&mut variance),
+        }])
     });
 
     let finest = &stages.scales[0];
@@ -108,16 +116,24 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         variance: &variance,
         variances: [1.0],
         coarseness: 1.0,
+        wanted: None,
     };
-    note("spatial pass, one neighbour", 19, 4 * 2 * finest.space.offsets.len(), &mut || {
-        passes.run(0.5, &mut output)
+    note("spatial pass, one neighbour", 19, 2 * 2 * finest.space.offsets.len(), &mut || {
+        passes.run(&mut output, None)
     });
 
     if let Some(params) = finest.wiener {
         let spectrum = BlockSpectrum::new(&noise.spectrum.scaled(1.0 / (SIGMA * SIGMA)), 0);
-        let wiener =
-            BlockWiener { cpu, params, noisy: &centre, pilot: &other, variance: &variance, spectrum };
-        note("Wiener stage, one grid", 102, params.grids.len(), &mut || wiener.run(&mut output[0]));
+        let wiener = BlockWiener {
+            cpu,
+            params,
+            noisy: &centre,
+            pilot: &other,
+            variance: &variance,
+            spectrum,
+            keeps_mean: true,
+        };
+        note("Wiener stage, one grid", 102, params.grids.len(), &mut || wiener.run(&mut output[0], None));
     }
     timings
 }

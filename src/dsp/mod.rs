@@ -11,6 +11,7 @@ pub(super) mod mirror;
 #[cfg(test)]
 pub(super) mod phantom;
 pub(super) mod plane;
+pub(super) mod pool;
 pub(super) mod prefetch;
 pub(super) mod quantile;
 pub(super) mod sample_block;

@@ -202,6 +202,11 @@ impl<T: Pod + Send + Sync> Plane<T> {
         }
     }
 
+    /// `source` has the same size.
+    pub fn copy_from(&mut self, source: &Self) {
+        self.fill(|y, row| row.copy_from_slice(source.row(y)));
+    }
+
     /// Brings the border up to date after the tiles were written.
     pub fn mirror_border(&mut self) {
         self.fill(|_, _| {});

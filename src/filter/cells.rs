@@ -18,11 +18,11 @@ pub(super) const fn filtered_channels(channels: usize) -> usize {
 }
 
 /// The tiles of several planes of one size, gathered by place.
-pub(super) fn tiles_by_place(
-    planes: &mut [Plane<i16>],
+pub(super) fn tiles_by_place<'a>(
+    planes: impl IntoIterator<Item = &'a mut Plane<i16>>,
     width: usize,
     height: usize,
-) -> Vec<Vec<Tile<'_, i16>>> {
+) -> Vec<Vec<Tile<'a, i16>>> {
     let mut places: Vec<Vec<_>> = Vec::new();
     for plane in planes {
         let tiles = plane.tiles(width, height);

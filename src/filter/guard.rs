@@ -31,7 +31,7 @@ const BAND: usize = 16;
 const RUN: usize = 32;
 
 /// A quad that gets a share of each sample's residual back.
-struct Refund {
+pub(crate) struct Refund {
     left: usize,
     top: usize,
     shares: [[f32; QUAD]; QUAD],
@@ -53,7 +53,19 @@ impl Guard<'_> {
     /// `energies` is working space of the size of [`Self::assumed`], with a border. Returns the mean
     /// share of the residual that a sample got back.
     pub fn run(&self, result: &mut Plane<i16>, energies: &mut Plane<f32>) -> f32 {
-        let Self { cpu, input, spectrum, .. } = *self;
+        let limit = 1.0 + REGION_MARGIN * BlockSpectrum::new(self.spectrum, 0).grain_area();
+        let refunds = self.find(result, energies, limit);
+        self.refund(result, refunds)
+    }
+
+    /// Only the spots that `result` has lost, for [`Self::refund`] to put into another.
+    pub fn spots_of(&self, result: &Plane<i16>, energies: &mut Plane<f32>) -> Vec<Vec<Refund>> {
+        self.find(result, energies, f32::MAX)
+    }
+
+    /// For each band.
+    fn find(&self, result: &Plane<i16>, energies: &mut Plane<f32>, limit: f32) -> Vec<Vec<Refund>> {
+        let Self { cpu, spectrum, .. } = *self;
         energies.tiles(energies.width, BAND).run_tasks(|Tile { rect, rows, .. }| {
             for (row, energies) in (rect.y..).zip(rows) {
                 dispatch!(cpu.level, simd => self.measure(simd, result, row, energies));
@@ -61,13 +73,17 @@ impl Guard<'_> {
         });
         energies.mirror_border();
 
-        let limit = 1.0 + REGION_MARGIN * BlockSpectrum::new(spectrum, 0).grain_area();
         let spot_variance = spectrum.through(Response::mean(1), Response::mean(1)) / spectrum.variance();
         // A spot is judged by the samples around it, so none changes until all are judged.
-        let refunds = (0..energies.height.div_ceil(BAND)).map_tasks(|band| {
+        (0..energies.height.div_ceil(BAND)).map_tasks(|band| {
             let rows = BAND * band..energies.height.min(BAND * (band + 1));
             dispatch!(cpu.level, _ => self.judge(result, energies, rows, limit, spot_variance))
-        });
+        })
+    }
+
+    /// Returns as [`Self::run`].
+    pub fn refund(&self, result: &mut Plane<i16>, refunds: Vec<Vec<Refund>>) -> f32 {
+        let input = self.input;
         let bands = result.tiles(input.width, QUAD * BAND).into_par_iter().zip(refunds);
         let given = bands.map_tasks(|(band, refunds)| self.give_back(band, &refunds));
         given.into_iter().sum::<f32>() / (input.width * input.height) as f32

@@ -13,6 +13,7 @@
 //! both video and volumes has two kernels: one on strips of 16-bit samples, and one on blocks of `f32`.
 
 pub(super) mod bilateral;
+mod blocks;
 mod cells;
 pub(super) mod destripe;
 pub(super) mod guard;
@@ -29,4 +30,4 @@ pub(super) mod temporal;
 mod tests;
 pub(super) mod wiener;
 
-pub(super) use cells::QUAD;
+pub(super) use blocks::Blocks;

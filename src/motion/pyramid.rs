@@ -30,8 +30,13 @@ impl Pyramid {
         Self { levels }
     }
 
+    /// Only the finest level, which is all that refining a field reads.
+    pub fn finest(width: usize, height: usize) -> Self {
+        Self { levels: vec![Plane::new(width, height, BORDER)] }
+    }
+
     pub fn build(&mut self, cpu: Cpu, luma: &Plane<i16>) {
-        let (full, halved) = self.levels.split_first_mut().expect("there are at least two levels");
+        let (full, halved) = self.levels.split_first_mut().expect("there is a finest level");
         full.fill(
             |y, row| dispatch!(cpu.level, simd => smooth_row(simd, luma.view().at(0, y as isize), row)),
         );

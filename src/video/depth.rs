@@ -65,7 +65,7 @@ impl DepthAdapter {
             return 0;
         }
         let params = VideoParams::new(settings);
-        MAX_COPIES * (params.lookahead() + 1) + params.past
+        MAX_COPIES * (params.lookahead() + 1) + params.past()
     }
 
     pub fn push(&mut self, frame: Frame, is_wanted: bool) {

@@ -3,17 +3,19 @@
 //! RGB is turned into the mean of its channels and two differences. Those three are orthogonal, so
 //! noise that was independent between the channels stays so.
 
+use std::sync::Arc;
+
 use fearless_simd::dispatch;
 use rayon::prelude::*;
 
 use super::frame::{Colour, Frame, FrameFormat};
 use super::intake::Clipping;
-use super::params::VideoParams;
 use super::sample_scale::SampleScale;
 use super::samples::Sample;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::nearest;
 use crate::dsp::plane::Plane;
+use crate::dsp::pool::Pooled;
 use crate::dsp::tasks::Tasks;
 use crate::motion::shrink;
 use crate::noise::video::{ChromaCoding, PlaneGroup, Sampler};
@@ -37,6 +39,17 @@ pub(super) fn chroma_coding(colour: Colour) -> ChromaCoding {
     if colour == Colour::Gbr { ChromaCoding::Opponent } else { ChromaCoding::Yuv }
 }
 
+impl FrameFormat {
+    /// That of a group's planes. Grey has one sample of chroma, so that nothing need be optional.
+    pub(super) fn group_size(self, group: PlaneGroup) -> (usize, usize) {
+        let first = group.planes().start;
+        if first < self.plane_count() { self.plane_size(first) } else { (1, 1) }
+    }
+}
+
+/// A picture that the window and the frames in flight may all hold.
+pub(crate) type SharedFrame = Arc<Pooled<FixedFrame>>;
+
 /// Luma, and for colour also U and V.
 pub(crate) struct FixedFrame {
     pub planes: Vec<Plane<i16>>,
@@ -45,12 +58,12 @@ pub(crate) struct FixedFrame {
 }
 
 impl FixedFrame {
-    pub fn new(format: FrameFormat, params: &VideoParams) -> Self {
+    pub fn new(format: FrameFormat, border: usize, has_guide: bool) -> Self {
         let plane = |index| {
             let (width, height) = format.plane_size(index);
-            Plane::new(width, height, params.border())
+            Plane::new(width, height, border)
         };
-        let needs_guide = params.chroma.time.guide > 0.0 && format.colour.subsampling() != (0, 0);
+        let needs_guide = has_guide && format.colour.subsampling() != (0, 0);
         Self { planes: (0..format.plane_count()).map(plane).collect(), guide: needs_guide.then(|| plane(1)) }
     }
 
@@ -80,8 +93,13 @@ impl FixedFrame {
         stored.run_tasks(|(index, plane)| {
             load(cpu, frame, SampleScale::new(frame.format, index, clipping), index, plane);
         });
+        self.update_guide(cpu, frame.format);
+    }
+
+    /// After luma has changed.
+    pub fn update_guide(&mut self, cpu: Cpu, format: FrameFormat) {
         if let Some(guide) = &mut self.guide {
-            shrink(cpu, &self.planes[0], frame.format.colour.subsampling(), guide);
+            shrink(cpu, &self.planes[0], format.colour.subsampling(), guide);
         }
     }
 }

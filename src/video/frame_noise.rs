@@ -1,7 +1,8 @@
 //! The noise that is removed from a frame: what was measured, at the level that the user gave.
 
-use super::fixed_frame::noise_gain;
+use super::fixed_frame::{FixedFrame, noise_gain};
 use super::frame::FrameFormat;
+use super::job::{FrameJob, RefFrame};
 use super::stats::{GroupLevel, NoiseLevel};
 use super::window::Centre;
 use crate::noise::video::{NoiseEstimate, NoiseProfile, PlaneGroup};
@@ -19,15 +20,16 @@ const LEAST_HELD_BACK: f32 = 1.0;
 
 /// Each array holds luma's, then chroma's.
 pub(super) struct FrameNoise {
-    pub measured: [NoiseProfile; 2],
+    measured: [NoiseProfile; 2],
     /// Scaled by the strength. A group with none is left alone.
-    pub to_remove: [NoiseProfile; 2],
+    to_remove: [NoiseProfile; 2],
+    strength: f32,
     /// For the user: before the strength, and in the stored channels.
     pub level: NoiseLevel,
     /// Samples that stay the same from frame to frame may hold noise all the same.
     pub may_be_frozen: bool,
     /// Luma was measured in the frame alone.
-    pub is_of_still: bool,
+    is_of_still: bool,
 }
 
 impl FrameNoise {
@@ -52,10 +54,27 @@ impl FrameNoise {
         Self {
             measured,
             to_remove: assumed.map(|noise| noise.scaled(settings.strength as f32)),
+            strength: settings.strength as f32,
             level: NoiseLevel { luma, chroma: has(PlaneGroup::Chroma).then_some(chroma), held_back },
             is_of_still: estimates[0].is_of_still,
             may_be_frozen: settings.sigma.is_some()
                 || measured.iter().any(|noise| noise.carried > FROZEN_CORRELATION),
+        }
+    }
+
+    /// For a round that has no drafts to work from.
+    pub fn job<'a>(&self, input: &'a FixedFrame, references: &'a [RefFrame]) -> FrameJob<'a> {
+        FrameJob {
+            input,
+            picture: input,
+            left: None,
+            pilot: None,
+            references,
+            adjacent: &[],
+            noise: self.to_remove,
+            strength: self.strength,
+            measured: self.measured,
+            may_be_frozen: self.may_be_frozen || self.is_of_still,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod denoiser;
 mod depth;
+mod draft;
 mod estimate;
 mod fields;
 mod finish;
@@ -14,12 +15,15 @@ mod intake;
 mod job;
 mod paper;
 mod params;
+mod path_wiener;
 mod plane_filter;
+mod presets;
 mod progressive;
 mod sample_scale;
 mod samples;
 mod scales;
 mod setup;
+mod space_first;
 mod static_samples;
 mod stats;
 mod sure_gain;
@@ -27,6 +31,9 @@ mod task;
 mod task_queue;
 #[cfg(test)]
 mod tests;
+mod time_stage;
+#[cfg(feature = "bench")]
+mod tuning;
 mod window;
 
 pub use denoiser::VideoDenoiser;

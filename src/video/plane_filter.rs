@@ -1,135 +1,106 @@
 //! The stages for luma, or for both planes of chroma.
 
-use super::fixed_frame::FixedFrame;
 use super::frame::FrameFormat;
-use super::job::{FrameJob, RefFrame};
-use super::params::{Stages, VideoParams};
+use super::job::FrameJob;
+use super::params::{Mix, Round, Second, Stages};
+use super::path_wiener::PathWiener;
 use super::scales::{Scale, ScaleFilter};
+use super::space_first::SpaceFirst;
+use super::time_stage::TimeStage;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
-use crate::filter::QUAD;
 use crate::filter::destripe::destripe;
 use crate::filter::guard::Guard;
-use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass};
-use crate::motion::{Interpolation, shrink};
-use crate::noise::video::{GainMap, NoiseProfile, PlaneGroup, Response, Thumbnail};
+use crate::filter::sure::{Candidate, Mixed, RegionMix};
+use crate::filter::temporal::{QuadNoise, TimeOutput, quad_plane, spread_over_cells};
+use crate::motion::shrink;
+use crate::noise::video::{BlockSpectrum, PlaneGroup, Thumbnail};
 
-/// No channel is taken to have less than this share of its group's variance.
-const LEAST_SHARE: f32 = 0.05;
+/// Added to the model's error in row noise. A region holds few rows, so chance moves its energy far.
+const STRIPE_ERROR: f32 = 0.6;
 
 /// The stages and working planes of channels that share their weights.
 pub(super) struct PlaneFilter {
     cpu: Cpu,
     group: PlaneGroup,
     stages: Stages,
-    interpolation: Interpolation,
-    skips_rows: bool,
     subsampling: (usize, usize),
-    gains: GainMap,
-    /// The noise variance of each quad before any stage, and the guard's working space.
-    assumed: Plane<f32>,
-    energies: Plane<f32>,
+    time: TimeStage,
+    noise: QuadNoise,
     scales: Vec<Scale>,
-    /// The variance that the time pass for the coarse scales leaves, if there is such a pass.
-    coarse_variance: Option<Plane<f32>>,
+    space_first: Option<SpaceFirst>,
+    path: Option<PathWiener>,
+    /// A value for each quad: the result's divergence, and then the guard's working space.
+    quads: Plane<f32>,
 }
 
 impl PlaneFilter {
-    pub fn new(cpu: Cpu, params: &VideoParams, format: FrameFormat, group: PlaneGroup) -> Self {
-        let stages = if group == PlaneGroup::Luma { &params.luma } else { &params.chroma };
-        let first = group.planes().start;
-        let size = if first < format.plane_count() { format.plane_size(first) } else { (1, 1) };
-        let subsampling = format.subsampling(first);
+    /// `has_pilot` says whether the jobs will have one.
+    pub fn new(
+        cpu: Cpu,
+        round: &Round,
+        format: FrameFormat,
+        border: usize,
+        group: PlaneGroup,
+        has_pilot: bool,
+    ) -> Self {
+        let (stages, size) = (round.stages(group), format.group_size(group));
+        let subsampling = format.subsampling(group.planes().start);
         // Subsampled chroma reaches as far with fewer scales.
         let count = stages.scales.len().saturating_sub(subsampling.0.min(subsampling.1)).max(1);
-        let quads = || Plane::new(size.0.div_ceil(QUAD), size.1.div_ceil(QUAD), 1);
+        let mut scales = Scale::pyramid(stages.scales.iter().take(count), size, group.planes().len(), border);
+        if has_pilot && group == PlaneGroup::Luma {
+            scales[0].drafted = Some(Plane::new(size.0, size.1, border).read_up_to(0));
+        }
+        let (space_first, path) = match stages.mix.clone().and_then(|mix| mix.second) {
+            Some(Second::SpaceFirst { space, spread, time }) => {
+                (Some(SpaceFirst::new(cpu, (space, spread, time), size, border)), None)
+            }
+            Some(Second::AlongPath { reaches, wiener }) if has_pilot => {
+                (None, Some(PathWiener::new(cpu, &reaches, wiener, size, border)))
+            }
+            _ => (None, None),
+        };
+        if stages.mix.is_some() {
+            scales[0].track_divergence();
+        }
         Self {
             cpu,
             group,
             stages: stages.clone(),
-            interpolation: params.interpolation,
-            skips_rows: params.skips_rows(1),
-            coarse_variance: (stages.coarse_time.is_some() && count > 1)
-                .then(|| Plane::new(size.0.div_ceil(2), size.1.div_ceil(2), params.border() / 2)),
             subsampling,
-            gains: GainMap::new(params.gain_grid, format.plane_size(0)),
-            assumed: quads(),
-            energies: quads(),
-            scales: Scale::pyramid(&stages.scales[..count], size, group.planes().len(), params.border()),
+            time: TimeStage::new(cpu, round, format, group),
+            noise: QuadNoise::new(size),
+            scales,
+            space_first,
+            path,
+            quads: quad_plane(size),
         }
-    }
-
-    /// Each channel's variance, as a multiple of the group's.
-    fn variances(&self, job: &FrameJob) -> [f32; 2] {
-        let first = if self.group == PlaneGroup::Luma { 0.5 } else { job.noise[1].first_share };
-        [first, 1.0 - first].map(|share| (2.0 * share).max(LEAST_SHARE))
     }
 
     pub fn time(&mut self, job: &FrameJob, thumbnail: &Thumbnail) {
-        self.gains.build(self.cpu, &job.noise[self.group as usize].gain, thumbnail);
-        let [first, second] = self.variances(job);
-        match self.group {
-            PlaneGroup::Luma => self.time_pass(job, thumbnail, [0], [first]),
-            PlaneGroup::Chroma if self.stages.time.guide == 0.0 => {
-                self.time_pass(job, thumbnail, [1, 2], [first, second])
-            }
-            PlaneGroup::Chroma => {
-                let [across, down] = <[usize; 2]>::from(self.subsampling).map(Response::mean);
-                let guide =
-                    job.luma_noise().spectrum.through(across, down) / job.noise[1].spectrum.variance();
-                self.time_pass(job, thumbnail, [1, 2, 0], [first, second, guide.max(LEAST_SHARE)]);
-            }
+        let (params, Scale { noisy, drafted, variance, .. }) = (self.time.params, &mut self.scales[0]);
+        let planes = noisy.iter_mut().chain(drafted.as_mut()).collect();
+        let figures = QuadNoise {
+            kept: self.path.is_some(),
+            stillness: self.path.is_some(),
+            divergence: self.stages.mix.is_some(),
+            ..QuadNoise::ASSUMED
+        };
+        let whole = TimeOutput { params, planes, noise: &mut self.noise, figures, variance: Some(variance) };
+        let mut path = self.path.as_mut().filter(|_| !job.references.is_empty());
+        let shorter = path.iter_mut().flat_map(|path| path.outputs(params));
+        self.time.run(job, thumbnail, &mut Vec::from_iter([whole].into_iter().chain(shorter)));
+        if let (Some(path), Some(pilot), Some(drafted)) = (path, job.pilot, drafted) {
+            let fresh = 1.0 - self.time.persistent(job);
+            path.filter_differences(job, &pilot.planes[0], ([&noisy[0], drafted], &self.noise), fresh);
         }
     }
 
-    /// `planes` are the channels' places in a picture; luma among chroma is the guide.
-    fn time_pass<const C: usize>(
-        &mut self,
-        job: &FrameJob,
-        thumbnail: &Thumbnail,
-        planes: [usize; C],
-        variances: [f32; C],
-    ) {
-        let group = self.group;
-        let channels = |picture| planes.map(|plane| FixedFrame::channel(picture, group, plane));
-        let references: Vec<_> = (job.references.iter())
-            .filter(|reference| reference.offset.unsigned_abs() <= self.stages.most_steps)
-            .map(|&RefFrame { ref picture, ref motion, lighting, offset }| RefPlanes {
-                planes: channels(picture),
-                motion,
-                lighting: planes.map(|plane| lighting[plane]),
-                offset,
-            })
-            .collect();
-        let measured = &job.measured[group as usize];
-        let pass = TimePass {
-            cpu: self.cpu,
-            interpolation: self.interpolation,
-            skips_rows: self.skips_rows,
-            centre: channels(job.picture),
-            references: &references,
-            subsampling: self.subsampling,
-            noise: &job.noise[group as usize],
-            gains: &self.gains,
-            thumbnail,
-            variances,
-            fresh_variance: measured.spectrum.variance() * (1.0 - measured.carried),
-            may_be_frozen: job.may_be_frozen,
-        };
-        let (Scale { noisy, variance, after_space, .. }, coarser) =
-            self.scales.split_first_mut().expect("there is a finest scale");
-        let main = TimeOutput { params: self.stages.time, planes: noisy, variance };
-        let Some((params, variance)) = self.stages.coarse_time.zip(self.coarse_variance.as_mut()) else {
-            return pass.run(&mut [main], &mut self.assumed);
-        };
-        // These planes are idle until the spatial passes.
-        pass.run(&mut [main, TimeOutput { params, planes: after_space, variance }], &mut self.assumed);
-        destripe_all(self.cpu, &job.noise[group as usize], after_space);
-        coarser[0].fill_from(self.cpu, after_space, variance);
-    }
-
     pub fn destripe(&mut self, job: &FrameJob) {
-        destripe_all(self.cpu, &job.noise[self.group as usize], &mut self.scales[0].noisy);
+        if let Some(sigma) = job.noise[self.group as usize].spectrum.row_sigma() {
+            self.scales[0].noisy.iter_mut().for_each(|plane| destripe(self.cpu, plane, sigma));
+        }
     }
 
     /// Whether the spatial stages compare denoised luma too, and so must wait for it.
@@ -152,17 +123,62 @@ impl PlaneFilter {
         &self.scales[0].variance
     }
 
-    /// Returns θ at the finest scale.
-    pub fn space(&mut self, job: &FrameJob) -> f32 {
+    pub fn space(&mut self, job: &FrameJob) {
         let spectrum = &job.noise[self.group as usize].spectrum;
         let filter = ScaleFilter {
             cpu: self.cpu,
             spectrum: spectrum.scaled(1.0 / spectrum.variance()),
-            variances: &self.variances(job),
+            variances: &job.variances(self.group),
             guide_variance: job.luma_noise().spectrum.variance() / spectrum.variance(),
-            has_own_input: self.stages.coarse_time.is_some(),
+            has_references: !job.references.is_empty(),
         };
-        filter.run(&mut self.scales, 0)
+        filter.run(&mut self.scales, 0);
+    }
+
+    /// Makes the second result where it can pay, and mixes the two and the input by SURE.
+    pub fn mix(&mut self, job: &FrameJob, thumbnail: &Thumbnail) -> Option<Mixed> {
+        let &Mix { mut params, camera_error, carried_error, through_weights, .. } =
+            self.stages.mix.as_ref()?;
+        let (input, noise, scale) = (&job.input.planes[0], &job.noise[0], &mut self.scales[0]);
+        let has_stripes = noise.spectrum.row_sigma().is_some();
+        params.model_error += camera_error * BlockSpectrum::new(&noise.spectrum, 0).of_camera()
+            + carried_error * noise.carried
+            + if has_stripes { STRIPE_ERROR } else { 0.0 };
+        // The path's Wiener filter brings back half of a small spot, and so would hide its loss from the guard.
+        let guard = Guard {
+            cpu: self.cpu,
+            input,
+            assumed: &self.noise.assumed,
+            variance: 1.0,
+            spectrum: &noise.spectrum,
+        };
+        let mut path = self.path.as_mut().filter(|_| !job.references.is_empty());
+        let spots = path.is_some().then(|| guard.spots_of(&scale.results()[0], &mut self.quads));
+
+        let (in_space, persistent) = (scale.divergence.as_ref()?, self.time.persistent(job));
+        self.quads.fill(|y, quads| {
+            spread_over_cells(in_space.row(y / 2), quads);
+            for (quad, in_time) in quads.iter_mut().zip(self.noise.divergence.row(y)) {
+                *quad = (persistent + (1.0 - persistent) * in_time) * *quad + through_weights;
+            }
+        });
+        let first = Candidate { samples: &scale.results()[0], divergence: &self.quads };
+        // A low strength asks for less filtering, and does not make the rest of the noise picture.
+        let factor = noise.sigma().powi(2) / noise.spectrum.variance() / job.strength.min(1.0).powi(2);
+        let mix = RegionMix::new(self.cpu, params, input, (&self.noise.assumed, factor), first);
+        let wanted = mix.wanted();
+        let second = wanted.as_ref().and_then(|wanted| match (&mut self.space_first, &mut path) {
+            // Its passes would keep the stripes.
+            (Some(ordering), _) if !has_stripes => {
+                Some((ordering.run(job, (&self.time, thumbnail), &self.noise.assumed, wanted), wanted))
+            }
+            (_, Some(path)) => Some((path.finish(first), wanted)),
+            _ => None,
+        });
+        let result = &mut scale.results_mut()[0];
+        let mixed = mix.finish(result, second);
+        spots.into_iter().for_each(|spots| _ = guard.refund(result, spots));
+        Some(mixed)
     }
 
     /// Returns the largest [`Guard::run`] of its channels.
@@ -171,17 +187,11 @@ impl PlaneFilter {
             return 0.0;
         }
         let spectrum = &job.noise[self.group as usize].spectrum;
-        let channels = job.picture.planes[self.group.planes()].iter().zip(self.variances(job));
+        let channels = job.input.planes[self.group.planes()].iter().zip(job.variances(self.group));
         let shares = channels.zip(self.scales[0].results_mut()).map(|((input, variance), result)| {
-            Guard { cpu: self.cpu, input, assumed: &self.assumed, variance, spectrum }
-                .run(result, &mut self.energies)
+            Guard { cpu: self.cpu, input, assumed: &self.noise.assumed, variance, spectrum }
+                .run(result, &mut self.quads)
         });
         shares.fold(0.0, f32::max)
-    }
-}
-
-fn destripe_all(cpu: Cpu, noise: &NoiseProfile, planes: &mut [Plane<i16>]) {
-    if let Some(sigma) = noise.spectrum.row_sigma() {
-        planes.iter_mut().for_each(|plane| destripe(cpu, plane, sigma));
     }
 }

@@ -1,7 +1,9 @@
 //! Denoises progressive frames of one format.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
+use super::draft::Drafter;
 use super::frame::{Frame, FrameFormat};
 use super::frame_noise::FrameNoise;
 use super::paper::PaperFilter;
@@ -25,6 +27,7 @@ pub(super) struct ProgressiveDenoiser {
     params: VideoParams,
     format: FrameFormat,
     window: FrameWindow,
+    drafter: Option<Arc<Drafter>>,
     /// So many frames are analysed side by side.
     batch: usize,
     method: Method,
@@ -37,21 +40,31 @@ impl ProgressiveDenoiser {
         let (format, finisher) = (FrameFormat { depth, ..declared }, setup.finisher(declared));
         let Setup { cpu, ref settings, .. } = *setup;
         let params = VideoParams::new(settings);
+        let drafter = Drafter::new(cpu, &params, format).map(Arc::new);
         let method = match settings.preset {
             Preset::Paper => Method::Paper(PaperFilter::new(settings, cpu, format, finisher)),
             _ => {
-                let constants = TaskParams::new(setup, &params, format, finisher);
+                let constants = TaskParams::new(setup, &params, format, finisher, drafter.clone());
                 Method::Fixed(Box::new(TaskQueue::new(constants, setup.in_flight(format))))
             }
         };
         let window = FrameWindow::new(cpu, &params, format);
         let batch = setup.in_flight(format).max(1);
-        Self { settings: settings.clone(), params, format, window, batch, method, ready: VecDeque::new() }
+        Self {
+            settings: settings.clone(),
+            params,
+            format,
+            window,
+            drafter,
+            batch,
+            method,
+            ready: VecDeque::new(),
+        }
     }
 
     /// Distinct frames before a frame that it is averaged with.
     pub fn past(&self) -> usize {
-        self.params.past
+        self.params.past()
     }
 
     pub fn push(&mut self, frame: Frame, is_wanted: bool) {
@@ -77,7 +90,7 @@ impl ProgressiveDenoiser {
 
     /// Hands all but the newest `held_back` distinct frames to the filter.
     fn analyse(&mut self, held_back: usize) {
-        let Self { settings, format, window, method, ready, .. } = self;
+        let Self { settings, params, format, window, drafter, method, ready, .. } = self;
         window.measure();
         let count = window.waiting().saturating_sub(held_back);
         match method {
@@ -93,7 +106,15 @@ impl ProgressiveDenoiser {
                 }
             }
             Method::Fixed(tasks) => {
-                for task in window.take(count, |centre, copies| task(centre, copies, settings, *format)) {
+                if let Some(drafter) = drafter {
+                    window.draft(count, |centre| {
+                        let noise = FrameNoise::of(centre, settings, *format);
+                        drafter.draft(&noise.job(centre.input(), &centre.references()))
+                    });
+                }
+                for task in
+                    window.take(count, |centre, copies| task(centre, copies, settings, params, *format))
+                {
                     ready.extend(tasks.push(task));
                 }
             }
@@ -114,7 +135,13 @@ fn stats(centre: Centre, &FrameNoise { level, .. }: &FrameNoise) -> impl Iterato
 }
 
 /// Steps 1 to 3 of docs/method.md. The rest is the task's.
-fn task(centre: Centre, copies: Vec<InputFrame>, settings: &Settings, format: FrameFormat) -> FrameTask {
+fn task(
+    centre: Centre,
+    copies: Vec<InputFrame>,
+    settings: &Settings,
+    params: &VideoParams,
+    format: FrameFormat,
+) -> FrameTask {
     // 1. Measure the noise.
     let noise = FrameNoise::of(centre, settings, format);
     // 2. Find the motion, and 3. match the lighting.
@@ -125,5 +152,7 @@ fn task(centre: Centre, copies: Vec<InputFrame>, settings: &Settings, format: Fr
         let kept = StaticSamples::find(&copy.frame, &masks, noise.may_be_frozen);
         (copy, stats, kept)
     });
-    FrameTask { copies: copies.collect(), picture: centre.picture().clone(), references, noise, is_wanted }
+    let adjacent = if is_wanted && params.reads_adjacent() { centre.adjacent() } else { Vec::new() };
+    let (input, (draft, left)) = (centre.input().clone(), centre.draft());
+    FrameTask { copies: copies.collect(), input, draft, left, references, adjacent, noise, is_wanted }
 }

@@ -7,10 +7,10 @@ use fearless_simd::dispatch;
 
 use super::params::ScaleStages;
 use crate::dsp::cpu::Cpu;
+use crate::dsp::lanes::nearest;
 use crate::dsp::plane::Plane;
 use crate::filter::orderings::SpatialOrderings;
 use crate::filter::pyramid;
-use crate::filter::sure::probe;
 use crate::filter::wiener::BlockWiener;
 use crate::noise::video::{BlockSpectrum, Spectrum};
 
@@ -30,16 +30,27 @@ pub(super) struct Scale {
     pub variance: Plane<f32>,
     /// Denoised luma at this size, if the stages use it. Only the finest scale's may.
     pub guide: Option<Plane<i16>>,
-    pub after_space: Vec<Plane<i16>>,
+    /// The mean of the first round's results, if there are such. Only the finest scale of luma may have it.
+    pub drafted: Option<Plane<i16>>,
+    after_space: Vec<Plane<i16>>,
     after_wiener: Vec<Plane<i16>>,
+    /// That of the Wiener stage, if it is tracked.
+    pub divergence: Option<Plane<f32>>,
     /// The finer scale's samples at this size, and then what the filter changed in them.
     change: Vec<Plane<i16>>,
 }
 
+impl ScaleStages {
+    /// The factor on the variance that the passes assume in this noise.
+    pub(super) fn coarseness(&self, noise: &BlockSpectrum) -> f32 {
+        noise.grain_area().min(MOST_GRAIN_AREA).powf(self.grain_exponent)
+    }
+}
+
 impl Scale {
     /// One for each of `stages`, finest first.
-    pub fn pyramid(
-        stages: &[ScaleStages],
+    pub fn pyramid<'a>(
+        stages: impl Iterator<Item = &'a ScaleStages>,
         size: (usize, usize),
         channels: usize,
         border: usize,
@@ -58,16 +69,23 @@ impl Scale {
                 noisy: planes(true),
                 variance: Plane::new(width.div_ceil(2), height.div_ceil(2), border / 2).read_up_to(reach / 2),
                 guide: (stages.space.guide > 0.0).then(plane),
+                drafted: None,
+                divergence: None,
                 after_space: planes(true),
                 after_wiener: planes(stages.wiener.is_some()),
                 change: planes(halvings > 0),
             }
         };
-        stages.iter().enumerate().map(scale).collect()
+        stages.enumerate().map(scale).collect()
+    }
+
+    pub fn track_divergence(&mut self) {
+        let size = (self.noisy[0].width, self.noisy[0].height);
+        self.divergence = self.stages.wiener.map(|_| BlockWiener::divergence_plane(size));
     }
 
     /// Takes a finer scale's samples and their variance as its own input.
-    pub fn fill_from(&mut self, cpu: Cpu, planes: &[Plane<i16>], variance: &Plane<f32>) {
+    fn fill_from(&mut self, cpu: Cpu, planes: &[Plane<i16>], variance: &Plane<f32>) {
         for (source, noisy) in planes.iter().zip(&mut self.noisy) {
             pyramid::reduce(cpu, source, noisy);
         }
@@ -92,44 +110,34 @@ pub(super) struct ScaleFilter<'a> {
     pub variances: &'a [f32],
     /// The same for the noise that the guide had before it was filtered.
     pub guide_variance: f32,
-    /// The second scale has been filled already, from a time pass of its own.
-    pub has_own_input: bool,
+    /// Without other frames, a first round knows nothing that the passes do not.
+    pub has_references: bool,
 }
 
 impl ScaleFilter<'_> {
     /// Filters the first of `scales`, which is halved `halvings` times, with the help of the rest.
-    /// Returns its θ.
-    pub fn run(&self, scales: &mut [Scale], halvings: usize) -> f32 {
+    pub fn run(&self, scales: &mut [Scale], halvings: usize) {
         let (scale, coarser) = scales.split_first_mut().expect("there is a finest scale");
         let mut noise = BlockSpectrum::new(&self.spectrum, halvings);
         if !coarser.is_empty() {
-            let is_filled = halvings == 0 && self.has_own_input;
             // Nothing is added to the coarsest scale's input, so that needs no copy.
-            let keeps_input = coarser.len() == 1 && !is_filled;
+            let keeps_input = coarser.len() == 1;
             if keeps_input {
                 coarser[0].fill_from(self.cpu, &scale.noisy, &scale.variance);
             } else {
-                self.reduce(scale, &mut coarser[0], is_filled);
+                self.reduce(scale, &mut coarser[0]);
             }
             self.run(coarser, halvings + 1);
             self.add_change(&mut coarser[0], keeps_input, scale);
             noise = noise.after_coarser_scale(REMOVED);
         }
-        let theta = self.space(scale, &noise);
+        self.space(scale, &noise);
         self.wiener(scale, &noise);
-        theta
     }
 
-    fn reduce(&self, fine: &Scale, coarse: &mut Scale, is_filled: bool) {
-        for (source, before) in fine.noisy.iter().zip(&mut coarse.change) {
-            pyramid::reduce(self.cpu, source, before);
-        }
-        if !is_filled {
-            for (noisy, before) in coarse.noisy.iter_mut().zip(&coarse.change) {
-                noisy.fill(|y, row| row.copy_from_slice(before.row(y)));
-            }
-            pyramid::reduce_variance(self.cpu, &fine.variance, &mut coarse.variance);
-        }
+    fn reduce(&self, fine: &Scale, coarse: &mut Scale) {
+        coarse.fill_from(self.cpu, &fine.noisy, &fine.variance);
+        coarse.change.iter_mut().zip(&coarse.noisy).for_each(|(before, noisy)| before.copy_from(noisy));
     }
 
     fn add_change(&self, coarse: &mut Scale, keeps_input: bool, fine: &mut Scale) {
@@ -149,10 +157,9 @@ impl ScaleFilter<'_> {
         coarse.change = changes;
     }
 
-    fn space(&self, scale: &mut Scale, noise: &BlockSpectrum) -> f32 {
+    fn space(&self, scale: &mut Scale, noise: &BlockSpectrum) {
         let Scale { stages, noisy, guide, variance, after_space, .. } = scale;
-        let coarseness = noise.grain_area().min(MOST_GRAIN_AREA).powf(stages.grain_exponent);
-        let passes = Passes { cpu: self.cpu, stages, variance, coarseness };
+        let passes = Passes { cpu: self.cpu, stages, variance, coarseness: stages.coarseness(noise) };
         let own = |channel: usize| noise.variance() * self.variances[channel];
         match (&noisy[..], guide) {
             ([u, v], Some(guide)) => passes.run(
@@ -168,7 +175,13 @@ impl ScaleFilter<'_> {
     fn wiener(&self, scale: &mut Scale, noise: &BlockSpectrum) {
         let Some(params) = scale.stages.wiener else { return };
         for (channel, output) in scale.after_wiener.iter_mut().enumerate() {
-            scale.after_space[channel].mirror_border();
+            // Either way, the border is brought up to date.
+            scale.after_space[channel].fill(|y, row| {
+                let Some(drafted) = scale.drafted.as_ref().filter(|_| self.has_references) else { return };
+                dispatch!(self.cpu.level, _ => for (own, &drafted) in row.iter_mut().zip(drafted.row(y)) {
+                    *own += nearest(scale.stages.drafted_share * (f32::from(drafted) - f32::from(*own))) as i16;
+                });
+            });
             let wiener = BlockWiener {
                 cpu: self.cpu,
                 params,
@@ -176,8 +189,9 @@ impl ScaleFilter<'_> {
                 pilot: &scale.after_space[channel],
                 variance: &scale.variance,
                 spectrum: noise.scaled(self.variances[channel]),
+                keeps_mean: true,
             };
-            wiener.run(output);
+            wiener.run(output, scale.divergence.as_mut());
         }
     }
 }
@@ -191,18 +205,22 @@ struct Passes<'a> {
 }
 
 impl Passes<'_> {
-    /// Fits θ, writes the combined orderings, and returns θ.
     fn run<const C: usize>(
         &self,
         channels: [&Plane<i16>; C],
         variances: [f32; C],
         outputs: &mut [Plane<i16>],
-    ) -> f32 {
+    ) {
         let Self { cpu, stages, variance, coarseness } = *self;
-        let passes =
-            SpatialOrderings { cpu, params: &stages.space, channels, variance, variances, coarseness };
-        let theta = if stages.sure_tiles == 0 { 1.0 } else { probe::fit_theta(&passes, stages.sure_tiles) };
-        passes.run(theta, outputs);
-        theta
+        SpatialOrderings {
+            cpu,
+            params: &stages.space,
+            channels,
+            variance,
+            variances,
+            coarseness,
+            wanted: None,
+        }
+        .run(outputs, None);
     }
 }

@@ -2,28 +2,35 @@
 //!
 //! The error is `(f - u)² - v + 2 v ∂u/∂f`, for input `f`, result `u` and white noise of variance
 //! `v`. The divergence of all stages together is measured, by filtering again with a ±ε probe added.
+//! That is more exact than the figure that the mix has from the stages themselves.
 
 use super::fixed_frame::FixedFrame;
 use super::frame_filter::FrameFilter;
 use super::job::FrameJob;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
-use crate::filter::sure::{probe_sign, probe_size};
 use crate::noise::video::{BlockSpectrum, NoiseProfile};
 
 /// Noise with grains up to this area counts as white.
 const WHITE_GRAIN_AREA: f32 = 1.05;
 
-/// The gain in luma PSNR, where SURE holds: it knows neither coarse noise, nor the error that other
-/// frames bring in.
+/// 1 or -1, without a pattern that a filter could follow.
+fn probe_sign(index: u32) -> i16 {
+    let mixed = index.wrapping_mul(0x9E37_79B1);
+    let mixed = (mixed ^ (mixed >> 15)).wrapping_mul(0x85EB_CA6B);
+    if mixed >> 31 == 0 { 1 } else { -1 }
+}
+
+/// The gain in luma PSNR. The probe is white, so the noise must be too.
 pub(super) fn gain_db(filter: &mut FrameFilter, job: &FrameJob) -> Option<f32> {
     let noise = job.noise[0];
     let is_white =
         noise.sigma() > 0.0 && BlockSpectrum::new(&noise.spectrum, 0).grain_area() <= WHITE_GRAIN_AREA;
-    if !is_white || !job.references.is_empty() {
+    if !is_white || !job.references.is_empty() || !job.adjacent.is_empty() {
         return None;
     }
-    let input = &job.picture.planes[0];
-    let epsilon = probe_size(noise.sigma() * UNITS_PER_LEVEL);
+    let input = &job.input.planes[0];
+    // Well above the kernels' rounding, and small enough for the filter to respond linearly.
+    let epsilon = (0.1 * noise.sigma() * UNITS_PER_LEVEL).clamp(4.0, 1024.0) as i16;
     let probe = |x: usize, y: usize| probe_sign((y * input.width + x) as u32);
     let copy = |source: &Plane<i16>, epsilon: i16| {
         let mut plane = Plane::new(source.width, source.height, source.border);
@@ -34,13 +41,13 @@ pub(super) fn gain_db(filter: &mut FrameFilter, job: &FrameJob) -> Option<f32> {
         });
         plane
     };
-    let planes = job.picture.planes.iter().enumerate();
+    let planes = job.input.planes.iter().enumerate();
     let probed = FixedFrame::of(
         planes.map(|(index, plane)| copy(plane, if index == 0 { epsilon } else { 0 })).collect(),
     );
 
     let luma_only = FrameJob { noise: [noise, NoiseProfile::default()], ..*job };
-    let moved = copy(filter.run(&FrameJob { picture: &probed, ..luma_only }).planes[0]?, 0);
+    let moved = copy(filter.run(&FrameJob { input: &probed, picture: &probed, ..luma_only }).planes[0]?, 0);
     let result = copy(filter.run(&luma_only).planes[0]?, 0);
     let (mut before, mut after) = (0.0, 0.0);
     for y in 0..input.height {

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use super::draft::{Drafter, NoiseLeft};
 use super::finish::{Denoised, Finisher};
-use super::fixed_frame::FixedFrame;
+use super::fixed_frame::{FixedFrame, SharedFrame};
 use super::frame::{Frame, FrameFormat};
 use super::frame_filter::FrameFilter;
 use super::frame_noise::FrameNoise;
 use super::job::{FrameJob, RefFrame};
-use super::params::VideoParams;
+use super::params::{DraftKind, VideoParams};
 use super::setup::Setup;
 use super::static_samples::StaticSamples;
 use super::stats::FrameStats;
@@ -21,8 +22,12 @@ pub(super) type Finished = Vec<(Frame, FrameStats)>;
 pub(super) struct FrameTask {
     /// The frame and its repeats, each with the samples that stay as they are.
     pub copies: Vec<(InputFrame, FrameStats, StaticSamples)>,
-    pub picture: Arc<FixedFrame>,
+    pub input: SharedFrame,
+    pub draft: Option<SharedFrame>,
+    /// These three are as in [`FrameJob`].
+    pub left: Option<Arc<NoiseLeft>>,
     pub references: Vec<RefFrame>,
+    pub adjacent: Vec<RefFrame>,
     pub noise: FrameNoise,
     /// Otherwise nobody looks at the results.
     pub is_wanted: bool,
@@ -36,11 +41,25 @@ pub(super) struct TaskParams {
     format: FrameFormat,
     finisher: Finisher,
     wants_gain: bool,
+    drafter: Option<Arc<Drafter>>,
 }
 
 impl TaskParams {
-    pub fn new(setup: &Setup, params: &VideoParams, format: FrameFormat, finisher: Finisher) -> Self {
-        Self { cpu: setup.cpu, params: params.clone(), format, finisher, wants_gain: setup.wants_gain() }
+    pub fn new(
+        setup: &Setup,
+        params: &VideoParams,
+        format: FrameFormat,
+        finisher: Finisher,
+        drafter: Option<Arc<Drafter>>,
+    ) -> Self {
+        Self {
+            cpu: setup.cpu,
+            params: params.clone(),
+            format,
+            finisher,
+            wants_gain: setup.wants_gain(),
+            drafter,
+        }
     }
 }
 
@@ -54,16 +73,18 @@ pub(super) struct TaskRunner {
 
 impl TaskRunner {
     pub fn new(constants: &TaskParams) -> Self {
-        let filter = FrameFilter::new(constants.cpu, &constants.params, constants.format);
+        let TaskParams { cpu, ref params, format, .. } = *constants;
+        let has_pilot = params.draft_kind() == Some(DraftKind::Pilot);
+        let filter = FrameFilter::new(cpu, &params.last, format, params.border(), has_pilot);
         Self { constants: constants.clone(), filter, repeat: None }
     }
 
-    /// Steps 4 to 8 of docs/method.md.
+    /// Steps 4 to 9 of docs/method.md.
     pub fn run(
         &mut self,
-        FrameTask { copies, picture, references, noise, is_wanted }: FrameTask,
+        FrameTask { copies, input, draft, left, references, adjacent, noise, is_wanted }: FrameTask,
     ) -> Finished {
-        let TaskParams { cpu, ref params, format, finisher, wants_gain } = self.constants;
+        let TaskParams { cpu, ref params, format, finisher, wants_gain, ref drafter } = self.constants;
         if !is_wanted {
             return copies.into_iter().map(|(copy, stats, _)| (finisher.skip(copy.frame), stats)).collect();
         }
@@ -74,29 +95,41 @@ impl TaskRunner {
                 finished.push(repeated(first, copy.frame));
                 continue;
             }
-            // A repeat that was encoded again is filtered from its own samples.
-            let picture = if stats.repeat {
-                let own = self.repeat.get_or_insert_with(|| FixedFrame::new(format, params));
+            let is_pilot = params.draft_kind() == Some(DraftKind::Pilot);
+            let (mut input, mut draft, mut left): (&FixedFrame, _, _) = (&input, draft.clone(), left.clone());
+            // A repeat that was encoded again is filtered from its own samples, in both rounds.
+            if stats.repeat {
+                let own = self
+                    .repeat
+                    .get_or_insert_with(|| FixedFrame::new(format, params.border(), params.guides()[0]));
                 own.load(cpu, &copy.frame, copy.clipping);
-                own
-            } else {
-                &*picture
-            };
+                input = own;
+                if let Some((drafter, (first, _))) = drafter.as_ref().zip(params.first.as_ref()) {
+                    let inputs = if is_pilot { &references } else { &adjacent };
+                    let near = inputs.partition_point(|frame| frame.offset.unsigned_abs() <= first.later);
+                    let (own, own_left) = drafter.draft(&noise.job(input, &inputs[..near]));
+                    (draft, left) = (Some(own), own_left.map(Arc::new));
+                }
+            }
+            let draft = draft.as_ref().map(|draft| &***draft);
             let job = FrameJob {
-                picture,
-                references: &references,
-                noise: noise.to_remove,
-                measured: noise.measured,
-                may_be_frozen: noise.may_be_frozen || noise.is_of_still,
+                picture: draft.filter(|_| !is_pilot).unwrap_or(input),
+                left: left.as_ref().map(|left| &***left),
+                pilot: draft.filter(|_| is_pilot),
+                adjacent: &adjacent,
+                ..noise.job(input, &references)
             };
-            stats.sure_gain_db = wants_gain.then(|| sure_gain::gain_db(filter, &job)).flatten();
-            // 4. Average along time, 5. take out row noise, 6. filter in space, and 7. check the result.
+            let probed = wants_gain.then(|| sure_gain::gain_db(filter, &job)).flatten();
+            // 4. Average along time, 5. take out row noise, 6. filter in space, 7. mix, and 8. check the result.
             let filtered = filter.run(&job);
-            stats.theta = filtered.theta.map_or(Vec::new(), |theta| vec![theta, 1.0 - theta]);
+            if filtered.planes[0].is_some() {
+                stats.theta = filtered.mixed.map_or(vec![1.0, 0.0], |mixed| mixed.theta.into());
+            }
+            stats.sure_gain_db =
+                probed.or(filtered.mixed.filter(|_| wants_gain).and_then(|mixed| mixed.gain_db));
             stats.noise.held_back += (1.0 - stats.noise.held_back) * filtered.given_back;
-            // 8. Add grain and round the result, except where the input has no noise.
-            let denoised =
-                Denoised::Fixed { planes: filtered.planes, input: picture, clipping: copy.clipping, kept };
+            // 9. Add grain and round the result, except where the input has no noise.
+            let denoised = Denoised::Fixed { planes: filtered.planes, input, clipping: copy.clipping, kept };
             finished.push((finisher.finish(copy.frame, denoised, &noise.level), stats));
         }
         finished

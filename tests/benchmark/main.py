@@ -11,7 +11,7 @@ from running import ROOT
 from sections import SECTIONS
 from workbench import Bench, Table
 
-PAGE = ROOT / "docs/performance.md"
+PAGES = (ROOT / "docs/performance.md", ROOT / "docs/method.md")
 
 
 def markdown(table: Table) -> str:
@@ -22,7 +22,8 @@ def markdown(table: Table) -> str:
 def write(name: str, text: str) -> None:
     print(text, end="\n\n", flush=True)
     marked = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    PAGE.write_text(marked.sub(lambda found: f"{found[1]}{text}\n{found[2]}", PAGE.read_text(), count=1))
+    for page in PAGES:
+        page.write_text(marked.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text(), count=1))
 
 
 def machine() -> str:

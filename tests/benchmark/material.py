@@ -2,6 +2,7 @@
 
 import gzip
 import subprocess
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,9 @@ FOOTAGE = {
     OPENCV / "opencv4/html/box.mp4.gz": 150,
     OPENCV / "opencv4/html/cup.mp4.gz": 60,
 }
+PICTURES = OPENCV / "examples/data"
+# A bird that struts and shakes its head close to a hand-held camera.
+COCKATOO = Path("/usr/lib/python3/dist-packages/imageio/resources/images/cockatoo.mp4")
 BRAIN = Path("/usr/share/mricron/templates/ch2.nii.gz")
 
 
@@ -67,17 +71,21 @@ class Clip:
         return Clip(tuple(plane.astype("<u2") * 4 for plane in self.planes))
 
 
-def footage(scratch: Path) -> list[Clip]:
-    clips = []
-    for path, first in FOOTAGE.items():
+def excerpt(path: Path, first: int, size: tuple[int, int] = (WIDTH, HEIGHT), length: int = LENGTH) -> Clip:
+    """A picture is repeated."""
+    with tempfile.TemporaryDirectory() as scratch:
         if path.suffix == ".gz":
-            (scratch / path.stem).write_bytes(gzip.decompress(path.read_bytes()))
-            path = scratch / path.stem
-        graph = f"trim=start_frame={first}:end_frame={first + LENGTH},scale={WIDTH}:{HEIGHT}:flags=area"
-        command = ["ffmpeg", "-v", "fatal", "-i", str(path), "-vf", graph, "-fps_mode", "passthrough"]
+            data, path = gzip.decompress(path.read_bytes()), Path(scratch, path.stem)
+            path.write_bytes(data)
+        graph = f"trim=start_frame={first}:end_frame={first + length},scale={size[0]}:{size[1]}:flags=area"
+        command = ["ffmpeg", "-v", "fatal", "-stream_loop", "-1", "-i", str(path), "-vf", graph]
+        command += ["-frames:v", str(length), "-fps_mode", "passthrough"]
         command += ["-f", "rawvideo", "-pix_fmt", "yuv420p", "-"]
-        clips.append(Clip.from_raw(subprocess.check_output(command), WIDTH, HEIGHT))
-    return clips
+        return Clip.from_raw(subprocess.check_output(command), *size)
+
+
+def footage() -> list[Clip]:
+    return [excerpt(path, first) for path, first in FOOTAGE.items()]
 
 
 def wall(clips: list[Clip], width: int, height: int, length: int) -> Clip:

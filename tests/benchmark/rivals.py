@@ -66,6 +66,24 @@ def vbm3d(clip: Any, strength: float) -> Any:
     return clip.bm3dcpu.BM3Dv2(ref=basic, sigma=strength, radius=3, block_step=4)
 
 
+def degrain(clip: Any, strength: float) -> Any:
+    """Three frames each way. It takes whole numbers, and matches blocks on a blurred copy."""
+    import vapoursynth
+
+    levels = clip.std.Expr("x 255 *", vapoursynth.GRAY8)
+    searched = levels.std.Convolution([1, 2, 1], mode="hv").mv.Super()
+    vectors = []
+    for delta in (1, 2, 3):
+        for is_backward in (True, False):
+            vectors.append(
+                searched.mv.Analyse(blksize=16, overlap=8, isb=is_backward, delta=delta, truemotion=False)
+            )
+    # The limit is on the summed difference of 8×8 samples. Noise must not count as a cut.
+    limits = {"thsad": round(64 * strength), "thscd1": 64 * 255}
+    result = levels.mv.Degrain3(levels.mv.Super(levels=1), *vectors, plane=0, **limits)
+    return result.std.Expr("x 255 /", vapoursynth.GRAYS)
+
+
 def installed() -> list[Rival]:
     rivals = [
         in_ffmpeg("hqdn3d", lambda strength: f"hqdn3d={strength}", 2.0, 120),
@@ -78,6 +96,8 @@ def installed() -> list[Rival]:
             rivals.append(
                 in_vapoursynth("nlm-ispc", lambda c, h: c.nlm_ispc.NLMeans(d=2, a=2, s=3, h=h), 1.0, 30)
             )
+        if hasattr(core, "mv"):
+            rivals.append(in_vapoursynth("MVTools Degrain3", degrain, 1.5, 30))
         if hasattr(core, "bm3dcpu"):
             rivals.append(in_vapoursynth("V-BM3D", vbm3d, 1.8, 8))
     return rivals

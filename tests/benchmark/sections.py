@@ -1,4 +1,4 @@
-"""One function for each table of docs/performance.md. Each returns its rows, headings first."""
+"""One function for each table of the manual. Each returns its rows, headings first."""
 
 import statistics
 import subprocess
@@ -17,10 +17,14 @@ import scans
 from material import Array, Clip, psnr
 from plot import plot
 from running import RELEASE, ROOT, Argument, median_seconds, ours, peak_megabytes, seconds, thread_times
+from steps import steps
 from task_graph import TaskGraph
 from workbench import PRESETS, TIMED_FRAMES, Bench, Table
 
+import motion as hard_motion
+
 SIGMAS = (10, 20, 40)
+LIGHT_SIGMA = 4
 # The white noise whose strength the other denoisers start from on the camera's clips.
 CAMERA_SIGMA = 10
 MODELLED_FRAMES = 240
@@ -51,20 +55,23 @@ def our_luma(preset: str, clip: Clip) -> Array:
     return Clip.from_raw(data, *clip.size).planes[0]
 
 
+def tuned(rival: rivals.Rival, case: Case) -> tuple[float, float]:
+    """Its best strength, and its score there."""
+
+    def score(strength: float) -> float:
+        return case.score(lambda clip: rivals.luma_of(rival, clip, strength))
+
+    return rivals.best_strength(score, rival.first_guess * case.sigma)
+
+
 def video(bench: Bench) -> Table:
     cases = [Case(f"dB at σ {s}", s, [(clip.noisy(s), clip) for clip in bench.clips]) for s in SIGMAS]
     cases.append(Case("dB, camera", CAMERA_SIGMA, [camera.film(clip) for clip in bench.clips]))
-
-    def rival_score(rival: rivals.Rival, case: Case, strength: float) -> float:
-        return case.score(lambda clip: rivals.luma_of(rival, clip, strength))
-
     scores: dict[str, list[float]] = {}
     rates: dict[str, float] = {}
     for rival in rivals.installed():
-        tuned = [
-            rivals.best_strength(partial(rival_score, rival, c), rival.first_guess * c.sigma) for c in cases
-        ]
-        scores[rival.name], strength, count = [best for _, best in tuned], tuned[1][0], rival.timed_frames
+        results = [tuned(rival, case) for case in cases]
+        scores[rival.name], strength, count = [best for _, best in results], results[1][0], rival.timed_frames
         if rival.graph:
             command = ["ffmpeg", "-v", "error", "-i", str(bench.full_hd_file), "-vf", rival.graph(strength)]
             (time,) = median_seconds([*command, "-frames:v", str(count), "-f", "null", "-"], rounds=3)
@@ -80,6 +87,27 @@ def video(bench: Bench) -> Table:
     rows = [["", *(case.heading for case in cases), "1080p fps"]]
     rows.append(["Noisy input", *(f"{case.score(lambda clip: clip.planes[0]):.2f}" for case in cases), ""])
     return rows + [[name, *(f"{db:.2f}" for db in scores[name]), f"{rates[name]:.3g}"] for name in scores]
+
+
+def motion(bench: Bench) -> Table:
+    moving = hard_motion.clips()
+    cases = [
+        Case(
+            f"Ordinary, σ {LIGHT_SIGMA}",
+            LIGHT_SIGMA,
+            [(clip.noisy(LIGHT_SIGMA), clip) for clip in bench.clips],
+        )
+    ]
+    for name, clip in zip(("Bird", "Water", "Spray"), moving):
+        cases += [Case(f"{name}, σ {s}", s, [(clip.noisy(s), clip)]) for s in (LIGHT_SIGMA, 15)]
+    scores = {"Noisy input": [case.score(lambda clip: clip.planes[0]) for case in cases]}
+    for rival in rivals.installed():
+        if rival.name in ("hqdn3d", "MVTools Degrain3", "V-BM3D"):
+            scores[rival.name] = [tuned(rival, case)[1] for case in cases]
+    for preset in PRESETS:
+        scores[f"snlm-video {preset}"] = [case.score(partial(our_luma, preset)) for case in cases]
+    rows = [[name, *(f"{db:.2f}" for db in figures)] for name, figures in scores.items()]
+    return [["", *(case.heading for case in cases)], *rows]
 
 
 def scaling(bench: Bench) -> Table:
@@ -207,6 +235,8 @@ SECTIONS = {
     section.__name__: section
     for section in (
         video,
+        motion,
+        steps,
         *scans.SECTIONS,
         scaling,
         cores,

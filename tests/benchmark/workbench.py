@@ -19,7 +19,7 @@ class Bench:
 
     @cached_property
     def clips(self) -> list[Clip]:
-        return material.footage(self.scratch)
+        return material.footage()
 
     @cached_property
     def full_hd(self) -> Clip:

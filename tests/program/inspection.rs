@@ -95,8 +95,30 @@ fn the_report_holds_the_settings_the_noise_over_time_and_the_speed() {
     assert_eq!((&report["timeline"][1]["frame"], &report["timeline"][1]["time"]), (&3.into(), &0.3.into()));
     let finest = report["by_scale"][0]["sigma"].as_f64().unwrap();
     assert!((finest - 10.0).abs() < 1.0 && report["by_brightness"][3]["from"] == 96, "{report}");
-    let theta: f64 = report["theta"].as_array().unwrap().iter().map(|share| share.as_f64().unwrap()).sum();
-    assert!((theta - 1.0).abs() < 0.1 && report["fps"].as_f64().unwrap() > 0.0, "{report}");
+    assert!(report["fps"].as_f64().unwrap() > 0.0, "{report}");
+}
+
+#[test]
+fn the_report_has_sures_shares_and_its_estimate_of_the_gain() {
+    let folder = Folder::new();
+    folder.write("in.y4m", y4m("W96 H96", noisy_frames(96, 96, 12, |_| 10.0)));
+    for preset in ["balanced", "best"] {
+        // Where less counts as noise than there is, the rest is picture that no frame shares.
+        let [(all, most), (half, less)] = [10, 5].map(|sigma| {
+            let report = folder
+                .run(&format!("in.y4m out.y4m -y --preset {preset} --sigma {sigma} --report -"))
+                .succeeds()
+                .json();
+            let theta: Vec<f64> =
+                report["theta"].as_array().unwrap().iter().map(|share| share.as_f64().unwrap()).collect();
+            assert!(theta.len() == 3 && (theta.iter().sum::<f64>() - 1.0).abs() < 1e-3, "{report}");
+            (theta[2], report["sure_gain_db"].as_f64().unwrap())
+        });
+        assert!(
+            all < 0.02 && half > 0.15 && most > 8.0 && less < 3.0,
+            "{preset}: {all}, {half}; {most}, {less} dB"
+        );
+    }
 }
 
 #[test]

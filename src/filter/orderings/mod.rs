@@ -4,4 +4,4 @@ mod permutations;
 pub(crate) mod spatial;
 
 pub(crate) use permutations::all_orderings;
-pub(crate) use spatial::{SpatialOrderings, TileInput};
+pub(crate) use spatial::SpatialOrderings;

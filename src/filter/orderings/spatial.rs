@@ -1,4 +1,4 @@
-//! Video's two orderings, x then y and y then x, and their mix.
+//! Video's passes in space: x then y, or the mean of that and y then x.
 
 use std::cell::RefCell;
 
@@ -7,9 +7,10 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{MAX_I16_LANES, blend, load, q15, store};
-use crate::dsp::plane::{Plane, Tile, View, even_tile_height};
+use crate::dsp::plane::{Plane, Rect, Tile, View, even_tile_height};
 use crate::dsp::prefetch::Ahead;
 use crate::dsp::tasks::Tasks;
+use crate::filter::blocks::Blocks;
 use crate::filter::cells::{STRIP, filtered_channels, prefetch_row, tiles_by_place};
 use crate::filter::pass::{PassScratch, StripOutput, StripPass};
 use crate::filter::patchlift::{CellPatch, Falloff, Neighbour, StripWeights};
@@ -30,6 +31,8 @@ pub(crate) struct SpatialParams {
     pub patch_radius: usize,
     /// The weight of the guide's squared difference in the distance.
     pub guide: f32,
+    /// Y then x is run too, for twice the work.
+    pub has_both_orders: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -77,9 +80,9 @@ impl SpatialParams {
 
 /// Samples and their noise, addressed from a tile's corner.
 #[derive(Clone, Copy)]
-pub(crate) struct TileInput<'a, const C: usize> {
-    pub channels: [View<'a, i16>; C],
-    pub variance: View<'a, f32>,
+struct TileInput<'a, const C: usize> {
+    channels: [View<'a, i16>; C],
+    variance: View<'a, f32>,
 }
 
 /// Starts to fetch the samples of a row of cells.
@@ -97,13 +100,13 @@ impl<const C: usize> TileInput<'_, C> {
     }
 
     /// Both coordinates are even.
-    pub fn at(&self, x: isize, y: isize) -> Self {
+    fn at(&self, x: isize, y: isize) -> Self {
         Self { channels: self.channels.map(|view| view.at(x, y)), variance: self.variance.at(x / 2, y / 2) }
     }
 }
 
 #[derive(Default)]
-pub(crate) struct OrderingScratch {
+struct OrderingScratch {
     /// With what lies between an ordering's two passes.
     passes: (PassScratch, StripOutput),
     results: [StripOutput; 2],
@@ -122,59 +125,50 @@ pub(crate) struct SpatialOrderings<'a, const C: usize> {
     pub variances: [f32; C],
     /// A factor on the variance, which allows for noise with large grains.
     pub coarseness: f32,
+    /// If given, tiles without any of these blocks are only copied.
+    pub wanted: Option<&'a Blocks<bool>>,
 }
 
 impl<const C: usize> SpatialOrderings<'_, C> {
-    /// Writes `theta` of the x-then-y result plus the rest of the y-then-x result.
-    pub fn run(&self, theta: f32, planes: &mut [Plane<i16>]) {
-        let (left, right) = self.params.margins();
-        let height = even_tile_height(self.channels[0].height, 96);
-        let tiles = tiles_by_place(planes, STRIP - left - right, height);
-        tiles.run_tasks(|mut tiles| {
-            SCRATCH.with_borrow_mut(|scratch| {
-                let rect = tiles[0].rect;
-                let input = self.input().at(rect.x as isize, rect.y as isize);
-                let (size, OrderingScratch { passes, results: [xy, yx] }) =
-                    ((rect.width, rect.height), scratch);
-                let xy = self.ordering(input, [Axis::X, Axis::Y], size, &tiles, passes, xy);
-                if theta == 1.0 {
-                    return tiles.iter_mut().zip(xy).for_each(|(tile, samples)| tile.copy_from(samples));
-                }
-                let yx = self.ordering(input, [Axis::Y, Axis::X], size, &[], passes, yx);
-                for (channel, tile) in tiles.iter_mut().enumerate() {
-                    dispatch!(self.cpu.level, simd => combine(simd, xy[channel], yx[channel], theta, tile));
-                }
-            });
-        });
+    /// `left` gets the variance that x then y leaves of white noise, in the cells of the tiles that are filtered.
+    pub fn run(&self, planes: &mut [Plane<i16>], left: Option<&mut Plane<f32>>) {
+        let margins = self.params.margins();
+        let (width, height) = (STRIP - margins.0 - margins.1, even_tile_height(self.channels[0].height, 96));
+        let mut cells = left.into_iter().flat_map(|plane| plane.tiles(width / 2, height / 2));
+        let places = tiles_by_place(planes, width, height).into_iter().map(|tiles| (tiles, cells.next()));
+        Vec::from_iter(places)
+            .run_tasks(|(tiles, cells)| SCRATCH.with_borrow_mut(|scratch| self.tile(tiles, cells, scratch)));
     }
 
-    pub fn input(&self) -> TileInput<'_, C> {
-        TileInput { channels: self.channels.map(Plane::view), variance: self.variance.view() }
+    fn tile(&self, mut tiles: Vec<Tile<i16>>, cells: Option<Tile<f32>>, scratch: &mut OrderingScratch) {
+        let (rect, OrderingScratch { passes, results: [xy, yx] }) = (tiles[0].rect, scratch);
+        let input = TileInput { channels: self.channels.map(Plane::view), variance: self.variance.view() };
+        let input = input.at(rect.x as isize, rect.y as isize);
+        if self.wanted.is_some_and(|blocks| !blocks.touches(rect)) {
+            return tiles.iter_mut().zip(input.channels).for_each(|(tile, samples)| tile.copy_from(samples));
+        }
+        let (xy, left) = self.ordering(input, [Axis::X, Axis::Y], cells.is_some(), &tiles, passes, xy);
+        cells.into_iter().for_each(|mut cells| cells.copy_from(left));
+        if !self.params.has_both_orders {
+            return tiles.iter_mut().zip(xy).for_each(|(tile, samples)| tile.copy_from(samples));
+        }
+        let (yx, _) = self.ordering(input, [Axis::Y, Axis::X], false, &tiles, passes, yx);
+        for (channel, tile) in tiles.iter_mut().enumerate() {
+            dispatch!(self.cpu.level, simd => write_mean(simd, xy[channel], yx[channel], tile));
+        }
     }
 
-    /// A tile's filtered channels after x then y, and after y then x.
-    pub fn orderings<'s>(
-        &self,
-        input: TileInput<C>,
-        width: usize,
-        height: usize,
-        scratch: &'s mut OrderingScratch,
-    ) -> [[View<'s, i16>; 2]; 2] {
-        let OrderingScratch { passes, results: [xy, yx] } = scratch;
-        [([Axis::X, Axis::Y], xy), ([Axis::Y, Axis::X], yx)]
-            .map(|(axes, result)| self.ordering(input, axes, (width, height), &[], passes, result))
-    }
-
-    /// `targets` will be written afterwards.
+    /// `targets` will be written afterwards. The variance is meaningless unless it `is_tracked`.
     fn ordering<'s>(
         &self,
         input: TileInput<C>,
         [first, second]: [Axis; 2],
-        (width, height): (usize, usize),
+        is_tracked: bool,
         targets: &[Tile<i16>],
         (pass, between): &mut (PassScratch, StripOutput),
         result: &'s mut StripOutput,
-    ) -> [View<'s, i16>; 2] {
+    ) -> ([View<'s, i16>; 2], View<'s, f32>) {
+        let Rect { width, height, .. } = targets[0].rect;
         let (left, right) = self.params.margins();
         let size = ((left + width + right).next_multiple_of(MAX_I16_LANES), height.next_multiple_of(2));
         let above = if second == Axis::Y { self.params.reach() } else { 2 };
@@ -187,20 +181,26 @@ impl<const C: usize> SpatialOrderings<'_, C> {
             }
         };
         let (samples, variance) =
-            self.pass(source, (first, 0), (size.0, size.1 + 2 * above), &fetch_input, pass, between);
+            self.pass(source, (first, 0, true), (size.0, size.1 + 2 * above), &fetch_input, pass, between);
         halfway.channels[..filtered_channels(C)].copy_from_slice(&samples[..filtered_channels(C)]);
         halfway.variance = variance;
         let fetch_targets =
             |row: isize| targets.iter().for_each(|tile| prefetch_cells(tile.ahead(), row.max(0)));
-        let (samples, _) =
-            self.pass(halfway.at(0, above as isize), (second, 1), size, &fetch_targets, pass, result);
-        samples.map(|view| view.at(left as isize, 0))
+        let (samples, variance) = self.pass(
+            halfway.at(0, above as isize),
+            (second, 1, is_tracked),
+            size,
+            &fetch_targets,
+            pass,
+            result,
+        );
+        (samples.map(|view| view.at(left as isize, 0)), variance.at(left as isize / 2, 0))
     }
 
     fn pass<'o>(
         &self,
         input: TileInput<C>,
-        (axis, place): (Axis, usize),
+        (axis, place, tracks_variance): (Axis, usize, bool),
         (width, height): (usize, usize),
         prefetch: &dyn Fn(isize),
         scratch: &mut PassScratch,
@@ -230,7 +230,7 @@ impl<const C: usize> SpatialOrderings<'_, C> {
             weights,
             neighbours: &neighbours,
             variance: input.variance,
-            tracks_variance: place == 0,
+            tracks_variance,
             height,
             prefetch,
         };
@@ -239,14 +239,14 @@ impl<const C: usize> SpatialOrderings<'_, C> {
 }
 
 #[inline(always)]
-fn combine<S: Simd>(simd: S, xy: View<i16>, yx: View<i16>, theta: f32, tile: &mut Tile<i16>) {
-    let (theta, vectors) = (S::i16s::splat(simd, q15(theta)), tile.rect.width.div_ceil(S::i16s::LEN));
+fn write_mean<S: Simd>(simd: S, xy: View<i16>, yx: View<i16>, tile: &mut Tile<i16>) {
+    let (half, vectors) = (S::i16s::splat(simd, q15(0.5)), tile.rect.width.div_ceil(S::i16s::LEN));
     let mut line = [0; STRIP];
     for y in 0..tile.rows.len() {
         let (xy, yx) = (xy.row(y as isize, STRIP), yx.row(y as isize, STRIP));
         for vector in 0..vectors {
             let x = vector * S::i16s::LEN;
-            store(blend(load(simd, yx, x), load(simd, xy, x), theta), &mut line, x);
+            store(blend(load(simd, yx, x), load(simd, xy, x), half), &mut line, x);
         }
         tile.rows[y].copy_from_slice(&line[..tile.rect.width]);
     }

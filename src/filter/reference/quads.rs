@@ -1,6 +1,8 @@
 //! The time pass in plain f64, one quad at a time.
 
-use super::cells::{CellResult, Image, root};
+use std::collections::HashMap;
+
+use super::cells::{Image, root};
 use crate::filter::patchlift::Falloff;
 
 pub(crate) struct QuadPass<'a> {
@@ -14,8 +16,13 @@ pub(crate) struct QuadPass<'a> {
     pub of_means: [f64; 2],
     pub same_noise: f64,
     pub cutoff: f64,
-    /// The share of the variance that no mean removes.
-    pub persistent: f64,
+}
+
+#[derive(Default)]
+pub(crate) struct QuadResult {
+    pub samples: HashMap<(usize, isize, isize), f64>,
+    /// For each quad: the share of the variance that is left, and the centre's share in the mean.
+    pub shares: HashMap<(isize, isize), [f64; 2]>,
 }
 
 fn square((left, top): (isize, isize), side: isize) -> impl Iterator<Item = (isize, isize)> {
@@ -47,19 +54,18 @@ impl QuadPass<'_> {
             .powi(4)
     }
 
-    pub fn run(&self, (width, height): (usize, usize)) -> CellResult {
-        let mut result = CellResult::default();
+    pub fn run(&self, (width, height): (usize, usize)) -> QuadResult {
+        let mut result = QuadResult::default();
         for top in (0..height as isize).step_by(4) {
             for left in (0..width as isize).step_by(4) {
                 let weights: Vec<f64> =
                     self.others.iter().map(|other| self.weight(other, (left, top))).collect();
                 let mass = 1.0 + weights.iter().sum::<f64>();
                 let kept = (1.0 + weights.iter().map(|weight| weight * weight).sum::<f64>()) / (mass * mass);
+                result.shares.insert((left / 4, top / 4), [kept, 1.0 / mass]);
                 for (x, y) in
                     square((left, top), 4).filter(|&(x, y)| x < width as isize && y < height as isize)
                 {
-                    let variance = self.variance * (self.persistent + (1.0 - self.persistent) * kept);
-                    result.variance.insert((x / 2, y / 2), variance);
                     for (channel, centre) in self.centre.iter().enumerate().take(2) {
                         let terms = self
                             .others

@@ -5,9 +5,9 @@
 //! ‖Σ θ_k r_k‖² + 2 Σ θ_k Σ σ² ∂u_k/∂f - Σ σ².
 //! The paper leaves the sum of θ free; holding it at one keeps flat areas at their level.
 
-pub(crate) mod probe;
+mod regions;
 mod solver;
 mod sums;
 
-pub(crate) use probe::{probe_sign, probe_size};
+pub(crate) use regions::{Candidate, MixParams, Mixed, RegionMix};
 pub(crate) use sums::SureSums;

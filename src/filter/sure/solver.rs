@@ -15,17 +15,6 @@ pub(super) struct NormalEquations {
 }
 
 impl NormalEquations {
-    /// For two orderings whose results differ by `d`: `curvature` is Σ d², and `slope` is
-    /// Σ (f - u) d - Σ σ² ∂d/∂f, with `u` their mean.
-    pub fn of_two(curvature: f64, slope: f64) -> Self {
-        let mut equations = Self { orderings: 2, matrix: Default::default(), right: Default::default() };
-        for (row, sign) in [1.0, -1.0].into_iter().enumerate() {
-            equations.matrix[row][..2].copy_from_slice(&[sign * curvature / 4.0, -sign * curvature / 4.0]);
-            equations.right[row] = sign * slope / 2.0;
-        }
-        equations
-    }
-
     /// Solves (matrix + ridge I) x = right by Gauss-Jordan elimination. A singular system gives NaN.
     pub fn solve(self, ridge: f64) -> PerOrdering {
         let Self { orderings, mut matrix, mut right } = self;

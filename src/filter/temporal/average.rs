@@ -7,7 +7,7 @@ use crate::dsp::lanes::{Pairs, exchanged, load, load_f32, mul_q15, splat, store}
 use crate::dsp::plane::{Tile, View};
 use crate::dsp::prefetch::Ahead;
 use crate::dsp::strided::Strided;
-use crate::filter::cells::{CELLS, QUAD, STRIP, filtered_channels, prefetch_part};
+use crate::filter::cells::{CELLS, QUAD, STRIP, filtered_channels, prefetch_part, vectors_across};
 use crate::motion::{AlignedLine, FIRST_COLUMN, HALO};
 
 /// A tile of another frame.
@@ -25,8 +25,6 @@ pub(super) struct TileAverage<'a, const C: usize> {
     /// The noise variance in each row of quads, and the stillness in each row of blocks.
     pub variances: &'a [[f32; CELLS]],
     pub stillness: &'a [[f32; CELLS]],
-    /// The share of the noise's variance that all frames have in common, so that no average removes it.
-    pub persistent: f32,
 }
 
 /// The lines of a row of quads or squares, in each channel of two frames.
@@ -62,9 +60,15 @@ fn overlapping_starts(width: usize, lanes: usize, most: usize) -> impl Iterator<
 }
 
 impl<'a, const C: usize> TileAverage<'a, C> {
-    /// Writes the filtered channels, and the variance that is left in each cell.
+    /// Writes the filtered channels. `record` is given each row of quads with, for each cell, the share of
+    /// the noise's variance that is left and the centre's share in the mean.
     #[inline(always)]
-    pub fn run<S: Simd>(&self, simd: S, tiles: &mut [Tile<i16>], cells: &mut Tile<f32>) {
+    pub fn run<S: Simd>(
+        &self,
+        simd: S,
+        tiles: &mut [Tile<i16>],
+        mut record: impl FnMut(usize, &[[f32; CELLS]; 2]),
+    ) {
         let falloff = self.weights.metric.falloff;
         let mut pairs: Vec<_> = (self.others.chunks(2))
             .map(|frames| {
@@ -74,7 +78,7 @@ impl<'a, const C: usize> TileAverage<'a, C> {
         let (mut lines, mut slopes, mut to_q15) =
             (Vec::with_capacity(pairs.len()), [0.0; CELLS], [0.0; CELLS]);
         let width = self.weights.width.clamp(S::i16s::LEN, STRIP);
-        let (mut spare_cells, mut spare_samples) = ([[0.0; CELLS]; 2], [[0; STRIP]; QUAD]);
+        let (mut shares, mut spare_samples) = ([[0.0; CELLS]; 2], [[0; STRIP]; QUAD]);
         for (pair, frames) in pairs.iter_mut().zip(self.others.chunks(2)) {
             self.compare(simd, 0, frames, pair);
         }
@@ -86,14 +90,8 @@ impl<'a, const C: usize> TileAverage<'a, C> {
                 self.weights.weigh(simd, &slopes, &self.stillness[row / 2], pair);
                 lines.push(Self::lines(frames, HALO + QUAD * row));
             }
-            let later = cells.ahead().below(2 * row as isize + 4);
-            write_whole(
-                cells.rows_from(2 * row),
-                width / 2,
-                &mut spare_cells,
-                #[inline(always)]
-                |targets| self.normalise(simd, &pairs, variances, &mut to_q15, targets, later),
-            );
+            Self::normalise(simd, &pairs, width, &mut to_q15, &mut shares);
+            record(row, &shares);
             for (channel, tile) in tiles.iter_mut().enumerate().take(filtered_channels(C)) {
                 let (place, later) = ((channel, row), tile.ahead().below((QUAD * (row + 2)) as isize));
                 write_whole(
@@ -134,19 +132,16 @@ impl<'a, const C: usize> TileAverage<'a, C> {
         lines
     }
 
-    /// Writes for each cell what turns its weights into shares in Q15, and in two rows the variance that is left.
+    /// Writes for each cell what turns its weights into shares in Q15, and the figures for `record`.
     #[inline(always)]
     fn normalise<S: Simd>(
-        &self,
         simd: S,
         pairs: &[PairWeights<C>],
-        variances: &[f32; CELLS],
+        width: usize,
         to_q15: &mut [f32; CELLS],
-        [upper, lower]: [&mut [f32]; 2],
-        later: Ahead,
+        [left, own]: &mut [[f32; CELLS]; 2],
     ) {
-        for (vector, lane) in overlapping_starts(upper.len(), S::f32s::LEN, CELLS).enumerate() {
-            prefetch_part::<S, 2>(later, vector);
+        for lane in (0..vectors_across::<S>(width)).map(|vector| vector * S::f32s::LEN) {
             // Each of a quad's two lanes has half of the centre's weight.
             let (mut sum, mut squares) = (splat(simd, 0.5), splat(simd, 0.5));
             for pair in pairs {
@@ -155,9 +150,8 @@ impl<'a, const C: usize> TileAverage<'a, C> {
             }
             let inverse = splat(simd, 1.0) / (sum + exchanged::<S, S::f32s>(sum));
             let kept = (squares + exchanged::<S, S::f32s>(squares)) * (inverse * inverse);
-            let left = load_f32(simd, variances, lane) * kept.mul_add(1.0 - self.persistent, self.persistent);
-            store(left, upper, lane);
-            store(left, lower, lane);
+            store(kept, left, lane);
+            store(inverse, own, lane);
             store(inverse * 32768.0, to_q15, lane);
         }
     }

@@ -52,6 +52,8 @@ pub(crate) struct Survey {
     pub skips_rows: bool,
     /// No block is taken to be free of noise.
     pub may_be_frozen: bool,
+    /// The frames lie further apart, so more of what differs is picture. Dull colours then get no raise.
+    pub is_later_pass: bool,
 }
 
 /// One channel of the frames that are read, from the strip's corner.
@@ -130,23 +132,24 @@ struct BlockVariances {
     change: [f32; COLUMNS],
 }
 
-/// Raises the `variances` of a strip's rows of quads where its noise is stronger, and writes for each row
-/// of blocks how still each cell is, from 0 to 1. Only `width` samples of a row may be read.
+/// Writes for each row of blocks the factor by which each cell's noise is stronger than `variances` says for
+/// its quad, and how still the cell is, from 0 to 1. Only `width` samples of a row may be read.
 /// `saturation` gives that of the colour at a sample, and at its place in the blocks to the right.
 #[inline(always)]
 pub(crate) fn measure<S: Simd>(
     simd: S,
     channels: &[MeasuredFrames],
     width: usize,
-    Survey { skips_rows, may_be_frozen }: Survey,
+    Survey { skips_rows, may_be_frozen, is_later_pass }: Survey,
     saturation: impl Fn(usize, usize) -> [f32; COLUMNS],
-    variances: &mut [[f32; CELLS]],
-    stillness: &mut [[f32; CELLS]],
+    variances: &[[f32; CELLS]],
+    [raises, stillness]: [&mut [[f32; CELLS]]; 2],
 ) {
     // A gradient reads two samples past its block.
     let extent =
         Extent { columns: (width - 2) / (2 * BLOCK_CELLS), rows: variances.len().div_ceil(BLOCK_QUADS) };
     if channels.is_empty() || extent.columns == 0 {
+        raises.fill([1.0; CELLS]);
         return stillness.fill([0.0; CELLS]);
     }
     let mut saturations = [[0.0; COLUMNS]; MOST_ROWS];
@@ -192,11 +195,12 @@ pub(crate) fn measure<S: Simd>(
     });
     let picture = BlockGrid::from_fn(&extent, |column, row| readings[row].picture[column]);
     let unchanged = if may_be_frozen { f32::MIN } else { 3.0 * UNCHANGED };
+    let withheld = if is_later_pass { dull - 1.0 } else { 0.0 };
     let raise = BlockGrid::from_fn(&extent, |column, row| {
         let dilated = eroded.around(column, row, |a, b, c| a.max(b).max(c)).min(readings[row].noise[column]);
         let is_drawn = (readings[row].change[column] < unchanged)
             & (picture.around(column, row, |a, b, c| a.max(b).max(c)) > DETAILED);
-        let raise = dilated.max(eroded.at(column, row)).max(1.0).min(most.at(column, row));
+        let raise = dilated.max(eroded.at(column, row)).min(most.at(column, row) - withheld).max(1.0);
         if is_drawn { NO_NOISE } else { raise }
     });
     let far = BlockGrid::from_fn(&extent, |column, row| readings[row].far[column]);
@@ -207,14 +211,10 @@ pub(crate) fn measure<S: Simd>(
         ((STILL_RISES[1] - rise) / (STILL_RISES[1] - STILL_RISES[0])).clamp(0.0, 1.0)
     });
 
-    for (row, (variances, stillness)) in variances.chunks_mut(BLOCK_QUADS).zip(stillness).enumerate() {
-        let mut factors = [0.0; CELLS];
+    for (row, (raises, stillness)) in raises.iter_mut().zip(stillness).enumerate() {
         for column in 0..COLUMNS {
-            factors[BLOCK_CELLS * column..][..BLOCK_CELLS].fill(raise.at(column, row));
+            raises[BLOCK_CELLS * column..][..BLOCK_CELLS].fill(raise.at(column, row));
             stillness[BLOCK_CELLS * column..][..BLOCK_CELLS].fill(still.at(column, row));
-        }
-        for cells in variances {
-            cells.iter_mut().zip(&factors).for_each(|(cell, factor)| *cell *= factor);
         }
     }
 }

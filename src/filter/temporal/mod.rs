@@ -3,6 +3,9 @@
 mod average;
 pub(super) mod local_noise;
 pub(crate) mod pass;
+mod quad_noise;
+mod tile_noise;
 mod weights;
 
 pub(crate) use pass::{RefPlanes, TimeOutput, TimePass};
+pub(crate) use quad_noise::{QuadNoise, quad_plane, spread_over_cells};

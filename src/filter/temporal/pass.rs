@@ -4,14 +4,16 @@ use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use fearless_simd::dispatch;
-use rayon::prelude::*;
 
 use super::average::{OtherFrame, TileAverage};
 use super::local_noise::{self, MeasuredFrames, Survey};
+use super::quad_noise::QuadNoise;
+use super::tile_noise::{CellRow, TileNoise};
 use super::weights::{PATCH, PatchMetric, TileWeights};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Buffer, Plane, Rect, Tile, UNITS_PER_LEVEL, View, even_tile_height};
 use crate::dsp::tasks::Tasks;
+use crate::filter::blocks::Blocks;
 use crate::filter::cells::{CELLS, QUAD, filtered_channels, tiles_by_place};
 use crate::filter::patchlift::Falloff;
 use crate::motion::{Compensation, HALO, Interpolation, Lighting, MotionField, aligned_length, aligned_view};
@@ -29,11 +31,11 @@ const SAME_NOISE_DISTANCE: f32 = 0.25;
 /// The weight is zero from this multiple of white noise's patch distance on. The falloff alone is so
 /// gentle that moving objects would leave a trail.
 const CUTOFF: f32 = 5.0;
-/// Demosaicing alone gives noise grains of this area.
-const CAMERA_GRAIN_AREA: f32 = 1.2;
 /// The penalty for each frame of distance shrinks by this share of the noise's correlation over time:
 /// where noise is carried over, only distant frames have independent noise.
 const CARRIED_STEP_RELIEF: f32 = 0.5;
+/// A smaller bonus for stillness is not worth a survey of its own.
+const LEAST_BONUS: f32 = 0.02;
 /// The rows of all reference frames' compensated tiles that fit the second-level cache together.
 const CACHED_ROWS: usize = 1024;
 
@@ -53,17 +55,19 @@ pub(crate) struct TimeParams {
     pub still_bonus: f32,
     /// The guide's share in the distance.
     pub guide: f32,
-    /// Times the square of the noise's correlation between frames: the share of its variance that no
-    /// average over time removes.
-    pub persistence: f32,
+    /// Frames further away than this are left out.
+    pub most_steps: usize,
 }
 
 /// One way to average the aligned frames, and where its results go.
 pub(crate) struct TimeOutput<'a> {
     pub params: TimeParams,
-    pub planes: &'a mut [Plane<i16>],
+    pub planes: Vec<&'a mut Plane<i16>>,
+    pub noise: &'a mut QuadNoise,
+    /// Which of its figures are written.
+    pub figures: QuadNoise<bool>,
     /// For the variance that is left in each cell.
-    pub variance: &'a mut Plane<f32>,
+    pub variance: Option<&'a mut Plane<f32>>,
 }
 
 /// The same for one tile.
@@ -71,7 +75,8 @@ struct TileOutput<'a> {
     metric: PatchMetric,
     params: TimeParams,
     tiles: Vec<Tile<'a, i16>>,
-    cells: Tile<'a, f32>,
+    quads: QuadNoise<Option<Tile<'a, f32>>>,
+    cells: Option<Tile<'a, f32>>,
 }
 
 /// The channels of one reference frame.
@@ -92,7 +97,15 @@ pub(crate) struct TimePass<'a, const C: usize> {
     /// Noise and stillness are measured on half of the rows.
     pub skips_rows: bool,
     pub centre: [&'a Plane<i16>; C],
+    /// Whether the last channel is a guide, which is compared but not measured. As the second of
+    /// two, it is averaged as well.
+    pub has_guide: bool,
+    /// Nearest first.
     pub references: &'a [RefPlanes<'a, C>],
+    /// What earlier passes have made of the centre's noise. The references are taken to be alike.
+    pub earlier: Option<&'a QuadNoise>,
+    /// If given, tiles without any of these blocks are left as they are.
+    pub wanted: Option<&'a Blocks<bool>>,
     /// How often the planes are halved against luma, across and down.
     pub subsampling: (usize, usize),
     pub noise: &'a NoiseProfile,
@@ -103,6 +116,8 @@ pub(crate) struct TimePass<'a, const C: usize> {
     pub variances: [f32; C],
     /// The measured variance of the noise that differs between adjacent frames, in squared levels.
     pub fresh_variance: f32,
+    /// The share of the noise's variance that all frames have in common, so that no average removes it.
+    pub persistent: f32,
     /// A picture that does not change may hold noise all the same.
     pub may_be_frozen: bool,
 }
@@ -110,35 +125,33 @@ pub(crate) struct TimePass<'a, const C: usize> {
 #[derive(Default)]
 struct Scratch {
     aligned: Buffer<i16>,
-    variance: Buffer<f32>,
-    stillness: Buffer<f32>,
+    rows: Buffer<f32>,
 }
 
 thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 
 impl<const C: usize> TimePass<'_, C> {
-    /// The frames are aligned and measured once for all `outputs`. `assumed` gets the noise variance of
-    /// each quad before the pass.
-    pub fn run(&self, outputs: &mut [TimeOutput], assumed: &mut Plane<f32>) {
+    /// The frames are aligned and measured once for all `outputs`.
+    pub fn run(&self, outputs: &mut [TimeOutput]) {
         let wanted = (CACHED_ROWS / (C * self.references.len()).max(1)).clamp(48, 128);
         let height = even_tile_height(self.centre[0].height, wanted).next_multiple_of(16);
         let mut places: Vec<Vec<_>> = Vec::new();
-        for &mut TimeOutput { params, ref mut planes, ref mut variance } in &mut *outputs {
-            let (metric, cells) = (self.metric(params), variance.tiles(TILE_WIDTH / 2, height / 2));
-            places.resize_with(cells.len(), Vec::new);
-            for ((place, tiles), cells) in
-                places.iter_mut().zip(tiles_by_place(planes, TILE_WIDTH, height)).zip(cells)
+        for TimeOutput { params, planes, noise, figures, variance } in &mut *outputs {
+            let tiles = tiles_by_place(planes.iter_mut().map(|plane| &mut **plane), TILE_WIDTH, height);
+            let mut cells = variance.iter_mut().flat_map(|plane| plane.tiles(TILE_WIDTH / 2, height / 2));
+            let (metric, params) = (self.metric(*params), *params);
+            places.resize_with(tiles.len(), Vec::new);
+            for ((place, tiles), quads) in
+                places.iter_mut().zip(tiles).zip(noise.tiles(*figures, TILE_WIDTH, height))
             {
-                place.push(TileOutput { metric, params, tiles, cells });
+                place.push(TileOutput { metric, params, tiles, quads, cells: cells.next() });
             }
         }
-        let places = places.into_par_iter().zip(assumed.tiles(TILE_WIDTH / QUAD, height / QUAD));
-        places.run_tasks(|(outputs, quads)| {
-            SCRATCH.with_borrow_mut(|scratch| self.tile(outputs, quads, scratch))
-        });
+        places.retain(|place| self.wanted.is_none_or(|blocks| blocks.touches(place[0].tiles[0].rect)));
+        places.run_tasks(|outputs| SCRATCH.with_borrow_mut(|scratch| self.tile(outputs, scratch)));
         for TimeOutput { planes, variance, .. } in outputs {
-            planes.iter_mut().for_each(Plane::mirror_border);
-            variance.mirror_border();
+            planes.iter_mut().for_each(|plane| plane.mirror_border());
+            variance.iter_mut().for_each(|plane| plane.mirror_border());
         }
     }
 
@@ -148,7 +161,8 @@ impl<const C: usize> TimePass<'_, C> {
         static MEANS: LazyLock<[Response; 2]> =
             LazyLock::new(|| [QUAD, PATCH].map(|side| Response::new(&vec![1.0; side], 0)));
         let spectrum = &self.noise.spectrum;
-        let (variance, grain_area) = (spectrum.variance(), BlockSpectrum::new(spectrum, 0).grain_area());
+        let in_blocks = BlockSpectrum::new(spectrum, 0);
+        let (variance, grain_area) = (spectrum.variance(), in_blocks.grain_area());
         let (softness, coarse) = (params.softness * grain_area.sqrt(), params.coarse / grain_area.sqrt());
         let falloff = Falloff {
             floor: 1.0
@@ -159,18 +173,20 @@ impl<const C: usize> TimePass<'_, C> {
         };
         let of_sum =
             |side: usize, mean| (side * side) as f32 * coarse * variance / spectrum.through(mean, mean);
+        // A guide without noise adds nothing to the distance of a frame that fits.
+        let noisy_share = if self.has_guide && C == 2 { 1.0 - params.guide } else { 1.0 };
         PatchMetric {
             falloff,
             of_squares: SQUARE_SHARE * of_sum(QUAD, &MEANS[0]),
             of_patch: (1.0 - SQUARE_SHARE) * of_sum(PATCH, &MEANS[1]),
             cutoff: CUTOFF + grain_area - 1.0,
-            same_noise: SAME_NOISE_DISTANCE * (self.fresh_variance / variance).clamp(1e-3, 1.0),
+            same_noise: SAME_NOISE_DISTANCE * (noisy_share * self.fresh_variance / variance).clamp(1e-3, 1.0),
             // The bonus makes up for the heavy tails of camera noise. White noise gets none.
-            still_bonus: params.still_bonus * ((grain_area - 1.0) / (CAMERA_GRAIN_AREA - 1.0)).min(1.0),
+            still_bonus: params.still_bonus * in_blocks.of_camera(),
         }
     }
 
-    fn tile(&self, outputs: Vec<TileOutput>, mut assumed: Tile<f32>, scratch: &mut Scratch) {
+    fn tile(&self, outputs: Vec<TileOutput>, scratch: &mut Scratch) {
         let rect = outputs[0].tiles[0].rect;
         let (rows, area) = (rect.height.div_ceil(QUAD), aligned_length(rect));
         let buffers = scratch.aligned.take(C * self.references.len() * area).chunks_exact_mut(C * area);
@@ -182,34 +198,50 @@ impl<const C: usize> TimePass<'_, C> {
             .collect();
         let centre = self.centre.map(|plane| plane.view().at(rect.x as isize, rect.y as isize));
 
-        let variances = scratch.variance.take(rows * CELLS).as_chunks_mut().0;
-        dispatch!(self.cpu.level, _ => self.quad_variances(rect, variances));
-        let stillness = scratch.stillness.take(rows.div_ceil(2) * CELLS).as_chunks_mut().0;
-        let (channels, width) = (self.measured_frames(centre, &others), rect.width + HALO);
-        let survey = Survey { skips_rows: self.skips_rows, may_be_frozen: self.may_be_frozen };
+        let mut parts = scratch.rows.take(7 * rows * CELLS).as_chunks_mut().0.chunks_exact_mut(rows);
+        let [assumed, raise, kept, divergence, present, raises, stillness] =
+            std::array::from_fn(|_| parts.next().expect("there is room for seven"));
+        let mut noise = TileNoise { assumed, raise, kept, divergence, present, persistent: self.persistent };
+        dispatch!(self.cpu.level, _ => self.modelled_variances(rect, noise.assumed));
+        dispatch!(self.cpu.level, simd => noise.read(simd, self.earlier, rect));
+        // White noise is even, and has nothing more to show to a later pass.
+        let is_surveyed = self.earlier.is_none() || outputs[0].metric.still_bonus > LEAST_BONUS;
+        let channels = if is_surveyed { self.measured_frames(centre, &others) } else { Vec::new() };
+        let survey = Survey {
+            skips_rows: self.skips_rows,
+            may_be_frozen: self.may_be_frozen,
+            is_later_pass: self.earlier.is_some(),
+        };
         let saturation = |x, y| {
             self.thumbnail.saturations(((rect.x + x) as isize, (rect.y + y) as isize), self.subsampling)
         };
-        dispatch!(self.cpu.level, simd => local_noise::measure(simd, &channels, width, survey, saturation, variances, stillness));
-        dispatch!(self.cpu.level, _ => self.settle(variances, &mut assumed));
+        let results = [&mut raises[..rows.div_ceil(2)], &mut stillness[..rows.div_ceil(2)]];
+        dispatch!(self.cpu.level, simd => local_noise::measure(simd, &channels, rect.width + HALO, survey, saturation, noise.present, results));
+        let most = self.noise.most_gain.map_or(f32::MAX, |gain| gain * self.variance());
+        dispatch!(self.cpu.level, _ => noise.settle(raises, most));
 
-        for TileOutput { metric, params, mut tiles, mut cells } in outputs {
+        for TileOutput { metric, params, mut tiles, mut quads, mut cells } in outputs {
             let (shares, width) = (self.shares(params.guide), rect.width.next_multiple_of(QUAD));
             let average = TileAverage {
                 weights: TileWeights { centre, shares, metric, width },
-                others: &others,
-                variances,
+                others: &others[..others.partition_point(|other| other.steps <= params.most_steps)],
+                variances: noise.present,
                 stillness,
-                persistent: params.persistence * self.noise.carried.powi(2),
             };
-            dispatch!(self.cpu.level, simd => average.run(simd, &mut tiles, &mut cells));
+            dispatch!(self.cpu.level, simd => average.run(simd, &mut tiles, #[inline(always)] |row, shares| {
+                noise.record(simd, row, (shares, &stillness[row / 2]), &mut quads, cells.as_mut())
+            }));
         }
+    }
+
+    fn noisy_channels(&self) -> usize {
+        C - usize::from(self.has_guide)
     }
 
     /// The weight of each channel's squared difference in the distance.
     fn shares(&self, guide: f32) -> [f32; C] {
-        let (filtered, guide) = (filtered_channels(C), if C > filtered_channels(C) { guide } else { 0.0 });
-        let share = |channel| if channel < filtered { (1.0 - guide) / filtered as f32 } else { guide };
+        let (noisy, guide) = (self.noisy_channels(), if self.has_guide { guide } else { 0.0 });
+        let share = |channel| if channel < noisy { (1.0 - guide) / noisy as f32 } else { guide };
         std::array::from_fn(|channel| share(channel) / self.variances[channel])
     }
 
@@ -234,7 +266,7 @@ impl<const C: usize> TimePass<'_, C> {
         OtherFrame { aligned, steps, upcoming }
     }
 
-    /// For each filtered channel. There are none if the frames are too few.
+    /// For each noisy channel. There are none if the frames are too few.
     fn measured_frames<'b>(
         &self,
         centre: [View<'b, i16>; C],
@@ -246,18 +278,22 @@ impl<const C: usize> TimePass<'_, C> {
                 let index = self.references.iter().position(|reference| reference.offset == offset);
                 index.map_or(centre[channel], |index| aligned_view(others[index].aligned[channel]))
             };
-            let share = 1.0 / (filtered_channels(C) as f32 * self.variances[channel]);
+            let share = 1.0 / (self.noisy_channels() as f32 * self.variances[channel]);
             MeasuredFrames { near: near.map(frame), centre: centre[channel], far: far.map(frame), share }
         };
-        (0..filtered_channels(C)).map(of_channel).collect()
+        (0..self.noisy_channels()).map(of_channel).collect()
     }
 
     /// Three frames in a row that hold the centre, and the two furthest from it.
     fn measured_offsets(&self) -> Option<([isize; 3], [isize; 2])> {
-        let offsets = || self.references.iter().map(|reference| reference.offset);
-        let (earliest, latest) = (offsets().min()?, offsets().max()?);
-        let first = (-1).min(latest.max(0) - 2).max(earliest.min(0));
-        (self.references.len() >= 2).then_some(([first, first + 1, first + 2], [earliest, latest]))
+        let mut offsets: Vec<_> =
+            self.references.iter().map(|reference| reference.offset).chain([0]).collect();
+        offsets.sort_unstable();
+        let first = offsets
+            .partition_point(|&offset| offset < 0)
+            .saturating_sub(1)
+            .min(offsets.len().checked_sub(3)?);
+        Some((*offsets[first..].first_chunk()?, [offsets[0], offsets[offsets.len() - 1]]))
     }
 
     /// At a gain of one, in fixed point.
@@ -265,27 +301,12 @@ impl<const C: usize> TimePass<'_, C> {
         self.noise.spectrum.variance() * UNITS_PER_LEVEL * UNITS_PER_LEVEL
     }
 
-    /// Limits the variances, and records one for each quad.
     #[inline(always)]
-    fn settle(&self, rows: &mut [[f32; CELLS]], assumed: &mut Tile<f32>) {
-        let most = self.noise.most_gain.map_or(f32::MAX, |gain| gain * self.variance());
-        for (lanes, quads) in rows.iter_mut().zip(&mut assumed.rows) {
-            lanes.iter_mut().for_each(|variance| *variance = variance.min(most));
-            quads.iter_mut().zip(lanes.as_chunks().0).for_each(|(quad, [first, _])| *quad = *first);
-        }
-    }
-
-    #[inline(always)]
-    fn quad_variances(&self, rect: Rect, rows: &mut [[f32; CELLS]]) {
-        let variance = self.variance();
+    fn modelled_variances(&self, rect: Rect, rows: &mut [CellRow]) {
+        let (variance, cells) = (self.variance(), rect.width.next_multiple_of(16) / 2);
         for (row, lanes) in rows.iter_mut().enumerate() {
             let corner = (rect.x as isize, (rect.y + QUAD * row) as isize);
-            self.gains.quads(
-                corner,
-                self.subsampling,
-                variance,
-                &mut lanes[..rect.width.next_multiple_of(16) / 2],
-            );
+            self.gains.quads(corner, self.subsampling, variance, &mut lanes[..cells]);
         }
     }
 }

@@ -2,4 +2,5 @@
 
 mod blocks;
 mod paper;
+mod regions;
 mod strips;

@@ -4,6 +4,7 @@ use crate::dsp::cpu::Cpu;
 use crate::dsp::mirror::mirror;
 use crate::dsp::phantom::{Random, folds};
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
+use crate::filter::Blocks;
 use crate::filter::destripe::destripe;
 use crate::filter::guard::Guard;
 use crate::filter::orderings::{SpatialOrderings, spatial};
@@ -12,8 +13,7 @@ use crate::filter::pyramid;
 use crate::filter::reference::cells::{self, Image};
 use crate::filter::reference::guard;
 use crate::filter::reference::quads::QuadPass;
-use crate::filter::sure::probe;
-use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass, local_noise, pass};
+use crate::filter::temporal::{QuadNoise, RefPlanes, TimeOutput, TimePass, local_noise, pass};
 use crate::filter::wiener::{BlockWiener, blocks};
 use crate::motion::{Interpolation, Lighting, MotionField};
 use crate::noise::video::{
@@ -21,15 +21,15 @@ use crate::noise::video::{
 };
 use crate::settings::Kernel;
 
-const SIZES: [(usize, usize); 7] = [(1, 1), (2, 1), (1, 3), (5, 4), (33, 17), (251, 3), (3, 151)];
-const SIGMA: f32 = 12.0;
-const VARIANCE: f32 = SIGMA * SIGMA * UNITS_PER_LEVEL * UNITS_PER_LEVEL;
+pub(super) const SIZES: [(usize, usize); 7] = [(1, 1), (2, 1), (1, 3), (5, 4), (33, 17), (251, 3), (3, 151)];
+pub(super) const SIGMA: f32 = 12.0;
+pub(super) const VARIANCE: f32 = SIGMA * SIGMA * UNITS_PER_LEVEL * UNITS_PER_LEVEL;
 const FALLOFF: Falloff = Falloff { floor: 0.8, softness: 0.9, per_step: 0.03 };
 /// In 64ths of a level: one rounding for each neighbour.
 const TOLERANCE: f64 = 6.0;
 
 /// The phantom around `level`, with noise. Levels near 0 and 255 reach the ends of the range.
-fn noisy((width, height): (usize, usize), level: f64, sigma: f32, seed: u64) -> Plane<i16> {
+pub(super) fn noisy((width, height): (usize, usize), level: f64, sigma: f32, seed: u64) -> Plane<i16> {
     let (clean, mut plane) = (folds([width, height, 1]), Plane::new(width, height, 96));
     plane.fill(|y, row| {
         let mut random = Random(seed * 1000 + y as u64);
@@ -52,7 +52,9 @@ fn blank(size: (usize, usize), count: usize) -> Vec<Plane<i16>> {
     (0..count).map(|_| Plane::new(size.0, size.1, 32)).collect()
 }
 
-fn image<T: bytemuck::Pod + Send + Sync + Into<f64>>(plane: &Plane<T>) -> impl Fn(isize, isize) -> f64 {
+pub(super) fn image<T: bytemuck::Pod + Send + Sync + Into<f64>>(
+    plane: &Plane<T>,
+) -> impl Fn(isize, isize) -> f64 {
     |x, y| plane.row(mirror(y, plane.height))[mirror(x, plane.width)].into()
 }
 
@@ -61,7 +63,7 @@ fn each<F: Fn(isize, isize) -> f64>(images: &[F]) -> Vec<Image<'_>> {
 }
 
 #[track_caller]
-fn assert_close(plane: &Plane<i16>, expected: Image, tolerance: f64, context: &str) {
+pub(super) fn assert_close(plane: &Plane<i16>, expected: Image, tolerance: f64, context: &str) {
     for y in 0..plane.height {
         for (x, &sample) in plane.row(y).iter().enumerate() {
             let error = f64::from(sample) - expected(x as isize, y as isize);
@@ -75,34 +77,45 @@ fn assert_close(plane: &Plane<i16>, expected: Image, tolerance: f64, context: &s
     }
 }
 
-/// `others` are the frames that are averaged with frame 0.
-fn check_time<const C: usize>(size: (usize, usize), level: f64, others: &[usize], shares: [f64; C]) {
+/// `others` are the frames that are averaged with frame 0. An earlier pass has `kept` so much of their noise.
+fn check_time<const C: usize>(
+    size: (usize, usize),
+    level: f64,
+    others: &[usize],
+    shares: [f64; C],
+    kept: f32,
+) {
     // With less noise than the model has, no place has its variance raised.
     let frames: Vec<[Plane<i16>; C]> = (0..4)
         .map(|frame| {
             std::array::from_fn(|channel| {
-                noisy(size, level + 2.0 * frame as f64, 0.7 * SIGMA, (frame * C + channel) as u64)
+                noisy(
+                    size,
+                    level + 2.0 * frame as f64,
+                    0.7 * SIGMA * kept.sqrt(),
+                    (frame * C + channel) as u64,
+                )
             })
         })
         .collect();
     let images: Vec<_> = frames.iter().map(|frame| frame.each_ref().map(image)).collect();
-    let coarse = 0.25;
+    const PERSISTENT: f32 = 0.08;
+    let (coarse, is_piloted) = (0.25, C == 2 && shares[0] != shares[1]);
     let expected = QuadPass {
         centre: each(&images[0]),
         others: others.iter().zip(1..).map(|(&frame, steps)| (each(&images[frame]), steps)).collect(),
-        variance: VARIANCE.into(),
+        variance: (VARIANCE * (PERSISTENT + (1.0 - PERSISTENT) * kept)).into(),
         shares: &shares,
         falloff: Falloff { floor: FALLOFF.floor + coarse, per_step: 0.8 * FALLOFF.per_step, ..FALLOFF },
         // The mean of n samples has 1 / n of their variance.
         of_means: [0.6 * 16.0, 0.4 * 64.0].map(|share| share * f64::from(coarse)),
-        same_noise: 0.25,
+        same_noise: if is_piloted { 0.25 * shares[0] } else { 0.25 },
         cutoff: 5.0,
-        persistent: 0.5 * 0.4 * 0.4,
     }
     .run(size);
 
     let still = MotionField::still();
-    let references: Vec<_> = (others.iter().zip(1..))
+    let references: Vec<_> = (others.iter().chain(&[1]).zip(1..))
         .map(|(&frame, offset)| RefPlanes {
             planes: frames[frame].each_ref(),
             motion: &still,
@@ -112,6 +125,10 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, others: &[usize]
         .collect();
     let (mut noise, mut gains) = (NoiseProfile::white(SIGMA), GainMap::new(GainGrid::Fine, size));
     noise.carried = 0.4;
+    let mut earlier = QuadNoise::new(size);
+    earlier.reset();
+    earlier.kept.fill(|_, row| row.fill(kept));
+    earlier.divergence.fill(|_, row| row.fill(kept.sqrt()));
     for cpu in Cpu::available() {
         let thumbnail = &Thumbnail::new(GainGrid::Fine, size, 1, ChromaCoding::Yuv);
         gains.build(cpu, &noise.gain, thumbnail);
@@ -124,14 +141,18 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, others: &[usize]
             coarse,
             still_bonus: 0.2,
             guide: 0.2,
-            persistence: 0.5,
+            most_steps: others.len(),
         };
         let pass = TimePass {
             cpu,
             interpolation: Interpolation::Cubic,
             skips_rows: false,
             centre: frames[0].each_ref(),
+            has_guide: C == 3 || is_piloted,
             references: &references,
+            earlier: (kept < 1.0).then_some(&earlier),
+            wanted: None,
+            persistent: PERSISTENT,
             subsampling: (0, 0),
             noise: &noise,
             gains: &gains,
@@ -140,21 +161,41 @@ fn check_time<const C: usize>(size: (usize, usize), level: f64, others: &[usize]
             fresh_variance: SIGMA * SIGMA,
             may_be_frozen: true,
         };
-        // Another output, with other weights, changes nothing in this one.
-        let (mut more_planes, mut more_variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
-        let stricter = pass::TimeParams { root: 0.5, ..params };
-        pass.run(
-            &mut [
-                TimeOutput { params: stricter, planes: &mut more_planes, variance: &mut more_variance },
-                TimeOutput { params, planes: &mut planes, variance: &mut variance },
-            ],
-            &mut Plane::new(size.0.div_ceil(4), size.1.div_ceil(4), 0),
-        );
+        // Another output, with other weights and one frame more, changes nothing in this one.
+        let (mut more_planes, [mut left, mut more_left]) =
+            (blank(size, C.min(2)), [size; 2].map(QuadNoise::new));
+        let other = pass::TimeParams { root: 0.5, most_steps: usize::MAX, ..params };
+        pass.run(&mut [
+            TimeOutput {
+                params: other,
+                planes: more_planes.iter_mut().collect(),
+                noise: &mut more_left,
+                figures: QuadNoise::ASSUMED,
+                variance: None,
+            },
+            TimeOutput {
+                params,
+                planes: planes.iter_mut().collect(),
+                noise: &mut left,
+                figures: QuadNoise::HANDED_ON,
+                variance: Some(&mut variance),
+            },
+        ]);
         for (channel, plane) in planes.iter().enumerate() {
             assert_close(plane, &|x, y| expected.samples[&(channel, x, y)], TOLERANCE, cpu.name);
         }
-        for (&(x, y), left) in &expected.variance {
-            assert!((image(&variance)(x, y) / left - 1.0).abs() < 1e-3, "{}: variance at {x}, {y}", cpu.name);
+        for (&(x, y), &[now_kept, own]) in &expected.shares {
+            let all_kept = f64::from(kept) * now_kept;
+            let figures = [
+                (image(&left.kept)(x, y), all_kept),
+                (image(&left.divergence)(x, y), f64::from(kept).sqrt() * own),
+                (image(&variance)(2 * x, 2 * y), f64::from(VARIANCE) * (0.08 + 0.92 * all_kept)),
+            ];
+            assert!(
+                figures.iter().all(|(found, due)| (found / due - 1.0).abs() < 1e-3),
+                "{}: {figures:?} at {x}, {y}",
+                cpu.name
+            );
         }
     }
 }
@@ -164,9 +205,11 @@ fn the_time_pass_matches_the_reference() {
     for (size, level) in SIZES.into_iter().zip([125.0, 0.0, 255.0].into_iter().cycle()) {
         // Frames go in pairs, so their number matters. Frame 0 is the centre itself: an echo.
         for others in [&[][..], &[1], &[1, 2, 3, 0], &[3, 1, 0, 2, 1]] {
-            check_time(size, level, others, [1.0]);
-            check_time(size, level, others, [0.5, 0.5]);
-            check_time(size, level, others, [0.4, 0.4, 0.2]);
+            check_time(size, level, others, [1.0], 1.0);
+            check_time(size, level, others, [1.0], 0.4);
+            check_time(size, level, others, [0.8, 0.2], 1.0);
+            check_time(size, level, others, [0.5, 0.5], 1.0);
+            check_time(size, level, others, [0.4, 0.4, 0.2], 0.4);
         }
     }
 }
@@ -178,6 +221,7 @@ fn params(kernel: Kernel, patch_radius: usize) -> spatial::SpatialParams {
         kernel,
         patch_radius,
         guide: 0.1,
+        has_both_orders: false,
     }
 }
 
@@ -187,7 +231,7 @@ fn passes<'a, const C: usize>(
     channels: [&'a Plane<i16>; C],
     variance: &'a Plane<f32>,
 ) -> SpatialOrderings<'a, C> {
-    SpatialOrderings { cpu, params, channels, variance, variances: [1.0; C], coarseness: 1.0 }
+    SpatialOrderings { cpu, params, channels, variance, variances: [1.0; C], coarseness: 1.0, wanted: None }
 }
 
 fn check_space<const C: usize>(
@@ -226,9 +270,17 @@ fn check_space<const C: usize>(
         });
         pass(each(&images), &|x, y| halfway.variance[&(x, y)], second, 0)
     });
-    for (cpu, theta) in Cpu::available().into_iter().flat_map(|cpu| [(cpu, 0.3), (cpu, 1.0)]) {
-        let mut planes = blank(size, C.min(2));
-        passes(cpu, params, channels.each_ref(), &variance).run(theta as f32, &mut planes);
+    for (cpu, theta) in Cpu::available().into_iter().flat_map(|cpu| [(cpu, 0.5), (cpu, 1.0)]) {
+        let (mut planes, mut left) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
+        let params = spatial::SpatialParams { has_both_orders: theta < 1.0, ..params.clone() };
+        passes(cpu, &params, channels.each_ref(), &variance).run(&mut planes, Some(&mut left));
+        for (x, y) in (0..left.height as isize).flat_map(|y| (0..left.width as isize).map(move |x| (x, y))) {
+            assert!(
+                (image(&left)(x, y) / xy.variance[&(x, y)] - 1.0).abs() < 0.02,
+                "{}: variance at {x}, {y}",
+                cpu.name
+            );
+        }
         for (channel, plane) in planes.iter().enumerate() {
             assert_close(
                 plane,
@@ -276,10 +328,16 @@ fn the_wiener_stage_matches_the_reference() {
                 noisy: &input,
                 pilot: &pilot,
                 variance: &variance,
-                params: blocks::WienerParams { grids, strength: 2.0, pilot_share: 0.25 },
+                params: blocks::WienerParams {
+                    grids,
+                    strength: 2.0,
+                    camera_strength: 0.0,
+                    pilot_share: 0.25,
+                },
                 spectrum: BlockSpectrum::new(&Spectrum::white(0.5), 0),
+                keeps_mean: true,
             }
-            .run(&mut output);
+            .run(&mut output, Some(&mut BlockWiener::divergence_plane(size)));
             let mixed = |x, y| 0.75 * expected[y as usize * size.0 + x as usize] + 0.25 * image(&pilot)(x, y);
             assert_close(&output, &mixed, 0.6, cpu.name);
         }
@@ -287,29 +345,56 @@ fn the_wiener_stage_matches_the_reference() {
 }
 
 #[test]
-fn sure_finds_the_best_theta() {
-    let (size, cpu) = ((896, 576), Cpu::select().unwrap());
-    let (clean, input, variance) =
-        (noisy(size, 125.0, 0.0, 0), noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| VARIANCE));
-    // Unequal passes make the orderings differ, so that there is something to choose.
-    let lopsided = spatial::SpatialParams {
-        falloffs: [Falloff { softness: 6.0, ..FALLOFF }, Falloff { floor: 0.0, softness: 0.5, ..FALLOFF }],
-        ..params(Kernel::Gaussian, 2)
-    };
-    for params in [params(Kernel::Gaussian, 2), lopsided] {
-        let passes = passes(cpu, &params, [&input], &variance);
-        let error_db = |theta: f32| {
-            let mut result = blank(size, 1);
-            passes.run(theta, &mut result);
-            let errors = (0..size.1).flat_map(|y| {
-                result[0].row(y).iter().zip(clean.row(y)).map(|(a, b)| f64::from(a - b).powi(2))
-            });
-            10.0 * (errors.sum::<f64>() / (size.0 * size.1) as f64).log10()
+fn the_wiener_stage_gives_each_blocks_divergence() {
+    // A flat pilot lets only the mean through, and one that is all detail everything.
+    let (size, is_busy) = ((530, 170), |x: usize, y: usize| (x / 40 + y / 24).is_multiple_of(2));
+    let (input, variance) = (noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| 1.0));
+    let mut pilot = noisy(size, 125.0, SIGMA, 2);
+    pilot.fill(|y, row| {
+        row.iter_mut().enumerate().filter(|&(x, _)| !is_busy(x, y)).for_each(|(_, sample)| *sample = 0)
+    });
+    for (cpu, keeps_mean) in Cpu::available().into_iter().flat_map(|cpu| [(cpu, false), (cpu, true)]) {
+        let params = blocks::WienerParams {
+            grids: &[(0, 0), (3, 5)],
+            strength: 1.0,
+            camera_strength: 0.0,
+            pilot_share: 0.0,
         };
-        let least = (0..=20).map(|step| error_db(step as f32 / 20.0)).fold(f64::MAX, f64::min);
-        let loss = error_db(probe::fit_theta(&passes, 12)) - least;
-        assert!(loss < 0.05, "θ loses {loss} dB");
+        let (spectrum, mut found) =
+            (BlockSpectrum::new(&Spectrum::white(3.0), 0), BlockWiener::divergence_plane(size));
+        let wiener = BlockWiener {
+            cpu,
+            params,
+            noisy: &input,
+            pilot: &pilot,
+            variance: &variance,
+            spectrum,
+            keeps_mean,
+        };
+        wiener.run(&mut blank(size, 1)[0], Some(&mut found));
+        for (x, y) in (0..size.1 / 8).flat_map(|y| (0..size.0 / 8).map(move |x| (x, y))) {
+            let due = if is_busy(8 * x, 8 * y) { 1.0 } else { 0.4 * f32::from(keeps_mean) / 64.0 };
+            assert!(
+                (found.row(y)[x] - due).abs() < 0.04 * due + 1e-6,
+                "{}: {} at {x}, {y}",
+                cpu.name,
+                found.row(y)[x]
+            );
+        }
     }
+}
+
+#[test]
+fn tiles_that_are_not_wanted_are_only_copied() {
+    let (size, params) = ((530, 200), params(Kernel::Gaussian, 2));
+    let (input, variance) = (noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| VARIANCE));
+    let wanted = Blocks { columns: 34, values: (0..34 * 13).map(|block| block == 34 * 12 + 33).collect() };
+    let all = passes(Cpu::select().unwrap(), &params, [&input], &variance);
+    let [mut whole, mut part] = [1; 2].map(|count| blank(size, count));
+    all.run(&mut whole, None);
+    SpatialOrderings { wanted: Some(&wanted), ..all }.run(&mut part, None);
+    assert!(part[0].row(199)[528..] == whole[0].row(199)[528..] && part[0].row(199) != input.row(199));
+    assert!(part[0].row(0) == input.row(0));
 }
 
 #[test]
@@ -362,15 +447,13 @@ fn the_survey_raises_the_variance_of_noise_but_not_of_change() {
     for (cpu, skips_rows) in Cpu::available().into_iter().flat_map(|cpu| [(cpu, false), (cpu, true)]) {
         // The least of three readings is lower when each has half the samples.
         let least = if skips_rows { 2.4 } else { 2.8 };
-        let (mut variances, mut stillness) = ([[VARIANCE; 128]; 12], [[0.0; 128]; 6]);
-        fearless_simd::dispatch!(cpu.level, simd => local_noise::measure(simd, &channels, 240, local_noise::Survey { skips_rows, may_be_frozen: false }, |_, _| [1.0; _], &mut variances, &mut stillness));
+        let [mut raises, mut stillness] = [[[0.0; 128]; 6]; 2];
+        fearless_simd::dispatch!(cpu.level, simd => local_noise::measure(simd, &channels, 240, local_noise::Survey { skips_rows, may_be_frozen: false, is_later_pass: false }, |_, _| [1.0; _], &[[VARIANCE; 128]; 12], [&mut raises, &mut stillness]));
         let mean = |rows: &[[f32; 128]], column: usize| {
             rows.iter().flat_map(|row| &row[40 * column + 8..][..24]).sum::<f32>() / (24 * rows.len()) as f32
         };
-        let (raised, still) = (
-            [0, 1, 2].map(|column| mean(&variances, column) / VARIANCE),
-            [0, 1, 2].map(|column| mean(&stillness, column)),
-        );
+        let (raised, still) =
+            ([0, 1, 2].map(|column| mean(&raises, column)), [0, 1, 2].map(|column| mean(&stillness, column)));
         assert!(
             raised[0] < 1.05 && (least..4.2).contains(&raised[1]) && raised[2] < 1.05,
             "{}: {raised:?}",

@@ -27,6 +27,12 @@ type Square = [[f32; SIDE]; SIDE];
 /// Blocks count less towards their edges, which would otherwise show as a faint grid.
 pub(crate) const FADE: [f32; SIDE] = [0.3, 0.75, 1.0, 1.0, 1.0, 1.0, 0.75, 0.3];
 
+/// A gain g depends on the pilot, and so on the noisy coefficient. That adds this times g (1 - g) to its derivative.
+const THROUGH_PILOT: f32 = 1.5;
+
+/// A block's mean is kept, but the coarser scales have left only about this share of its noise.
+const LEFT_IN_MEAN: f32 = 0.4;
+
 /// The offsets of the block grids whose results are averaged.
 pub(crate) type Grids = &'static [(usize, usize)];
 
@@ -34,8 +40,9 @@ pub(crate) type Grids = &'static [(usize, usize)];
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct WienerParams {
     pub grids: Grids,
-    /// A factor on the noise's variance.
+    /// A factor on the noise's variance, and what a camera's noise adds to it.
     pub strength: f32,
+    pub camera_strength: f32,
     /// The result has this share of the pilot, whose errors are partly independent of its own.
     pub pilot_share: f32,
 }
@@ -49,6 +56,8 @@ pub(crate) struct BlockWiener<'a> {
     /// The factor on `spectrum` in each cell of `noisy`.
     pub variance: &'a Plane<f32>,
     pub spectrum: BlockSpectrum,
+    /// Otherwise a block's mean shrinks too, as suits a difference of pictures.
+    pub keeps_mean: bool,
 }
 
 thread_local!(static SCRATCH: RefCell<Buffer<f32>> = RefCell::default());
@@ -61,16 +70,27 @@ struct Coefficients {
     noise: Square,
     /// What the inverse transform needs it multiplied by.
     output: Square,
+    /// Its share of the noise's variance.
+    noise_share: Square,
+    keeps_mean: bool,
 }
 
 impl BlockWiener<'_> {
     /// How far beyond a plane's edges its results depend on the inputs.
     pub const REACH: usize = 3 * SIDE;
 
-    pub fn run(&self, output: &mut Plane<i16>) {
-        let WienerParams { grids, strength, pilot_share } = self.params;
+    /// A plane for [`Self::run`]'s divergence.
+    pub fn divergence_plane((width, height): (usize, usize)) -> Plane<f32> {
+        Plane::new(width.div_ceil(SIDE), height.div_ceil(SIDE), 0)
+    }
+
+    /// `divergence` gets, for each block, the covariance of the result with the noise over the noise's variance.
+    pub fn run(&self, output: &mut Plane<i16>, divergence: Option<&mut Plane<f32>>) {
+        let WienerParams { grids, strength, camera_strength, pilot_share } = self.params;
         let square = |u, v| (dct::scale(u) * dct::scale(v)).powi(2);
-        let per_cell = strength / (SIDE * SIDE / 4) as f32;
+        let per_cell = (strength + camera_strength * self.spectrum.of_camera()) / (SIDE * SIDE / 4) as f32;
+        let mut noise_share = self.spectrum.scaled(1.0 / ((SIDE * SIDE) as f32 * self.spectrum.variance())).0;
+        noise_share[0][0] *= if self.keeps_mean { LEFT_IN_MEAN } else { 1.0 };
         let coefficients = Coefficients {
             grids: grids.iter().map(|&grid| (grid, shares(grid, grids))).collect(),
 
@@ -78,19 +98,31 @@ impl BlockWiener<'_> {
                 std::array::from_fn(|v| per_cell * self.spectrum.0[u][v] * square(u, v))
             }),
             output: std::array::from_fn(|u| std::array::from_fn(|v| (1.0 - pilot_share) / square(u, v))),
+            noise_share,
+            keeps_mean: self.keeps_mean,
         };
         let height = even_tile_height(output.height, 144);
-        output.tiles(STRIP - 2 * MARGIN, height).run_tasks(|mut tile| {
+        let width = STRIP - 2 * MARGIN;
+        let mut blocks = divergence.into_iter().flat_map(|plane| plane.tiles(width / SIDE, height / SIDE));
+        let places = output.tiles(width, height).into_iter().map(|tile| (tile, blocks.next()));
+        Vec::from_iter(places).run_tasks(|(mut tile, mut blocks)| {
             SCRATCH.with_borrow_mut(|scratch| {
                 let lines = scratch.take((6 * SIDE + 2) * LINE).as_chunks_mut().0;
-                dispatch!(self.cpu.level, simd => self.tile(simd, &coefficients, lines, &mut tile));
+                dispatch!(self.cpu.level, simd => self.tile(simd, &coefficients, lines, &mut tile, blocks.as_mut()));
             });
         });
     }
 
     /// Walks down the tile a band of 8 rows at a time, with two bands of each plane at hand.
     #[inline(always)]
-    fn tile<S: Simd>(&self, simd: S, coefficients: &Coefficients, lines: &mut [Line], tile: &mut Tile<i16>) {
+    fn tile<S: Simd>(
+        &self,
+        simd: S,
+        coefficients: &Coefficients,
+        lines: &mut [Line],
+        tile: &mut Tile<i16>,
+        mut blocks: Option<&mut Tile<f32>>,
+    ) {
         let (x, y) = (tile.rect.x as isize - MARGIN as isize, tile.rect.y as isize - SIDE as isize);
         let (noisy_rows, pilot_rows) = (self.noisy.view().at(x, y), self.pilot.view().at(x, y));
         let cells = self.variance.view().at(x / 2, y / 2);
@@ -98,7 +130,7 @@ impl BlockWiener<'_> {
         let (pilot, lines) = lines.split_at_mut(2 * SIDE);
         let (total, variance) = lines.split_at_mut(2 * SIDE);
         let vectors = (tile.rect.width + 2 * MARGIN).div_ceil(SIDE * S::f32s::LEN);
-        let mut finished = [0; STRIP];
+        let (mut finished, mut divergences) = ([0; STRIP], [0.0; STRIP / SIDE]);
 
         for band in 0..tile.rect.height.div_ceil(SIDE) + 2 {
             for row in band * SIDE..(band + 1) * SIDE {
@@ -129,16 +161,26 @@ impl BlockWiener<'_> {
             );
             let Some(above) = band.checked_sub(1) else { continue };
 
-            for &((across, down), ref shares) in &coefficients.grids {
+            for (grid, &((across, down), ref shares)) in coefficients.grids.iter().enumerate() {
                 let (right, lower) = (across as f32 / SIDE as f32, down as f32 / SIDE as f32);
                 for vector in 0..vectors {
                     let lane = vector * S::f32s::LEN;
                     let upper = between(simd, &variance[above % 2], lane, right);
                     let variance =
                         (between(simd, &variance[band % 2], lane, right) - upper).mul_add(lower, upper);
-                    let blocks = BlockRow { top: above * SIDE + down, left: across, lane, shares };
-                    blocks.shrink(simd, coefficients, variance, (noisy, pilot), total);
+                    let row = BlockRow { top: above * SIDE + down, left: across, lane, shares };
+                    // One grid tells the divergence well enough.
+                    if grid == 0 && blocks.is_some() {
+                        let divergence =
+                            row.shrink::<S, true>(simd, coefficients, variance, (noisy, pilot), total);
+                        store(divergence, &mut divergences, lane);
+                    } else {
+                        row.shrink::<S, false>(simd, coefficients, variance, (noisy, pilot), total);
+                    }
                 }
+            }
+            if let Some((blocks, row)) = blocks.as_mut().zip(above.checked_sub(1)) {
+                blocks.rows[row].copy_from_slice(&divergences[MARGIN / SIDE..][..blocks.rect.width]);
             }
             for row in (above * SIDE).max(SIDE)..(band * SIDE).min(SIDE + tile.rect.height) {
                 join_phases::<S>(simd, &total[row % (2 * SIDE)], vectors, &mut finished);
@@ -188,16 +230,17 @@ impl BlockRow<'_> {
         }
     }
 
+    /// Returns the blocks' divergence, if it is `WANTED`.
     #[inline(always)]
-    fn shrink<S: Simd>(
+    fn shrink<S: Simd, const WANTED: bool>(
         &self,
         simd: S,
         coefficients: &Coefficients,
         variance: S::f32s,
         (noisy, pilot): (&[Line], &[Line]),
         total: &mut [Line],
-    ) {
-        let variance = variance.max(1e-3);
+    ) -> S::f32s {
+        let (variance, mut divergence) = (variance.max(1e-3), S::f32s::splat(simd, 0.0));
         let [mut spectrum, mut guide] = [[[variance; SIDE]; SIDE]; 2];
         self.across(simd, noisy, &mut spectrum);
         self.across(simd, pilot, &mut guide);
@@ -205,14 +248,17 @@ impl BlockRow<'_> {
             let (mut column, mut guide) = (spectrum[u], guide[u]);
             dct::forward::<S>(&mut column);
             dct::forward::<S>(&mut guide);
-            let mean = column[0] * coefficients.output[0][0];
+            if u == 0 && coefficients.keeps_mean {
+                guide[0] = S::f32s::splat(simd, 1e15);
+            }
             for v in 0..SIDE {
                 let power = guide[v] * guide[v];
-                column[v] *=
-                    power * coefficients.output[u][v] / variance.mul_add(coefficients.noise[u][v], power);
-            }
-            if u == 0 {
-                column[0] = mean;
+                let gain = power / variance.mul_add(coefficients.noise[u][v], power);
+                column[v] *= gain * coefficients.output[u][v];
+                if WANTED {
+                    let derivative = gain * gain.mul_add(-THROUGH_PILOT, 1.0 + THROUGH_PILOT);
+                    divergence = derivative.mul_add(coefficients.noise_share[u][v], divergence);
+                }
             }
             dct::inverse::<S>(&mut column);
             spectrum[u] = column;
@@ -229,6 +275,7 @@ impl BlockRow<'_> {
                 store(sample.mul_add(self.shares[row][column], so_far), line, self.at(column));
             }
         }
+        divergence
     }
 }
 

@@ -4,10 +4,13 @@ use std::f32::consts::PI;
 use std::sync::LazyLock;
 
 use super::spectrum::{Response, Spectrum};
+use crate::dsp::lanes::ramp;
 
 /// No picture is filtered at more scales than this.
 const MOST_SCALES: usize = 6;
 const SIDE: usize = 8;
+/// Demosaicing alone gives noise grains of this area.
+const CAMERA_GRAIN_AREA: f32 = 1.2;
 
 /// The noise variance of each coefficient of an orthonormal 8×8 DCT, by horizontal and then
 /// vertical frequency.
@@ -57,5 +60,10 @@ impl BlockSpectrum {
         let variance = self.variance();
         self.0.as_flattened().iter().map(|power| (power / variance).powi(2)).sum::<f32>()
             / (SIDE * SIDE) as f32
+    }
+
+    /// From 0 for white noise to 1 for noise as coarse as a camera's.
+    pub fn of_camera(&self) -> f32 {
+        ramp(self.grain_area(), [1.0, CAMERA_GRAIN_AREA])
     }
 }

@@ -157,7 +157,7 @@ fn still_detail_comes_close_to_the_mean_of_its_window() {
     let noisy = clean.plus(&clean.grain(1, 0.8, 6.0));
     for (preset, (radius, shortfall)) in PRESETS.into_iter().zip([(2, 0.4), (4, 0.6), (10, 1.5)]) {
         let plain_mean = 10.0 * f64::from(2 * radius + 1).log10();
-        let gain = gain(&noisy, &clean, &blind(preset), |s| s.t == 10);
+        let gain = gain(&noisy, &clean, &blind(preset), |s| s.t == 12);
         assert!(gain > plain_mean - shortfall, "{preset:?}: {gain} dB, and {plain_mean} by a plain mean");
     }
 }

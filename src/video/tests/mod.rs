@@ -3,6 +3,7 @@
 mod cameras;
 mod estimate;
 mod harm;
+mod mixing;
 mod scene;
 mod streams;
 mod viewers;

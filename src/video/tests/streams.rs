@@ -155,9 +155,9 @@ fn a_frame_leaves_as_soon_as_its_window_is_full() {
 
 #[test]
 fn a_frame_depends_on_its_context_alone() {
-    let distinct = Clip::pan(grey(64, 48), 80, 0.7).noisy_by(|s, _| 8.0 + s.t as f64 / 10.0);
-    let with_freezes = (0..80).flat_map(|t| vec![t; [1, 5, 2, 9, 1, 1, 4][t % 7]]);
-    for clip in [distinct.pick(with_freezes), distinct.pick((0..250).map(|t| t / 5))] {
+    let distinct = Clip::pan(grey(64, 48), 120, 0.7).noisy_by(|s, _| 8.0 + s.t as f64 / 10.0);
+    let with_freezes = (0..120).flat_map(|t| vec![t; [1, 5, 2, 9, 1, 1, 4][t % 7]]);
+    for clip in [distinct.pick(with_freezes), distinct.pick((0..410).map(|t| t / 5))] {
         for preset in ALL_PRESETS {
             let denoiser = || VideoDenoiser::new(&blind(preset)).unwrap();
             let (frames, context) = (clip.stored(), denoiser().context(clip.format));

@@ -1,7 +1,7 @@
 //! The faults that viewers know from other temporal denoisers.
 
 use super::scene::*;
-use crate::settings::{Preset, Settings};
+use crate::settings::{Dither, Preset, Settings};
 use crate::video::frame::{Colour, FrameFormat};
 
 fn without_time(settings: &Settings) -> Settings {
@@ -138,7 +138,8 @@ fn clipped_noise_does_not_lift_blacks_or_dull_whites() {
 fn flat_areas_show_no_stripes_grid_or_flicker() {
     let clean = Clip::new(grey(256, 256), 14, |_| 120.0);
     for (preset, calm) in PRESETS.into_iter().zip([2.0, 1.6, 1.0]) {
-        let result = clean.noisy(20.0).denoised(&told(preset, 20.0));
+        // In so clean a result, the steps would be mostly the dither's.
+        let result = clean.noisy(20.0).denoised(&Settings { dither: Dither::None, ..told(preset, 20.0) });
         let step = |right: usize, below: usize| {
             result.map(|s, level| {
                 result.frames[s.t][(s.y as usize + below) % 256 * 256 + (s.x as usize + right) % 256] - level

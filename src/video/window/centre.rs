@@ -1,38 +1,63 @@
 //! What the window knows around one of its frames: its noise, and its motion and lighting to the others.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::dsp::cpu::Cpu;
+use crate::dsp::pool::Pooled;
 use crate::dsp::tasks::Tasks;
 use crate::motion::{Lighting, MotionField, MotionSearch, Pyramid};
 use crate::noise::video::{HISTORY, Neighbourhood, NoiseEstimate, PlaneGroup, estimate_of_still};
-use crate::video::fixed_frame::FixedFrame;
+use crate::video::draft::NoiseLeft;
+use crate::video::fixed_frame::SharedFrame;
 use crate::video::frame::FrameFormat;
 use crate::video::frame_pair::FramePair;
 use crate::video::job::RefFrame;
-use crate::video::params::{MotionEffort, VideoParams};
+use crate::video::params::{DraftKind, Round};
 use crate::video::static_samples::EqualMask;
 
-/// A distinct frame in the filter's own form.
-pub(super) struct Loaded {
-    pub picture: Arc<FixedFrame>,
-    /// Until no search needs it.
-    pub pyramid: Option<Pyramid>,
-    /// The motion to each later distinct frame, nearest first, as far as it is known.
-    pub forward: Vec<MotionField>,
+/// A frame as it came in, or its draft. Each part is there from when it is made until nothing needs it.
+#[derive(Default)]
+pub(super) struct Version {
+    pub picture: Option<SharedFrame>,
+    pub pyramid: Option<Pooled<Pyramid>>,
+    /// The motion to its nearest later neighbour.
+    pub hop: Option<MotionField>,
 }
 
-impl Loaded {
+impl Version {
+    pub fn picture(&self) -> &SharedFrame {
+        self.picture.as_ref().expect("a picture is kept while a round needs it")
+    }
+
     pub fn pyramid(&self) -> &Pyramid {
         self.pyramid.as_ref().expect("a pyramid is kept while a search needs it")
     }
+
+    pub fn hop(&self) -> &MotionField {
+        self.hop.as_ref().expect("the motion is found before it is followed")
+    }
 }
 
+/// A distinct frame in the filter's own form.
+#[derive(Default)]
+pub(super) struct Loaded {
+    pub input: Version,
+    pub draft: Version,
+    pub left: Option<Arc<NoiseLeft>>,
+    /// Each group's noise as a single picture, once a round has asked.
+    pub as_still: [OnceLock<NoiseEstimate>; 2],
+}
+
+/// A frame as one round sees it.
 #[derive(Clone, Copy)]
 pub(crate) struct Centre<'a> {
     pub(super) cpu: Cpu,
-    pub(super) params: &'a VideoParams,
+    pub(super) round: &'a Round,
+    /// What that round has of an earlier one.
+    pub(super) drafts: Option<DraftKind>,
+    /// Later frames than so many may have arrived, but do not count.
+    pub(super) lookahead: usize,
     pub(super) format: FrameFormat,
     pub(super) frames: &'a VecDeque<Loaded>,
     /// Of adjacent frames, up to the newest. They reach further back than `frames`.
@@ -42,13 +67,23 @@ pub(crate) struct Centre<'a> {
 }
 
 impl<'a> Centre<'a> {
-    pub fn picture(self) -> &'a Arc<FixedFrame> {
-        &self.distinct(0).picture
+    pub fn input(self) -> &'a SharedFrame {
+        self.distinct(0).input.picture()
+    }
+
+    /// Its draft, and if that is a mean, what it left of the noise.
+    pub fn draft(self) -> (Option<SharedFrame>, Option<Arc<NoiseLeft>>) {
+        (self.distinct(0).draft.picture.clone(), self.distinct(0).left.clone())
     }
 
     /// The distinct frame `steps` after the centre, or before it if negative.
     fn distinct(self, steps: isize) -> &'a Loaded {
         &self.frames[self.index.wrapping_add_signed(steps)]
+    }
+
+    /// The version of it that this round searches.
+    fn searched(self, steps: isize) -> &'a Version {
+        if self.drafts.is_some() { &self.distinct(steps).draft } else { &self.distinct(steps).input }
     }
 
     /// The pairs from `before` distinct frames before the centre to `after` distinct frames after it.
@@ -57,14 +92,24 @@ impl<'a> Centre<'a> {
         self.pairs.range(leaving.saturating_sub(before)..self.pairs.len().min(leaving + after))
     }
 
-    /// How many distinct frames before the centre it is averaged with.
-    pub(super) fn earlier(self) -> usize {
-        self.pairs_around(self.params.past, 0).rev().take_while(|pair| pair.is_continuous()).count()
+    /// How many of so many distinct frames before the centre, and after it, follow on from it.
+    fn unbroken(self, before: usize, after: usize) -> [usize; 2] {
+        [
+            self.pairs_around(before, 0).rev().take_while(|pair| pair.is_continuous()).count(),
+            self.pairs_around(0, after).take_while(|pair| pair.is_continuous()).count(),
+        ]
     }
 
-    /// How many of the next `count` have arrived, and follow on from it.
-    fn later(self, count: usize) -> usize {
-        self.pairs_around(0, count).take_while(|pair| pair.is_continuous()).count()
+    /// How many neighbours it has before it, and after it.
+    fn hops(self) -> [usize; 2] {
+        let Round { hop, earlier, later, .. } = *self.round;
+        self.unbroken(hop * earlier, hop * later).map(|frames| frames / hop)
+    }
+
+    /// The places of its neighbours and its own, earliest first.
+    pub(super) fn places(self) -> impl DoubleEndedIterator<Item = usize> + use<> {
+        let ([before, after], hop) = (self.hops(), self.round.hop);
+        (self.index - hop * before..self.index + hop * after + 1).step_by(hop)
     }
 
     /// Whether the centre is the first frame, or follows a cut.
@@ -85,43 +130,79 @@ impl<'a> Centre<'a> {
 
     /// The noise of the centre's luma or chroma.
     pub fn noise(self, group: PlaneGroup) -> NoiseEstimate {
-        let lookahead = self.params.lookahead();
+        let (lookahead, as_still) = (self.lookahead, &self.distinct(0).as_still[group as usize]);
         let pairs =
             self.pairs_around(HISTORY, lookahead).map(|pair| pair.noise.measured[group as usize].as_ref());
         let before = self.pairs_around(HISTORY, 0).count();
-        Neighbourhood { pairs: pairs.collect(), before, lookahead, group }
-            .estimate()
-            .unwrap_or_else(|| estimate_of_still(self.picture().sampler(self.cpu, self.format, group)))
+        let known = Neighbourhood { pairs: pairs.collect(), before, lookahead, group }.estimate();
+        known.or_else(|| as_still.get().copied()).unwrap_or_else(|| {
+            let estimate = estimate_of_still(self.input().sampler(self.cpu, self.format, group));
+            *as_still.get_or_init(|| estimate)
+        })
     }
 
     /// Which samples stay the same between the frames around the centre: up to four pairs.
     pub fn equal_masks(self) -> Vec<&'a EqualMask> {
-        let after = self.params.lookahead().min(2);
+        let after = self.lookahead.min(2);
         self.pairs_around(4 - after, after).filter_map(|pair| pair.equal.as_ref()).collect()
     }
 
-    /// The frames that the centre is averaged with. It and those before it must have their [`Self::chain`].
+    /// The frames that the centre is averaged with, nearest first.
     pub fn references(self) -> Vec<RefFrame> {
-        let (before, after) = (self.earlier(), self.later(self.params.radius));
-        let offsets: Vec<_> = (1..=after as isize).chain((1..=before as isize).map(|steps| -steps)).collect();
-        offsets.map_tasks(|offset| RefFrame {
-            picture: self.distinct(offset).picture.clone(),
-            motion: self.motion(offset),
-            lighting: self.lighting(offset),
-            offset,
+        let ([before, after], hop) = (self.hops(), self.round.hop as isize);
+        let mut fields =
+            vec![(hop, after), (-hop, before)].map_tasks(|(hop, count)| self.follow(hop, count)).concat();
+        fields.sort_by_key(|(offset, _)| offset.abs());
+        fields.map_tasks(|(offset, field)| {
+            let Loaded { input, draft, .. } = self.distinct(offset);
+            RefFrame {
+                picture: if self.drafts == Some(DraftKind::Mean) { draft } else { input }.picture().clone(),
+                pilot: (self.drafts == Some(DraftKind::Pilot)).then(|| draft.picture().clone()),
+                motion: if self.round.is_split { self.search_to(offset).split(&field) } else { field },
+                lighting: self.lighting(offset),
+                offset,
+            }
         })
     }
 
-    fn motion(self, offset: isize) -> MotionField {
-        // Backward motion is an earlier frame's forward motion, reversed. A search of its own gains little.
-        let forward = &self.distinct(offset.min(0)).forward[offset.unsigned_abs() - 1];
-        let search = || self.search_to(offset);
-        match (self.params.motion == MotionEffort::Split, offset < 0) {
-            (false, false) => forward.clone(),
-            (false, true) => forward.reversed(),
-            (true, false) => search().split(forward),
-            (true, true) => search().split(&search().refine(&forward.reversed())),
+    /// The inputs just before and after it, as far as the round reaches.
+    pub fn adjacent(self) -> Vec<RefFrame> {
+        let [before, after] = self.unbroken(self.round.earlier.min(1), self.round.later.min(1));
+        let frame = |offset: isize| {
+            let step = self.distinct(offset.min(0)).input.hop();
+            RefFrame {
+                picture: self.distinct(offset).input.picture().clone(),
+                pilot: None,
+                motion: if offset < 0 { step.reversed() } else { step.clone() },
+                lighting: self.lighting(offset),
+                offset,
+            }
+        };
+        [(1, after), (-1, before)]
+            .into_iter()
+            .filter(|&(_, count)| count > 0)
+            .map(|(offset, _)| frame(offset))
+            .collect()
+    }
+
+    /// The motion to so many neighbours on one side, each with its offset.
+    fn follow(self, hop: isize, count: usize) -> Vec<(isize, MotionField)> {
+        let mut fields: Vec<(isize, MotionField)> = Vec::new();
+        for offset in (1..=count as isize).map(|hops| hops * hop) {
+            let forward = self.searched(offset.min(offset - hop)).hop();
+            let last = if hop < 0 { forward.reversed() } else { forward.clone() };
+            let guess = fields.last().map(|(_, so_far)| so_far.then(&last)).unwrap_or(last);
+            let is_refined = fields.len() < self.round.refined && offset != hop.abs();
+            fields.push((offset, if is_refined { self.search_to(offset).refine(&guess) } else { guess }));
         }
+        fields
+    }
+
+    /// The motion from its draft to that of its nearest later neighbour. Drafts have less noise to mislead a search.
+    pub(super) fn find_hop(self) -> MotionField {
+        let step = |from: usize| self.distinct(from as isize).input.hop();
+        let guess = (1..self.round.hop).fold(step(0).clone(), |so_far, from| so_far.then(step(from)));
+        self.search_to(self.round.hop as isize).refine(&guess)
     }
 
     /// From the centre into the distinct frame `offset` after it.
@@ -130,23 +211,9 @@ impl<'a> Centre<'a> {
             cpu: self.cpu,
             steps: offset.unsigned_abs(),
             lighting: self.lighting(offset)[0].reversed(),
-            skips_rows: self.params.skips_rows(offset.unsigned_abs()),
-            from: self.distinct(0).pyramid(),
-            to: self.distinct(offset).pyramid(),
+            skips_rows: offset.unsigned_abs() >= self.round.skips_rows_from,
+            from: self.searched(0).pyramid(),
+            to: self.searched(offset).pyramid(),
         }
-    }
-
-    /// Follows the vectors from each distinct frame to the next. Gives those that `forward` still lacks.
-    pub(super) fn chain(self) -> Vec<MotionField> {
-        let (known, mut fields) = (&self.distinct(0).forward, Vec::new());
-        for reached in known.len() as isize..self.later(self.params.past) as isize {
-            let so_far = fields.last().or(known.last()).expect("the first step is known");
-            let guess = so_far.then(&self.distinct(reached).forward[0]);
-            // Beyond the radius, a field is only ever reversed, and a search gains little.
-            let is_refined =
-                self.params.motion != MotionEffort::Chained && reached < self.params.radius as isize;
-            fields.push(if is_refined { self.search_to(reached + 1).refine(&guess) } else { guess });
-        }
-        fields
     }
 }

@@ -1,21 +1,22 @@
 //! Takes frames in, measures each against the one before, and lets them go.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::arrivals::{Arrival, Arrivals, InputFrame, MAX_COPIES};
-use super::centre::{Centre, Loaded};
+use super::centre::{Centre, Loaded, Version};
 use crate::dsp::cpu::Cpu;
+use crate::dsp::pool::Pool;
 use crate::dsp::tasks::{Tasks, join};
 use crate::motion::{Lighting, MotionField, MotionSearch, Pyramid};
 use crate::noise::video::HISTORY;
-use crate::video::fixed_frame::FixedFrame;
+use crate::video::draft::NoiseLeft;
+use crate::video::fixed_frame::{FixedFrame, SharedFrame};
 use crate::video::frame::{Frame, FrameFormat};
 use crate::video::frame_pair::{AlignedPair, CUT_MEMORY, FramePair, PairNoise, is_cut};
-use crate::video::params::{MotionEffort, VideoParams};
+use crate::video::params::{DraftKind, VideoParams};
 use crate::video::static_samples::EqualMask;
 
 /// The correlation of the noise over time is measured between distinct frames up to this far apart.
@@ -30,9 +31,9 @@ pub(crate) struct FrameWindow {
     /// The place in `frames` of the next one to filter, which is the first of the arrivals.
     next: usize,
     pairs: VecDeque<FramePair>,
-    /// Those that have left the window, oldest first. A picture is free once no task refers to it.
-    spare_pictures: VecDeque<Arc<FixedFrame>>,
-    spare_pyramids: Vec<Pyramid>,
+    pictures: Pool<FixedFrame>,
+    /// For the inputs, and for the drafts.
+    pyramids: [Pool<Pyramid>; 2],
 }
 
 impl FrameWindow {
@@ -45,14 +46,20 @@ impl FrameWindow {
             frames: VecDeque::new(),
             next: 0,
             pairs: VecDeque::new(),
-            spare_pictures: VecDeque::new(),
-            spare_pyramids: Vec::new(),
+            pictures: Pool::default(),
+            pyramids: Default::default(),
         }
     }
 
     /// An output frame depends on no input frame further away than this.
     pub fn context(params: &VideoParams) -> usize {
-        MAX_COPIES * (params.past.max(HISTORY) + DISTANT_STEPS + CUT_MEMORY + 2) + 1
+        MAX_COPIES * (Self::pairs_behind(params) + DISTANT_STEPS + CUT_MEMORY + 2) + 1
+    }
+
+    /// The pairs before a frame that its result depends on. Each draft has its own estimate of the noise.
+    fn pairs_behind(params: &VideoParams) -> usize {
+        let drafts = if params.first.is_some() { params.last.hop * params.last.earlier } else { 0 };
+        params.past().max(drafts + HISTORY)
     }
 
     pub fn push(&mut self, frame: Frame, is_wanted: bool) {
@@ -76,7 +83,7 @@ impl FrameWindow {
         let later = first.max(1)..self.frames.len();
         let steps = later.clone().map_tasks(|index| self.step_to(index));
         for (index, (motion, pair)) in later.clone().zip(steps) {
-            self.frames[index - 1].forward.push(motion);
+            self.frames[index - 1].input.hop = Some(motion);
             self.pairs.push_back(FramePair { cut: is_cut(pair.scatter, self.pairs.iter().rev()), ..pair });
         }
         let measurements = later.map_tasks(|index| self.noise_up_to(index));
@@ -85,38 +92,32 @@ impl FrameWindow {
     }
 
     fn load(&mut self) {
-        let spares: Vec<_> = (0..self.unmeasured())
-            .map(|_| {
-                let is_free =
-                    self.spare_pictures.front().is_some_and(|picture| Arc::strong_count(picture) == 1);
-                let picture = is_free.then(|| self.spare_pictures.pop_front().and_then(Arc::into_inner));
-                (picture.flatten(), self.spare_pyramids.pop())
-            })
-            .collect();
-        let arrivals = self.arrivals.waiting[self.frames.len() - self.next..].par_iter();
-        let loaded = arrivals.zip(spares).map_tasks(|(arrival, (picture, pyramid))| {
-            let mut picture = picture.unwrap_or_else(|| FixedFrame::new(self.format, &self.params));
-            let mut pyramid = pyramid.unwrap_or_else(|| Pyramid::new(self.format.width, self.format.height));
-            picture.load(self.cpu, &arrival.copies[0].frame, arrival.copies[0].clipping);
-            pyramid.build(self.cpu, &picture.planes[0]);
-            Loaded { picture: Arc::new(picture), pyramid: Some(pyramid), forward: Vec::new() }
+        let Self { cpu, format, ref params, .. } = *self;
+        let loaded = self.arrivals.waiting[self.frames.len() - self.next..].par_iter().map_tasks(|arrival| {
+            let mut picture =
+                self.pictures.take(|| FixedFrame::new(format, params.border(), params.guides()[0]));
+            let mut pyramid = self.pyramids[0].take(|| Pyramid::new(format.width, format.height));
+            picture.load(cpu, &arrival.copies[0].frame, arrival.copies[0].clipping);
+            pyramid.build(cpu, &picture.planes[0]);
+            let input = Version { picture: Some(Arc::new(picture)), pyramid: Some(pyramid), hop: None };
+            Loaded { input, ..Loaded::default() }
         });
         self.frames.extend(loaded);
     }
 
     fn aligned<'a>(&'a self, places: [usize; 2], motion: &'a MotionField) -> AlignedPair<'a> {
-        let pictures = places.map(|index| &*self.frames[index].picture);
+        let pictures = places.map(|index| &***self.frames[index].input.picture());
         AlignedPair { cpu: self.cpu, format: self.format, pictures, motion }
     }
 
     /// The motion into the frame at `index` from the one before, and their pair as yet without noise or cut.
     fn step_to(&self, index: usize) -> (MotionField, FramePair) {
-        let [from, to] = [&self.frames[index - 1], &self.frames[index]];
+        let [from, to] = [&self.frames[index - 1].input, &self.frames[index].input];
         let [earlier, later] = [index - 1, index].map(|index| &self.arrivals.waiting[index - self.next]);
         let search = || {
             let lighting =
-                Lighting::before_search(self.cpu, [from, to].map(|frame| &frame.picture.planes[0]));
-            let skips_rows = self.params.skips_rows(1);
+                Lighting::before_search(self.cpu, [from, to].map(|frame| &frame.picture().planes[0]));
+            let skips_rows = self.params.rounds().all(|round| round.skips_rows_from <= 1);
             MotionSearch {
                 cpu: self.cpu,
                 steps: 1,
@@ -141,9 +142,9 @@ impl FrameWindow {
             return PairNoise::default();
         }
         // No further than a window reaches that takes one frame at a time.
-        let reach = earlier.min(DISTANT_STEPS - 1).min(self.params.past + self.params.lookahead() - 1);
+        let reach = earlier.min(DISTANT_STEPS - 1).min(self.params.past() + self.params.lookahead() - 1);
         let unbroken = self.pairs.range(..place).rev().take(reach).take_while(|pair| !pair.cut).count();
-        let (first, step) = (earlier - unbroken, |from: usize| &self.frames[from].forward[0]);
+        let (first, step) = (earlier - unbroken, |from: usize| self.frames[from].input.hop());
         let chained = (unbroken >= 1 && !pair.cut).then(|| {
             (first + 2..index).fold(step(first).then(step(first + 1)), |so_far, from| so_far.then(step(from)))
         });
@@ -152,57 +153,101 @@ impl FrameWindow {
         self.aligned([earlier, index], step(earlier)).noise(distant, self.params.noise_blocks)
     }
 
+    /// As the last round sees it.
     fn centre(&self, index: usize) -> Centre<'_> {
         let Self { cpu, ref params, format, ref frames, ref pairs, .. } = *self;
-        Centre { cpu, params, format, frames, pairs, index }
+        let (round, drafts, lookahead) = (&params.last, params.draft_kind(), params.lookahead());
+        Centre { cpu, round, drafts, lookahead, format, frames, pairs, index }
+    }
+
+    /// Has `make` draft the frames that the wanted ones among the next `count` are averaged with, and
+    /// finds the motion between those drafts.
+    pub fn draft(&mut self, count: usize, make: impl Fn(Centre) -> (SharedFrame, Option<NoiseLeft>) + Sync) {
+        let Some((first, _)) = &self.params.first else { return };
+        let is_wanted = |arrival: &Arrival| arrival.copies.iter().any(|copy| copy.is_wanted);
+        let wanted =
+            (self.next..).zip(&self.arrivals.waiting[..count]).filter(|(_, arrival)| is_wanted(arrival));
+        let (mut drafts, mut hops) = (BTreeSet::new(), BTreeSet::new());
+        for centre in wanted.map(|(index, _)| self.centre(index)) {
+            drafts.extend(centre.places().filter(|&place| self.frames[place].draft.picture.is_none()));
+            hops.extend(
+                centre.places().rev().skip(1).filter(|&place| self.frames[place].draft.hop.is_none()),
+            );
+        }
+        let made = Vec::from_iter(drafts).map_tasks(|index| {
+            let (picture, left) = make(Centre {
+                round: first,
+                drafts: None,
+                lookahead: first.lookahead(),
+                ..self.centre(index)
+            });
+            let mut pyramid =
+                self.pyramids[1].take(|| Pyramid::finest(self.format.width, self.format.height));
+            pyramid.build(self.cpu, &picture.planes[0]);
+            (index, Version { picture: Some(picture), pyramid: Some(pyramid), hop: None }, left.map(Arc::new))
+        });
+        for (index, draft, left) in made {
+            (self.frames[index].draft, self.frames[index].left) = (draft, left);
+        }
+        for (index, hop) in Vec::from_iter(hops).map_tasks(|index| (index, self.centre(index).find_hop())) {
+            self.frames[index].draft.hop = Some(hop);
+        }
     }
 
     /// Has `analyse` look at each of the next `count` frames with its copies, and moves past them. They
-    /// must be measured, and so must those within their lookahead.
+    /// must be measured and drafted, and so must those within their lookahead.
     pub fn take<T: Send>(
         &mut self,
         count: usize,
         analyse: impl Fn(Centre, Vec<InputFrame>) -> T + Sync,
     ) -> Vec<T> {
-        let places = self.next..self.next + count;
-        self.chain_motion(places.clone());
-        let taken: Vec<_> = places.zip(self.arrivals.waiting.drain(..count)).collect();
+        let taken: Vec<_> = (self.next..).zip(self.arrivals.waiting.drain(..count)).collect();
         let results = taken.map_tasks(|(index, arrival)| analyse(self.centre(index), arrival.copies));
 
         self.next += count;
-        self.release_pyramids();
-        let leaving = self.next.saturating_sub(self.params.past);
-        for Loaded { picture, pyramid, .. } in self.frames.drain(..leaving) {
-            self.spare_pictures.push_back(picture);
-            self.spare_pyramids.extend(pyramid);
-        }
+        let leaving = self.next.saturating_sub(self.params.past());
+        self.frames.drain(..leaving);
         self.next -= leaving;
-        let kept = HISTORY.max(self.params.past) + self.frames.len() - self.next;
+        self.release();
+        let kept = Self::pairs_behind(&self.params) + self.frames.len() - self.next;
         self.pairs.drain(..self.pairs.len().saturating_sub(kept));
         results
     }
 
-    /// Frees those that no search will read again. A recent one is still in the cache when it is reused.
-    fn release_pyramids(&mut self) {
-        let is_chained = |&index: &usize| self.frames[index].forward.len() >= self.params.radius;
-        let finished = match self.params.motion {
-            MotionEffort::Chained => self.frames.len(),
-            MotionEffort::Refined => (0..self.next).take_while(is_chained).count(),
-            MotionEffort::Split => 0,
-        };
-        // The newest is searched from when the next frame arrives.
-        let older = self.frames.range_mut(..finished.min(self.frames.len().saturating_sub(1)));
-        self.spare_pyramids.extend(older.filter_map(|frame| frame.pyramid.take()));
-    }
-
-    /// Finds the forward motion that the wanted frames among `places` need: their own, and earlier frames'.
-    fn chain_motion(&mut self, places: Range<usize>) {
-        let is_wanted = |arrival: &Arrival| arrival.copies.iter().any(|copy| copy.is_wanted);
-        let wanted = places.zip(&self.arrivals.waiting).filter(|(_, arrival)| is_wanted(arrival));
-        let needed: BTreeSet<_> =
-            wanted.flat_map(|(index, _)| index - self.centre(index).earlier()..=index).collect();
-        for (index, fields) in Vec::from_iter(needed).map_tasks(|index| (index, self.centre(index).chain())) {
-            self.frames[index].forward.extend(fields);
+    /// Frees the planes that nothing will read again, though their frames are still in the window.
+    fn release(&mut self) {
+        let Self { params: VideoParams { first, last, .. }, frames, next, .. } = self;
+        // No frame before this one is a neighbour in the last round any more.
+        let earliest = next.saturating_sub(last.hop * last.earlier);
+        // Nor is any before this one searched in it.
+        let searched = next.saturating_sub(
+            last.hop * last.earlier.min(if last.is_split { usize::MAX } else { last.refined }),
+        );
+        let searches_inputs = first.as_ref().map_or(&*last, |(first, _)| first).refined > 0;
+        for index in 0..frames.len() {
+            let is_unread = first.as_ref().is_some_and(|(first, _)| {
+                let readers = index.saturating_sub(first.later).max(earliest)..=index + first.earlier;
+                readers
+                    .into_iter()
+                    .all(|reader| frames.get(reader).is_some_and(|frame| frame.draft.picture.is_some()))
+            });
+            let is_reached = index < earliest + last.hop || frames[index - last.hop].draft.hop.is_some();
+            let Loaded { input, draft, left, .. } = &mut frames[index];
+            if is_unread || (!searches_inputs && input.hop.is_some()) {
+                input.pyramid = None;
+            }
+            if is_unread && index + 1 < *next && matches!(first, Some((_, DraftKind::Mean))) {
+                input.picture = None;
+            }
+            if index < searched && is_reached && draft.hop.is_some() {
+                draft.pyramid = None;
+            }
+            if index < *next {
+                *left = None;
+            }
+            if index < earliest {
+                *draft = Version::default();
+            }
         }
     }
 }
