@@ -82,7 +82,14 @@ fn time_pass(cpu: Cpu, pass: &AxisPass, result: [usize; 3]) -> f64 {
 }
 
 fn time_groups(cpu: Cpu) -> f64 {
-    let round = Round { shape: PatchShape::Cube, step: 4, noise_factor: 1.0, flatness: 0.0 };
+    let round = Round {
+        shape: PatchShape::Cube,
+        step: 4,
+        noise_factor: 1.0,
+        flatness: 0.0,
+        coverage: f32::MAX,
+        gain: 1.0,
+    };
     let shape = padded([32; 3], round.shape.reach());
     let (noisy, mut variance, mut pilot) = (picture(shape), picture(shape), Block::default());
     variance.samples_mut().fill(SIGMA * SIGMA);
@@ -92,6 +99,7 @@ fn time_groups(cpu: Cpu) -> f64 {
         correlation: [Correlation::WHITE; 3],
         wanted: &noisy,
         real: shape.map(|length| 0..length),
+        background: f32::MIN,
     };
     let mut filter = GroupWiener::new(cpu);
     quickest(32 * 32 * 32, || {

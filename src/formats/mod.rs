@@ -13,6 +13,7 @@ mod error;
 #[cfg_attr(not(feature = "ffmpeg"), path = "without_ffmpeg.rs")]
 mod ffmpeg;
 mod files;
+mod foreign;
 mod join;
 mod nifti;
 mod open;

@@ -12,6 +12,7 @@ use super::files::{
     OutputStore, Sequence, extension_of, is_special, is_standard_stream, is_stream, length_of, read_failure,
     unbuffered, widen_pipe,
 };
+use super::foreign::refuse_foreign_scan;
 use super::nifti::NiftiName;
 use super::stream::{
     EncoderChoice, Expected, LossWarner, Opened, Ratio, RawFormat, STATED_RATE, Sink, SinkOptions, Source,
@@ -47,6 +48,9 @@ fn recognise_sequence(path: &Path, pattern: Sequence, rate: Option<Ratio>) -> Re
 }
 
 fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
+    if raw.size.is_none() {
+        refuse_foreign_scan(path)?;
+    }
     let is_folder = !is_standard_stream(path) && !is_special(path) && path.is_dir();
     ensure!(!is_folder, "it is a directory; name a video, or images as in frames/%04d.png");
     let opened = if is_standard_stream(path) { unbuffered(io::stdin()) } else { File::open(path) };

@@ -56,6 +56,9 @@ pub(crate) trait VoxelSink: Send {
         false
     }
 
+    /// A group of a series is done, in which each voxel kept so many components.
+    fn count_ranks(&mut self, _ranks: &[f32]) {}
+
     /// So many more slices' worth of work is done. An error ends the run.
     fn advance(&mut self, _slices: usize) -> Result<()> {
         Ok(())
@@ -94,7 +97,9 @@ impl CurrentVolume<'_> {
             }
         })?;
         let mut noise = NoiseFound::of(self.noise);
-        noise.sigma *= back_off.factor() as f32;
+        if self.noise.is_measured {
+            noise.sigma *= back_off.factor() as f32;
+        }
         let sure_gain_db = job.sure_gain_db.filter(|_| back_off.warning().is_none());
         Ok(Outcome { noise, theta: job.theta, sure_gain_db, back_off })
     }

@@ -1,5 +1,6 @@
 //! Denoises volumes of `f32` that the caller holds in memory.
 
+use super::found::NoiseFound;
 use super::memory::{Datatype, Image, NoiseModel};
 use super::source::ImageSource;
 use crate::error::Error;
@@ -45,7 +46,8 @@ impl<'a> Volume<'a> {
 pub struct DenoisedVolume {
     /// In the input's order.
     pub voxels: Vec<f32>,
-    /// The noise's standard deviation that was used in the tissue.
+    /// The noise's standard deviation that was used in the tissue. One that the settings gave comes back,
+    /// unless the volume has noise and that is far weaker.
     pub sigma: f64,
     /// Sentences for the user: why the volume was left alone, or where the filter backed off.
     pub warnings: Vec<String>,
@@ -89,10 +91,12 @@ impl VolumeDenoiser {
         let mut volumes = vec![vec![0.0; first.layout.voxels()]; volumes.len()];
         let outputs = volumes.iter_mut().map(|volume| bytemuck::cast_slice_mut(volume)).collect();
         let (outcomes, warnings) = self.denoise_into(source, outputs, None)?;
-        let used = f64::from(outcomes[0].noise.sigma);
-        // A σ that was given comes back with all its digits.
-        let sigma =
-            self.filter.settings.sigma.filter(|&given| f64::from(given as f32) == used).unwrap_or(used);
+        let used = f64::from(
+            NoiseFound::typical(&outcomes.iter().map(|outcome| outcome.noise).collect::<Vec<_>>()).sigma,
+        );
+        // A σ that was given comes back with all its digits, also if there was nothing to use it on.
+        let is_unchanged = |&given: &f64| used == 0.0 || f64::from(given as f32) == used;
+        let sigma = self.filter.settings.sigma.filter(is_unchanged).unwrap_or(used);
         Ok(DenoisedSeries { volumes, sigma, warnings })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::memory::NoiseModel;
 use crate::noise::volume::{Floor, VolumeNoise};
+use crate::volume::SeriesNoise;
 
 /// The noise in one volume.
 #[derive(Clone, Copy)]
@@ -23,6 +24,13 @@ impl NoiseFound {
             grows: noise.growth.is_some(),
             correlation: noise.correlation.map(|correlation| correlation.at(1)),
         }
+    }
+
+    /// That of a volume with `level` times the series' usual σ.
+    pub fn in_series(noise: &SeriesNoise, level: f32) -> Self {
+        let usual = Self::of(&noise.typical);
+        let sigma = usual.sigma * level * noise.back_off.factor() as f32;
+        Self { sigma, varies: usual.varies || noise.grows, grows: noise.grows, ..usual }
     }
 
     /// The volume of median σ. `volumes` must not be empty.

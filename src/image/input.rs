@@ -18,7 +18,6 @@ pub(crate) struct VolumeInput<'a> {
     name: String,
     pub(super) layout: ImageLayout,
     read: ReadVolume<'a>,
-    volumes_read: u64,
     pub(super) companions: Companions<'a>,
     pub(super) floor: FloorChoice,
     each_volume: bool,
@@ -36,7 +35,6 @@ impl<'a> VolumeInput<'a> {
             name,
             layout,
             read,
-            volumes_read: 0,
             each_volume: each_volume || companions.has_several_maps(),
             companions,
             floor,
@@ -67,15 +65,12 @@ impl<'a> VolumeInput<'a> {
     pub fn estimate(&mut self, denoiser: &VolumeDenoiser) -> Result<Vec<NoiseFound>> {
         let volumes = self.layout.volumes;
         denoiser.install(|| {
-            if !self.is_series(denoiser) {
-                return (0..volumes)
-                    .map(|_| self.with_next_volume(denoiser, |volume| Ok(NoiseFound::of(volume.noise))))
-                    .collect();
+            if self.is_series(denoiser) {
+                return self.estimate_series(denoiser);
             }
-            let found = self.estimate_series(denoiser)?;
-            // The rest is read to find out whether the file is whole.
-            (self.volumes_read..volumes).try_for_each(|_| self.advance())?;
-            Ok(vec![found; volumes as usize])
+            (0..volumes)
+                .map(|_| self.with_next_volume(denoiser, |volume| Ok(NoiseFound::of(volume.noise))))
+                .collect()
         })
     }
 
@@ -103,8 +98,7 @@ impl<'a> VolumeInput<'a> {
 
     pub(super) fn advance(&mut self) -> Result<()> {
         (self.read)(&mut self.voxels)?;
-        self.volumes_read += 1;
-        self.companions.advance()
+        self.companions.advance(self.layout.shape)
     }
 
     /// Refuses phase, and takes note of labels.

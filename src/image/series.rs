@@ -8,7 +8,8 @@ use super::current::{Outcome, VoxelRun, VoxelSink, hand_on_complex};
 use super::found::NoiseFound;
 use super::input::{VolumeInput, complex_voxels, decoded_part};
 use crate::volume::{
-    Content, Demodulated, Rotations, SeriesLayout, SeriesNoise, VolumeDenoiser, VolumeGroup, Voxels, groups,
+    Content, Demodulated, Rotations, SeriesLayout, SeriesNoise, SeriesState, VolumeDenoiser, VolumeGroup,
+    groups,
 };
 
 /// A group's volumes as they were read.
@@ -21,14 +22,15 @@ struct Stored {
 }
 
 impl VolumeInput<'_> {
-    /// The noise of the series, which its first group decides.
-    pub(super) fn estimate_series(&mut self, denoiser: &VolumeDenoiser) -> Result<NoiseFound> {
-        let first = self.groups().next().unwrap_or_default();
-        let Stored { parts: [volumes, _], .. } = self.read_group(first)?;
-        let content = self.checked_content(denoiser, &volumes[0])?;
-        Ok(NoiseFound::of(
-            &self.measure(denoiser, &VolumeGroup::new(self.series_layout(), volumes), content).typical,
-        ))
+    /// The noise of each volume. The first group decides all but their levels.
+    pub(super) fn estimate_series(&mut self, denoiser: &VolumeDenoiser) -> Result<Vec<NoiseFound>> {
+        let (mut noise, mut found) = (None, Vec::new());
+        for range in self.groups() {
+            let Stored { parts: [volumes, _], .. } = self.read_group(range)?;
+            let (group, noise) = self.measured_group(denoiser, volumes, &mut noise)?;
+            found.extend(group.levels(noise).into_iter().map(|level| NoiseFound::in_series(noise, level)));
+        }
+        Ok(found)
     }
 
     /// Filters the groups that hold the `wanted` volumes, and hands `sink` those.
@@ -39,40 +41,35 @@ impl VolumeInput<'_> {
         sink: &mut dyn VoxelSink,
     ) -> Result<Vec<Outcome>> {
         let (mut noise, mut outcomes) = (None, Vec::new());
+        let [mut real_state, mut imaginary_state] = <[SeriesState; 2]>::default();
         for range in self.groups().take_while(|range| range.start < wanted.end) {
-            let is_wanted = range.end > wanted.start;
-            if !is_wanted && noise.is_some() {
+            // The later groups need the first one's noise and baseline.
+            if range.end <= wanted.start && noise.is_some() {
                 range.into_iter().try_for_each(|_| self.advance())?;
                 continue;
             }
             let Stored { originals, parts: [real, imaginary], rotations } = self.read_group(range.clone())?;
-            let content = if noise.is_none() {
-                self.checked_content(denoiser, &real[0])?
-            } else {
-                Content::Measurements
-            };
-            let (layout, slices) = (self.series_layout(), self.layout.shape[2]);
-            let group = VolumeGroup::new(layout, real);
-            let noise = noise.get_or_insert_with(|| self.measure(denoiser, &group, content));
-            if !is_wanted {
-                continue;
-            }
+            let (group, noise) = self.measured_group(denoiser, real, &mut noise)?;
+            let (filter, slices) = (&denoiser.filter, self.layout.shape[2]);
             let imaginary = (!imaginary.is_empty())
                 .then(|| {
-                    VolumeGroup::new(layout, imaginary)
-                        .filter(&denoiser.filter, noise, &mut |_| sink.advance(0))
+                    let group = VolumeGroup::new(self.series_layout(), imaginary);
+                    group.filter(filter, noise, &mut imaginary_state, &mut |_| sink.advance(0))
                 })
                 .transpose()?;
-            let real =
-                group.filter(&denoiser.filter, noise, &mut |volumes| sink.advance(volumes * slices))?;
+            let real = group
+                .filter(filter, noise, &mut real_state, &mut |volumes| sink.advance(volumes * slices))?;
+            sink.count_ranks(&real.ranks);
 
             for index in (0..originals.len()).filter(|&index| wanted.contains(&(range.start + index as u64)))
             {
+                let level = real.levels[index];
+                let sigmas = if sink.wants_sigmas() { &noise.sigmas[..] } else { &[] };
                 let run = VoxelRun {
                     start: 0,
                     original: &originals[index],
                     parts: &[&real.volumes[index]],
-                    sigmas: &noise.sigmas,
+                    sigmas: &sigmas.iter().map(|sigma| sigma * level).collect::<Vec<_>>(),
                 };
                 match &imaginary {
                     None => sink.write(&run)?,
@@ -84,8 +81,8 @@ impl VolumeInput<'_> {
                         sink,
                     )?,
                 }
-                let (noise, theta) = (NoiseFound::of(&noise.typical), real.theta.clone());
-                outcomes.push(Outcome { noise, theta, sure_gain_db: None, back_off: real.back_off });
+                let (found, theta) = (NoiseFound::in_series(noise, level), real_state.theta.clone());
+                outcomes.push(Outcome { noise: found, theta, sure_gain_db: None, back_off: noise.back_off });
             }
         }
         Ok(outcomes)
@@ -98,7 +95,8 @@ impl VolumeInput<'_> {
         } else {
             VolumeGroup::VOXEL_BYTES
         };
-        groups(layout.volumes, layout.voxels() as u64 * (held + layout.encoding.voxel_bytes() as u64))
+        let voxel_bytes = held + VolumeGroup::WORKING_BYTES + layout.encoding.voxel_bytes() as u64;
+        groups(layout.volumes, layout.voxels() as u64 * voxel_bytes)
     }
 
     fn read_group(&mut self, range: Range<u64>) -> Result<Stored> {
@@ -127,12 +125,20 @@ impl VolumeInput<'_> {
         }
     }
 
-    fn checked_content(&self, denoiser: &VolumeDenoiser, first: &dyn Voxels) -> Result<Content> {
-        self.check_content(denoiser, &self.series_layout().scan(first))
-    }
-
-    fn measure(&self, denoiser: &VolumeDenoiser, group: &VolumeGroup, content: Content) -> SeriesNoise {
-        let sigma = if content == Content::Measurements { denoiser.filter.sigma() } else { Some(0.0) };
-        SeriesNoise::measure(group, self.floor, sigma, self.companions.sigmas.clone())
+    /// The group of these `volumes`, and the series' `noise`, which is measured if this is the first.
+    fn measured_group<'n>(
+        &self,
+        denoiser: &VolumeDenoiser,
+        volumes: Vec<Vec<f32>>,
+        noise: &'n mut Option<SeriesNoise>,
+    ) -> Result<(VolumeGroup<'_>, &'n SeriesNoise)> {
+        let group = VolumeGroup::new(self.series_layout(), volumes);
+        let is_left =
+            noise.is_none() && self.check_content(denoiser, &group.first())? != Content::Measurements;
+        let sigma = if is_left { Some(0.0) } else { denoiser.filter.sigma() };
+        let noise = noise.get_or_insert_with(|| {
+            SeriesNoise::measure(&group, self.floor, sigma, self.companions.sigmas.clone())
+        });
+        Ok((group, noise))
     }
 }

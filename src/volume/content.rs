@@ -67,7 +67,9 @@ fn is_phase(sample: &[f32]) -> bool {
     let is_turn = TURNS.iter().any(|turn| (span / turn - 1.0).abs() < RANGE_TOLERANCE);
     let is_centred = (least + most).abs() < RANGE_TOLERANCE * span;
     let starts_at_zero = least.abs() < RANGE_TOLERANCE * span;
-    (is_turn && is_centred) || ((is_centred || (is_turn && starts_at_zero)) && has_wraps(sample, span))
+    let is_unit = (span - 1.0).abs() < RANGE_TOLERANCE;
+    (is_turn && is_centred)
+        || ((is_centred || ((is_turn || is_unit) && starts_at_zero)) && has_wraps(sample, span))
 }
 
 /// Looks for jumps from one end of the range to the other, between gentle slopes.

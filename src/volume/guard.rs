@@ -11,7 +11,7 @@ use crate::noise::volume::{CellValues, Cells};
 
 /// A cell's side in grains, for one, two and three filtered axes.
 const CELL_SIDES: [usize; 3] = [512, 32, 12];
-/// A cell is judged if this share of its voxels is not blank.
+/// A cell is judged if this share of its voxels is tissue, and not blank.
 const LEAST_FILLED: f32 = 0.25;
 /// It passes if the filter's weights predict the removal of less than this share of the noise.
 const LEAST_FILTERED: f32 = 0.03;
@@ -31,8 +31,10 @@ const MOST_SHIFT: f32 = 0.25;
 /// The factor on σ where the residual has the right energy, but is not noise.
 const STRUCTURE_FACTOR: f32 = 0.6;
 /// If more than this share of a tile's cells fail, σ is lowered in all. In the others, removed anatomy
-/// only makes up the missing energy.
-const MOST_FAILED_SHARE: f32 = 0.25;
+/// only makes up the missing energy. That leaves a step at the tile's border, so the share is larger unless
+/// the cells fail by `GROSS_FACTOR`.
+const MOST_FAILED_SHARES: [f32; 2] = [0.25, 0.6];
+const GROSS_FACTOR: f32 = 0.5;
 
 /// The blocks that are compared. All have one shape.
 pub(super) struct Evidence<'a> {
@@ -91,8 +93,7 @@ pub(super) fn inspect(plan: &Plan, region: &Region, evidence: &Evidence, has_fai
             let [count, filtered, variance, residual, energy, predicted, products] =
                 columns.each_ref().map(|column| column[start[0]..end[0]].iter().sum());
             let sums = Sums { count, filtered, variance, residual, energy, predicted, products };
-            let is_tissue = count > LEAST_FILLED * (sampled_rows * (end[0] - start[0])) as f32
-                && filtered / count > plan.noise.background * plan.scale;
+            let is_tissue = count > LEAST_FILLED * (sampled_rows * (end[0] - start[0])) as f32;
             factors.push(if is_tissue { sums.factor(plan, has_failed) } else { 1.0 });
             tissue.push(if is_tissue {
                 count * ((bottom - top) * (back - front)) as f32 / sampled_rows as f32
@@ -102,10 +103,9 @@ pub(super) fn inspect(plan: &Plan, region: &Region, evidence: &Evidence, has_fai
         }
     }
     let failed = || factors.iter().copied().filter(|&factor| factor < 1.0);
-    if failed().count() as f32
-        > MOST_FAILED_SHARE * tissue.iter().filter(|&&voxels| voxels > 0.0).count() as f32
-    {
-        let common = median(failed());
+    let share = failed().count() as f32 / tissue.iter().filter(|&&voxels| voxels > 0.0).count() as f32;
+    let common = median(failed());
+    if share > MOST_FAILED_SHARES[usize::from(common >= GROSS_FACTOR)] {
         factors.iter_mut().for_each(|factor| *factor = factor.min(common));
     }
     Finding { factors: CellValues { cells, values: factors }, tissue }
@@ -128,6 +128,7 @@ fn sum_columns(
             &mut column[..width]
         });
     let (strides, strength) = (evidence.residual.strides(), plan.strength.powi(2));
+    let background = plan.noise.background * plan.scale;
     for [y, z] in rows {
         let start = evidence.residual.index([halo[0], halo[1] + y, halo[2] + z]);
         let [voxels, filtered, residual, variance, left] = [
@@ -141,17 +142,19 @@ fn sum_columns(
         let [right, below, behind] = [0, 1, 2]
             .map(|axis| &evidence.residual.samples()[start + strides[axis % filtered_axes]..][..width]);
         for x in 0..width {
-            let counts_too = if voxels[x].is_nan() { 0.0 } else { 1.0 };
+            // Air beside the tissue may have far less noise than the map gives it.
+            let counts_too = if voxels[x].is_nan() || filtered[x] <= background { 0.0 } else { 1.0 };
+            let own = counts_too * residual[x];
             let share = plan.noise.floor.map_or(1.0, |floor| floor.variance_share(filtered[x], variance[x]));
             // A voxel that keeps the share w of itself loses about (1 - w)² σ², and is left with about w² σ².
             let kept = (left[x] / (strength * variance[x])).sqrt();
             counts[x] += counts_too;
             levels[x] += counts_too * filtered[x];
             variances[x] += counts_too * variance[x];
-            residuals[x] += residual[x];
-            energies[x] += residual[x] * residual[x];
+            residuals[x] += own;
+            energies[x] += own * own;
             predictions[x] += counts_too * share * variance[x] * (1.0 - kept).powi(2);
-            products[x] += residual[x] * (right[x] + below[x] + behind[x]) * (1.0 / 3.0);
+            products[x] += own * (right[x] + below[x] + behind[x]) * (1.0 / 3.0);
         }
     }
 }

@@ -60,7 +60,7 @@ pub(crate) struct VolumeJob<'a> {
     workspaces: Arc<Workspaces>,
     /// The share of each ordering.
     pub theta: Vec<f32>,
-    /// SURE's estimate of the gain in PSNR, where it covers every step and σ was given.
+    /// SURE's estimate of the gain in PSNR by the mix of the orderings, if σ was given for white noise.
     pub sure_gain_db: Option<f32>,
 }
 
@@ -87,8 +87,9 @@ impl<'a> VolumeJob<'a> {
         let plan = Plan { scan, noise, cpu, params, scale, strength: settings.strength as f32 };
         let sums = sure_sums(&plan, &idle.workspaces);
         let theta = sums.theta();
-        let valid =
-            matches!(plan.params.finish, PostFilter::Nothing) && settings.sigma.is_some() && noise.is_white();
+        let valid = !matches!(plan.params.finish, PostFilter::Bilateral(_))
+            && settings.sigma.is_some()
+            && noise.is_white();
         let gain = 10.0 * (sums.noise / sums.samples / sums.mse(&theta)).log10() as f32;
         Self { plan: Some(plan), theta, sure_gain_db: (valid && gain.is_finite()).then_some(gain), ..idle }
     }
@@ -128,13 +129,13 @@ impl<'a> VolumeJob<'a> {
     }
 
     /// The whole result at once. NaN stands for a voxel that stays as it was.
-    pub fn collect(&self) -> (Vec<f32>, BackOff) {
+    pub fn collect(&self) -> Vec<f32> {
         let mut voxels = Vec::with_capacity(self.shape.iter().product());
-        let Ok(back_off) = self.run(false, |batch| {
+        let Ok(_) = self.run(false, |batch| {
             voxels.extend_from_slice(&batch.voxels);
             Ok::<(), Infallible>(())
         });
-        (voxels, back_off)
+        voxels
     }
 
     /// Denoises consecutive slabs into `batch`.

@@ -25,4 +25,4 @@ pub(crate) use content::{Content, TURNS};
 pub use denoiser::VolumeDenoiser;
 pub(crate) use guard::BackOff;
 pub(crate) use scan::{Scan, Voxels};
-pub(crate) use series::{SeriesLayout, SeriesNoise, VolumeGroup, groups};
+pub(crate) use series::{SeriesLayout, SeriesNoise, SeriesState, VolumeGroup, groups};

@@ -6,7 +6,7 @@ use crate::filter::bilateral::Bilateral;
 use crate::filter::orderings::all_orderings;
 use crate::filter::paper::paper_pass;
 use crate::filter::pass::{AxisPass, Weighting};
-use crate::filter::wiener::{PatchShape, Round};
+use crate::filter::wiener::{GuidedMean, PatchShape, Round};
 use crate::noise::volume::{Correlation, VolumeNoise};
 use crate::settings::{Kernel, Preset, Settings};
 
@@ -15,7 +15,43 @@ use crate::settings::{Kernel, Preset, Settings};
 pub(super) enum PostFilter {
     Nothing,
     Bilateral(Bilateral),
-    Groups([Round; 2]),
+    Groups(GroupSteps),
+}
+
+/// The Wiener stage.
+#[derive(Clone)]
+pub(super) struct GroupSteps {
+    pub rounds: Vec<Round>,
+    /// A further round at half the resolution.
+    pub halved: Option<Round>,
+    pub mean: Option<GuidedMean>,
+}
+
+impl GroupSteps {
+    /// For two or three filtered axes, whose noise has this `correlation`. The figures were fitted on a human
+    /// brain with 3% and 9% noise, and checked on a macaque's.
+    fn new(preset: Preset, correlation: &[Correlation]) -> Self {
+        let shape = if correlation.len() == 3 { PatchShape::Cube } else { PatchShape::Square };
+        // The mix of the orderings is too smooth, so the first round goes a little further from it.
+        let first =
+            |step, coverage| Round { shape, step, coverage, noise_factor: 1.25, flatness: 0.02, gain: 1.2 };
+        let later =
+            |step, coverage, gain| Round { shape, step, coverage, noise_factor: 1.5, flatness: 0.01, gain };
+        let (rounds, mean) = match (preset, shape) {
+            (Preset::Best, PatchShape::Cube) => {
+                (vec![first(5, 10.0), later(4, 14.0, 1.1), later(3, 30.0, 1.0)], Some([4, 4, 4]))
+            }
+            (Preset::Best, PatchShape::Square) => {
+                (vec![first(7, 40.0), later(5, 60.0, 1.0)], Some([7, 7, 0]))
+            }
+            (_, PatchShape::Cube) => (vec![first(4, 18.0)], None),
+            (_, PatchShape::Square) => (vec![first(6, 30.0)], None),
+        };
+        // A square is wide enough for white noise.
+        let is_too_small = shape == PatchShape::Cube || correlation.iter().any(|axis| axis.stride() > 1);
+        let halved = Round { noise_factor: 1.0, gain: 0.9, ..first(5, 40.0) };
+        Self { rounds, halved: is_too_small.then_some(halved), mean: mean.map(|radii| GuidedMean { radii }) }
+    }
 }
 
 /// The steps for one volume. They run on blocks in which the filtered axes come first.
@@ -71,16 +107,8 @@ impl VolumeParams {
                 Bilateral::for_noise(sigma, range.max(sigma), filtered)
                     .map_or(PostFilter::Nothing, PostFilter::Bilateral)
             }
-            Preset::Best if filtered >= 2 => {
-                let (shape, steps, noise_factor) = if filtered == 3 {
-                    (PatchShape::Cube, [5, 4], 1.5)
-                } else {
-                    (PatchShape::Square, [7, 5], 1.0)
-                };
-                PostFilter::Groups([
-                    Round { shape, step: steps[0], noise_factor: 1.0, flatness: 0.02 },
-                    Round { shape, step: steps[1], noise_factor, flatness: 0.01 },
-                ])
+            Preset::Balanced | Preset::Best if filtered >= 2 => {
+                PostFilter::Groups(GroupSteps::new(settings.preset, &correlation[..filtered]))
             }
             _ => PostFilter::Nothing,
         };
@@ -102,7 +130,7 @@ impl VolumeParams {
         let finish = match &self.finish {
             PostFilter::Nothing => [0; 3],
             PostFilter::Bilateral(filter) => filter.reach(),
-            PostFilter::Groups([round, ..]) => round.shape.reach(),
+            PostFilter::Groups(steps) => steps.rounds[0].shape.reach(),
         };
         let spots = if self.is_guarded { spot_window(self).map(|side| side - 1) } else { [0; 3] };
         std::array::from_fn(|axis| self.ordering_reach()[axis] + finish[axis].max(spots[axis]))

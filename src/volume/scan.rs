@@ -150,6 +150,10 @@ impl<'a> Scan<'a> {
         let sample = VolumeSample {
             shape: self.shape,
             fine_axes: fine_axes(self.shape, self.spacing, 4),
+            voxel_size: (0..3)
+                .filter(|&axis| self.shape[axis] > 1)
+                .map(|axis| self.spacing[axis] as f32)
+                .fold(f32::MAX, f32::min),
             is_signed: self.is_signed(),
             is_whole: self.is_whole(),
             scale: self.stats.typical_size(),

@@ -6,7 +6,7 @@ use fearless_simd::dispatch;
 
 use super::fill::fill_blanks;
 use super::guard::{self, BackOff, Evidence};
-use super::params::PostFilter;
+use super::params::{GroupSteps, PostFilter};
 use super::plan::Plan;
 use super::region::{Region, VolumeTile};
 use super::spots;
@@ -245,7 +245,7 @@ impl Workspace {
                 bilateral(plan.cpu, filter, &self.mix, &mut self.output.values);
                 std::mem::swap(&mut self.mix, &mut self.output.values);
             }
-            PostFilter::Groups(rounds) => {
+            PostFilter::Groups(GroupSteps { rounds, halved, mean }) => {
                 self.carry_observed_variance(plan);
                 let wanted = if self.has_blanks { &self.unfilled } else { &self.input.values };
                 let observed = Observed {
@@ -254,8 +254,15 @@ impl Workspace {
                     correlation: plan.params.correlation,
                     wanted,
                     real: region.real(),
+                    background: plan.noise.background * plan.scale,
                 };
                 rounds.iter().for_each(|round| self.groups.refine(round, &observed, &mut self.mix));
+                if let Some(round) = halved {
+                    self.groups.refine_halved(round, &observed, region.halo, &mut self.mix);
+                }
+                if let Some(mean) = mean {
+                    self.groups.finish(mean, &observed, region.halo, &mut self.mix);
+                }
                 dispatch!(plan.cpu.level, _ => self.subtract_mix());
             }
         }

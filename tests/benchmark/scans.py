@@ -56,29 +56,39 @@ def series(bench: Bench) -> Table:
     target, gradients = bench.scratch / "out.nii", phantoms.directions(60)
     rows: dict[str, list[str]] = {}
 
-    def measure(clean: Array, sigma: float, bias: Callable[[Array], float], is_timed: bool) -> None:
+    def measure(clean: Array, sigma: float, figures: Callable[[Array], list[str]], is_timed: bool) -> None:
         (source, noisy), head = save_series(bench, clean, sigma), phantoms.anatomy() > 30
         commands = {
             "dwidenoise": ["dwidenoise", "-quiet", "-force", str(source), str(target)],
             "snlm-video `--each-volume`": ours(source, target, "--each-volume"),
             **{f"snlm-video `{preset}`": ours(source, target, "--preset", preset) for preset in PRESETS},
         }
-        rows.setdefault("Noisy input", []).extend(["", f"{bias(noisy):+.1%}", *[""] * is_timed])
+        rows.setdefault("Noisy input", []).extend(["", *figures(noisy), *[""] * is_timed])
         for name, command in commands.items():
             (time,) = median_seconds(command, rounds=3 if is_timed and name != "dwidenoise" else 1)
             result = nibabel.load(target, mmap=False).get_fdata()
             gain = psnr(result[head], clean[head]) - psnr(noisy[head], clean[head])
             rows.setdefault(name, []).extend(
-                [f"{gain:.1f}", f"{bias(result):+.1%}", *[f"{time:.2f}"] * is_timed]
+                [f"{gain:.1f}", *figures(result), *[f"{time:.2f}"] * is_timed]
             )
 
     signal, white = phantoms.diffusion(gradients)
-    truth = phantoms.anisotropy(signal[white], gradients)
-    measure(signal, 20, lambda result: phantoms.anisotropy(result[white], gradients) / truth - 1, True)
+    true_fa = phantoms.anisotropy(signal[white], gradients)
+
+    def fa_bias(result: Array) -> list[str]:
+        return [f"{phantoms.anisotropy(result[white], gradients) / true_fa - 1:+.1%}"]
+
+    measure(signal, 20, fa_bias, True)
     signal, responds, is_on = phantoms.task(60)
-    truth = phantoms.response(signal[responds], is_on)
-    measure(signal, 20, lambda result: phantoms.response(result[responds], is_on) / truth - 1, False)
-    headings = ["", "Diffusion, dB gained", "FA bias", "Seconds", "Task, dB gained", "Response bias"]
+    true_response, far = phantoms.response(signal[responds], is_on), phantoms.far_from(responds)
+
+    def task_errors(result: Array) -> list[str]:
+        bias = phantoms.response(result[responds], is_on) / true_response - 1
+        return [f"{bias:+.1%}", f"{phantoms.false_positives(result[far], is_on):.2%}"]
+
+    measure(signal, 20, task_errors, False)
+    headings = ["", "Diffusion, dB gained", "FA bias", "Seconds"]
+    headings += ["Task, dB gained", "Response bias", "False positives"]
     return [headings, *([name, *cells] for name, cells in rows.items())]
 
 

@@ -1,5 +1,7 @@
 """Diffusion and task series made from the brain scan, and what people measure on them."""
 
+from statistics import NormalDist
+
 import material
 import numpy as np
 from material import Array
@@ -55,6 +57,25 @@ def task(length: int) -> tuple[Array, Array, Array]:
         responds,
         is_on,
     )
+
+
+def far_from(responds: Array) -> Array:
+    """The tissue that is more than two voxels from any that responds."""
+    near = responds
+    for axis in range(3):
+        near = np.any([np.roll(near, shift, axis) for shift in range(-2, 3)], axis=0)
+    return (anatomy() > 30) & ~near
+
+
+def false_positives(signal: Array, is_on: Array) -> float:
+    """The share of the voxels, one to a row, with p < 0.001 in a one-sided t test of on against off."""
+    on, off, freedom = signal[:, is_on], signal[:, ~is_on], len(is_on) - 2
+    variance = (on.var(1) * on.shape[1] + off.var(1) * off.shape[1]) / freedom
+    error = np.sqrt(variance * (1 / on.shape[1] + 1 / off.shape[1]))
+    # Student's quantile from the normal one, good to 0.01 from 50 degrees of freedom.
+    normal = NormalDist().inv_cdf(0.999)
+    limit = normal + (normal**3 + normal) / (4 * freedom)
+    return float(np.mean(on.mean(1) - off.mean(1) > limit * error))
 
 
 def response(signal: Array, is_on: Array) -> float:

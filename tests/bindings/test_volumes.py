@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -161,9 +162,30 @@ def test_the_programs_warnings_are_pythons(array, options, cause):
     assert [warning.filename for warning in caught] == [__file__]
 
 
-def labels():
+def test_the_scale_factors_of_an_afni_image_count():
+    stored = np.rint(8 * VOLUME).astype("<i2")
+    attributes = [
+        ("integer", "DATASET_RANK", "3 1"),
+        ("integer", "DATASET_DIMENSIONS", " ".join(map(str, stored.shape))),
+        ("integer", "BRICK_TYPES", "1"),
+        ("float", "BRICK_FLOAT_FACS", "0.125"),
+        ("float", "DELTA", "1 1 1"),
+        ("float", "IJK_TO_DICOM_REAL", "1 0 0 0 0 1 0 0 0 0 1 0"),
+        ("string", "BYTEORDER_STRING", "'LSB_FIRST~"),
+    ]
+    entries = (
+        f"type = {kind}-attribute\nname = {name}\ncount = {len(value.split())}\n{value}\n"
+        for kind, name, value in attributes
+    )
+    Path("in+orig.HEAD").write_text("\n".join(entries))
+    Path("in+orig.BRIK").write_bytes(stored.tobytes("F"))
+    image = nibabel.load("in+orig.HEAD")
+    assert rms(denoise_volume(image).get_fdata()[..., 0], CLEAN) < 0.5 * rms(VOLUME, CLEAN)
+
+
+def with_intent(intent):
     image = nibabel.Nifti1Image(VOLUME, np.eye(4))
-    image.header.set_intent("label")
+    image.header.set_intent(intent)
     return image
 
 
@@ -176,7 +198,8 @@ def labels():
         (VOLUME > 100, {}, "bool"),
         (VOLUME.astype(object), {}, "object"),
         (np.random.default_rng(0).uniform(-np.pi, np.pi, (40, 40, 20)), {}, "phase image"),
-        (labels(), {}, "label image"),
+        (with_intent("label"), {}, "label image"),
+        (with_intent("vector"), {}, "warp field"),
         (VOLUME, {"sigma": -1}, "sigma is -1"),
         (VOLUME, {"sigma": np.nan}, "sigma is NaN"),
         (VOLUME, {"preset": "slow"}, "one of fast, balanced, best, paper"),

@@ -188,6 +188,9 @@ fn what_cannot_be_denoised_is_refused_by_name_and_leaves_nothing() {
         (Image::new(&DIM, 128).file(&stored), "RGB"),
         (Image::new(&DIM, 1).file(&stored), "datatype 1"),
         (Image { intent: 1002, ..plain.clone() }.file(&stored), "label"),
+        (Image { intent: 1005, ..plain.clone() }.file(&stored), "tensors"),
+        (Image { intent: 1007, ..plain.clone() }.file(&stored), "warp field"),
+        (Image { intent: 2006, ..second.clone() }.file(&stored), "warp field"),
         (Image { intent: 3006, ..second.clone() }.file(&stored), "CIFTI"),
         (Vec::new(), "empty"),
         (random_bytes(2000, 1), "not a NIfTI"),
@@ -209,4 +212,24 @@ fn what_cannot_be_denoised_is_refused_by_name_and_leaves_nothing() {
         folder.run("in.nii.gz out.nii --report report.json").fails(1, &["in.nii.gz", cause]);
         assert_eq!(folder.names(), ["in.nii.gz"]);
     }
+}
+
+#[test]
+fn other_formats_of_scans_are_refused_with_the_tool_that_converts_them() {
+    let (folder, dicom) = (Folder::new(), [&[0; 128][..], b"DICM", &[2; 64]].concat());
+    folder.write("in.nii", Image::new(&DIM, INT16).file(&noisy(VOXELS, 80.0, 6.0, 9)));
+    for (name, tool) in [
+        ("IM0001", "dcm2niix"),
+        ("T1.MGZ", "mri_convert"),
+        ("dwi.mif.gz", "mrconvert"),
+        ("epi+orig.HEAD", "3dAFNItoNIFTI"),
+    ] {
+        folder.write(name, if tool == "dcm2niix" { dicom.clone() } else { random_bytes(300, 1) });
+        for command in
+            [format!("{name} out.nii"), format!("estimate {name}"), format!("in.nii out.nii --mask {name}")]
+        {
+            folder.run(&command).fails(1, &[name, tool]);
+        }
+    }
+    folder.run(". out.nii").fails(1, &["dcm2niix"]);
 }

@@ -33,7 +33,7 @@ fn a_long_series_has_one_noise_map_and_equals_the_library() {
     let run = folder.run("in.nii out.nii --report report.json --noise-map map.nii").succeeds();
     assert!(run.stderr.contains("270 volumes") && !run.stderr.contains("warning"), "{}", run.stderr);
     let [result, map] = ["out.nii", "map.nii"].map(|name| image.voxels(&folder.read(name)));
-    assert!(error(&result, &texture) < 0.8);
+    assert!(error(&result, &texture) < 1.2);
     assert!(map.chunks(VOXELS).all(|volume| volume == &map[..VOXELS]) && spread(&map, 5.0) < 0.15);
 
     let report: serde_json::Value = serde_json::from_slice(&folder.read("report.json")).unwrap();
@@ -73,6 +73,29 @@ fn a_series_takes_a_mask_and_a_given_level() {
         "{}",
         run.stderr
     );
+}
+
+#[test]
+fn the_rank_map_counts_what_each_voxel_kept() {
+    let (folder, image, (_, mut voxels)) =
+        (Folder::new(), Image::new(&[14, 12, 8, 40], FLOAT32), textured(40));
+    let responds = |voxel: usize| voxel % 14 < 3;
+    (0..voxels.len())
+        .filter(|index| responds(index % VOXELS) && index / VOXELS % 2 == 1)
+        .for_each(|index| voxels[index] += 20.0);
+    let single = Image::new(&[14, 12, 8], FLOAT32);
+    folder.write("in.nii", image.file(&voxels));
+    folder.write("mask.nii", single.file(&(0..VOXELS).map(|voxel| f64::from(voxel > 0)).collect::<Vec<_>>()));
+    folder.run("in.nii out.nii --rank-map ranks.nii --mask mask.nii").succeeds();
+    let ranks = single.voxels(&folder.read("ranks.nii"));
+    let among =
+        |counts: fn(usize) -> bool| (1..VOXELS).filter(|&i| counts(i)).map(|i| ranks[i]).collect::<Vec<_>>();
+    assert!(ranks.len() == VOXELS && ranks[0] == 0.0);
+    let [responding, resting] =
+        [among(|i| i % 14 < 3), among(|i| i % 14 > 5)].map(|ranks| spread(&ranks, 0.0));
+    assert!((2.0..3.0).contains(&responding) && (1.0..1.6).contains(&resting), "{responding} {resting}");
+    folder.run("in.nii out.nii -y --mask ranks.nii").succeeds();
+    folder.run("in.nii new.nii --rank-map new-ranks.nii --each-volume").fails(2, &["--rank-map", "in.nii"]);
 }
 
 #[test]

@@ -22,6 +22,10 @@ GRID_TOLERANCE = 0.1
 REFUSED_INTENTS = {
     **dict.fromkeys([1002, 1003], "it is a label image, which averaging would ruin"),
     **dict.fromkeys([2003, 2004], "it holds RGB colours"),
+    **dict.fromkeys(
+        [*range(1004, 1011), *range(2006, 2010), *range(2016, 2019)],
+        "its intent code marks a warp field, vectors or tensors",
+    ),
 }
 
 
@@ -60,7 +64,8 @@ def stored_voxels(image: Any) -> tuple[Array, tuple[float, float]]:
     ):
         raise ValueError(f"cannot denoise the image: {cause}")
     proxy = image.dataobj
-    if all(hasattr(proxy, name) for name in ("get_unscaled", "slope", "inter")):
+    # Other proxies, also subclasses such as AFNI's, scale in ways that a slope and an intercept do not tell.
+    if type(proxy) is sys.modules["nibabel.arrayproxy"].ArrayProxy:
         return proxy.get_unscaled(), (float(proxy.slope), float(proxy.inter))
     return np.asarray(proxy), UNSCALED
 

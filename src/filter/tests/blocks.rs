@@ -141,6 +141,7 @@ fn the_group_stage_removes_noise_alike_on_every_instruction_set() {
         let (block, variance) = (padded(&noisy, reach), padded(&Grid::from_fn(size, |_| 100.0), reach));
         let real = std::array::from_fn(|axis| reach[axis]..reach[axis] + size[axis]);
         let observed = Observed {
+            background: f32::MIN,
             noisy: &block,
             variance: &variance,
             correlation: [Correlation::WHITE; 3],
@@ -151,7 +152,7 @@ fn the_group_stage_removes_noise_alike_on_every_instruction_set() {
         for cpu in Cpu::available() {
             let mut pilot = padded(&with_noise(&clean, 1.0, 8), reach);
             GroupWiener::new(cpu).refine(
-                &Round { shape, step: 4, noise_factor: 1.0, flatness: 0.0 },
+                &Round { shape, step: 4, noise_factor: 1.0, flatness: 0.0, coverage: f32::MAX, gain: 1.0 },
                 &observed,
                 &mut pilot,
             );

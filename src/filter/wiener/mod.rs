@@ -6,4 +6,4 @@ mod groups;
 #[cfg(test)]
 pub(crate) use blocks::FADE;
 pub(crate) use blocks::{BlockWiener, Grids};
-pub(crate) use groups::{GroupWiener, Observed, PatchShape, Round};
+pub(crate) use groups::{GroupWiener, GuidedMean, Observed, PatchShape, Round};

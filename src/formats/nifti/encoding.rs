@@ -63,6 +63,48 @@ impl Number for Quad {
     }
 }
 
+/// The 80 bits of x86's `long double`, which NumPy writes there as a 128-bit type. Six bytes of no meaning
+/// follow. It is a [`Quad`] with a shorter fraction, whose leading one is stored.
+struct Extended;
+
+impl Extended {
+    /// The sign with the exponent, and the fraction with its leading bit.
+    fn fields(bytes: &[u8]) -> (u16, u64) {
+        (
+            u16::from_le_bytes([bytes[8], bytes[9]]),
+            u64::from_le_bytes(std::array::from_fn(|index| bytes[index])),
+        )
+    }
+
+    /// Whether all these numbers are well formed and of an f64's size, and not all zero. The same bytes of
+    /// quadruple precision are the end of a fraction: zero, or as good as random.
+    fn fits(numbers: &[u8]) -> bool {
+        let all =
+            || numbers.chunks_exact(16).map(Self::fields).map(|(top, fraction)| (top & 0x7fff, fraction));
+        let is_number = |(exponent, fraction): (u16, u64)| {
+            fraction >> 63 == 1 && (exponent.abs_diff(16383) < 1100 || exponent == 0x7fff)
+        };
+        all().any(is_number) && all().all(|fields| fields == (0, 0) || is_number(fields))
+    }
+}
+
+impl Number for Extended {
+    const SIZE: usize = 16;
+
+    fn get(bytes: &[u8], _: bool) -> f64 {
+        let (top, fraction) = Self::fields(bytes);
+        Quad::get(&(u128::from(top) << 112 | u128::from(fraction << 1) << 48).to_le_bytes(), false)
+    }
+
+    fn put(value: f64, bytes: &mut [u8], _: bool) {
+        let mut quad = [0; 16];
+        Quad::put(value, &mut quad, false);
+        let quad = u128::from_le_bytes(quad);
+        let fraction = (quad >> 48) as u64 >> 1 | u64::from(value.is_normal()) << 63;
+        bytes[..16].copy_from_slice(&(quad >> 112 << 64 | u128::from(fraction)).to_le_bytes());
+    }
+}
+
 /// Calls a method with the type of the numbers that its encoding stores.
 macro_rules! with_number {
     ($encoding:ident.$method:ident($($argument:expr),*)) => {
@@ -77,6 +119,7 @@ macro_rules! with_number {
             NiftiType::Int64 => $encoding.$method::<i64, _>($($argument),*),
             NiftiType::Float32 | NiftiType::Complex64 => $encoding.$method::<f32, _>($($argument),*),
             NiftiType::Float64 | NiftiType::Complex128 => $encoding.$method::<f64, _>($($argument),*),
+            NiftiType::Float128 | NiftiType::Complex256 if $encoding.is_extended => $encoding.$method::<Extended, _>($($argument),*),
             NiftiType::Float128 | NiftiType::Complex256 => $encoding.$method::<Quad, _>($($argument),*),
         }
     };
@@ -96,6 +139,8 @@ pub(crate) struct Encoding {
     pub(super) big_endian: bool,
     pub(super) slope: f64,
     pub(super) intercept: f64,
+    /// Numbers of 128 bits are [`Extended`].
+    is_extended: bool,
 }
 
 impl Encoding {
@@ -109,7 +154,13 @@ impl Encoding {
 
     /// Unscaled, in the machine's byte order.
     pub fn native(datatype: NiftiType) -> Self {
-        Self { datatype, big_endian: cfg!(target_endian = "big"), slope: 1.0, intercept: 0.0 }
+        Self {
+            datatype,
+            big_endian: cfg!(target_endian = "big"),
+            slope: 1.0,
+            intercept: 0.0,
+            is_extended: false,
+        }
     }
 
     pub(super) fn new(code: i16, big_endian: bool, slope: f64, intercept: f64) -> Result<Self> {
@@ -122,7 +173,23 @@ impl Encoding {
         };
         let scaled = slope.is_finite() && slope != 0.0;
         let intercept = if scaled && intercept.is_finite() { intercept } else { 0.0 };
-        Ok(Self { datatype, big_endian, slope: if scaled { slope } else { 1.0 }, intercept })
+        Ok(Self {
+            datatype,
+            big_endian,
+            slope: if scaled { slope } else { 1.0 },
+            intercept,
+            is_extended: false,
+        })
+    }
+
+    /// Whether the header leaves open how the numbers are stored.
+    pub(super) fn is_ambiguous(&self) -> bool {
+        matches!(self.datatype, NiftiType::Float128 | NiftiType::Complex256) && !self.big_endian
+    }
+
+    /// Settles that by what some `voxels` look like.
+    pub(super) fn settled_by(&self, voxels: &[u8]) -> Self {
+        Self { is_extended: Extended::fits(voxels), ..*self }
     }
 
     /// The same numbers, with another meaning.
@@ -138,7 +205,7 @@ impl Encoding {
             (Precision::Single, _) => NiftiType::Complex64,
             (Precision::Double, _) => NiftiType::Complex128,
         };
-        Self { datatype, slope: 1.0, intercept: 0.0, ..*self }
+        Self { datatype, slope: 1.0, intercept: 0.0, is_extended: false, ..*self }
     }
 
     /// "int16", "float32" and so on.

@@ -1,6 +1,7 @@
 //! The header of either version, with its extensions.
 
 use std::io::Read;
+use std::ops::RangeInclusive;
 
 use anyhow::{Result, bail, ensure};
 use nifti::Intent;
@@ -15,6 +16,8 @@ const MAX_OFFSET: u64 = 1 << 28;
 /// The bytes after the header proper that say whether extensions follow.
 const EXTENDER: usize = 4;
 const CIFTI_INTENTS: std::ops::Range<i32> = 3000..3100;
+/// Matrices, vectors, points and quaternions; then FSL's warp fields and their coefficients.
+const GEOMETRIC_INTENTS: [RangeInclusive<i32>; 3] = [1004..=1010, 2006..=2009, 2016..=2018];
 
 #[derive(Clone, Copy)]
 enum Width {
@@ -157,7 +160,7 @@ impl NiftiHeader {
         Ok(())
     }
 
-    /// Refuses images whose values are names rather than measurements.
+    /// Refuses images whose values are not measurements.
     pub fn check_intent(&self) -> Result<()> {
         let is = |intent: Intent| self.get(INTENT_CODE, 0) == f64::from(intent as i32);
         ensure!(
@@ -167,6 +170,11 @@ impl NiftiHeader {
         ensure!(
             !is(Intent::RgbVector) && !is(Intent::RgbaVector),
             "it holds RGB colours, which cannot be denoised"
+        );
+        let code = self.get(INTENT_CODE, 0) as i32;
+        ensure!(
+            !GEOMETRIC_INTENTS.iter().any(|intents| intents.contains(&code)),
+            "its intent code {code} marks a warp field, vectors or tensors; denoise the scans that they come from"
         );
         Ok(())
     }
@@ -209,6 +217,13 @@ impl NiftiHeader {
             header.set(field, index, 0.0);
         }
         header
+    }
+
+    /// The header for just one volume on the same grid.
+    pub fn of_one_volume(mut self) -> Self {
+        self.set(DIM, 0, self.get(DIM, 0).min(3.0));
+        (4..=7).for_each(|axis| self.set(DIM, axis, 1.0));
+        Self { volumes: 1, ..self }
     }
 
     /// The header for a single file or for a pair.

@@ -10,6 +10,7 @@ use super::gzip::{self, Members};
 use super::header::NiftiHeader;
 use super::name::NiftiName;
 use crate::formats::files::length_of;
+use crate::formats::foreign::refuse_foreign_scan;
 
 /// A file's content, decompressed if need be.
 struct Decompressed {
@@ -49,7 +50,11 @@ pub(crate) struct NiftiReader {
 
 impl NiftiReader {
     pub fn open(path: &Path) -> Result<Self> {
-        let name = NiftiName::find(path).with_context(|| {
+        let name = NiftiName::find(path);
+        if name.is_none() {
+            refuse_foreign_scan(path).with_context(|| failure(path))?;
+        }
+        let name = name.with_context(|| {
             format!("{} is not a NIfTI file: it must end in .nii, .nii.gz or .hdr", path.display())
         })?;
         let mut content = Decompressed::open(&name.header).with_context(|| failure(&name.header))?;
@@ -72,6 +77,13 @@ impl NiftiReader {
             self.content.most.is_none_or(|most| most >= claimed),
             "it is truncated: its header claims {claimed} bytes, more than the file holds"
         );
+        if header.encoding.is_ambiguous() {
+            let (mut first, mut rest) =
+                (Vec::new(), std::mem::replace(&mut self.content.stream, Box::new(io::empty())));
+            rest.by_ref().take(header.volume_bytes()).read_to_end(&mut first)?;
+            header.encoding = header.encoding.settled_by(&first);
+            self.content.stream = Box::new(io::Cursor::new(first).chain(rest));
+        }
         Ok(())
     }
 

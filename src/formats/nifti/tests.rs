@@ -122,6 +122,24 @@ fn quadruple_precision_follows_the_standard() {
 }
 
 #[test]
+fn the_long_double_of_x86_is_told_from_quadruple_precision() {
+    let (encoding, mut read) = (Encoding::new(1536, false, 1.0, 0.0).unwrap(), [0.0; 4]);
+    let numbers = [0xc000_a000u128 << 48, 0, 0x4005_c880 << 48, 0x7fff_c000 << 48];
+    // The padding holds whatever was in memory.
+    let mut stored = numbers.map(|number| (number | 0x4059_7f00_1234 << 80).to_le_bytes()).concat();
+    let extended = encoding.settled_by(&stored);
+    extended.decode(&stored, 0, &mut read);
+    assert!(read[..3] == [-2.5, 0.0, 100.25] && read[3].is_nan(), "{read:?}");
+    extended.encode(&read[..3], 0, &mut stored);
+    assert_eq!(stored[..48], numbers.map(u128::to_le_bytes).concat()[..48]);
+
+    for values in [[0.0, 1.0, 200.0, -3.0], [0.1, 1.0 / 3.0, 1e-7, 123.456]] {
+        encoding.encode(&values, 0, &mut stored);
+        assert_eq!(encoding.settled_by(&stored), encoding);
+    }
+}
+
+#[test]
 fn compression_does_not_depend_on_how_the_bytes_arrive() {
     let bytes: Vec<_> =
         (0..700_000u32).map(|i| if i < 400_000 { 0 } else { (i.wrapping_mul(i) >> 9) as u8 }).collect();

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::correlation::Correlation;
+use super::correlation::{Correlation, SIDE};
 use super::map::Cells;
 use super::sample::VolumeSample;
 use super::transform::{BlockTransform, Coefficients, ROUNDING, cosine};
@@ -31,22 +31,29 @@ pub(super) struct VolumeBlocks {
     pub cells: Cells,
     /// Empty for a cell of which a part is exactly flat: it has no noise.
     pub by_cell: Vec<Vec<BlockBands>>,
+    /// The noise's grains are longer than a voxel.
+    pub is_oversampled: bool,
 }
 
 impl VolumeBlocks {
     /// `None` if the volume, or its mask, holds no two blocks.
     pub fn read(volume: &VolumeSample, correlation: &[Correlation; 3]) -> Option<Self> {
-        let (side, blocks_in_cell) = match volume.fine_axes.iter().filter(|&&fine| fine).count() {
+        // An interpolated scan is likely to be correlated also across a slab that is too thin to show it.
+        let is_correlated = correlation.iter().filter(|correlation| correlation.stride() > 1).count() > 1;
+        let spanned: [bool; 3] = std::array::from_fn(|axis| {
+            volume.fine_axes[axis] && (!is_correlated || volume.shape[axis] >= SIDE)
+        });
+        let (side, blocks_in_cell) = match spanned.iter().filter(|&&spanned| spanned).count() {
             3 => (4, 3),
             2 => (8, 4),
             _ => return None,
         };
         // Voxels one grain apart have nearly independent noise.
         let step = |axis: usize| correlation[axis].stride().min(volume.shape[axis] / side).max(1);
-        let shape = volume.fine_axes.map(|fine| if fine { side } else { 1 });
+        let shape = spanned.map(|spanned| if spanned { side } else { 1 });
         let bands = BandWeights::new(BlockTransform::new(shape, std::array::from_fn(step)), correlation);
         let extent = bands.transform.extent();
-        let cell_side = |axis: usize| if volume.fine_axes[axis] { blocks_in_cell * extent[axis] } else { 1 };
+        let cell_side = |axis: usize| if spanned[axis] { blocks_in_cell * extent[axis] } else { 1 };
         let cells = Cells::of_size(volume.shape, std::array::from_fn(cell_side));
 
         let read_cell = |coefficients: &mut Coefficients, index| {
@@ -63,7 +70,7 @@ impl VolumeBlocks {
                 blocks.clear();
             }
         }
-        Some(Self { cells, by_cell })
+        Some(Self { cells, by_cell, is_oversampled: bands.transform.steps != [1; 3] })
     }
 
     /// Blocks from all over the volume.

@@ -11,20 +11,31 @@ use rayon::prelude::*;
 use super::background::Background;
 use super::sample::VolumeSample;
 use super::transform::{BlockTransform, Coefficients, ROUNDING};
+use crate::dsp::lanes::ramp;
 use crate::dsp::quantile::{median, quantile};
 
 /// The side of a block, the frequencies in a spectrum, and the lags that are kept.
-const SIDE: usize = 8;
+pub(super) const SIDE: usize = 8;
 const SAMPLED_VOXELS: usize = 1 << 21;
 const FEWEST_BLOCKS: usize = 12;
-/// Blocks over two and over three axes count as flat up to this multiple of the lower decile of their
-/// variances. Pure noise spreads about that far, and a tighter choice would flatten its spectrum.
+/// Blocks over two and over three axes count as flat up to this multiple of the variance that
+/// `FLATTEST` of them stay under. In a whole head, hardly more of the tissue is flat.
+/// Pure noise spreads about that far, and a tighter choice would flatten its spectrum.
 const FLAT: [f32; 2] = [2.2, 1.4];
-/// With this multiple of the dark blocks' variance, the bright ones hold texture.
+const FLATTEST: f32 = 0.03;
+/// The bright blocks hold only structure if they have this multiple of the dark ones' variance, and their
+/// spectrum's logarithm falls by this much from frequency 0 to 2.
 const LOUD_VARIANCE: f32 = 36.0;
+const STRUCTURE_RISE: f32 = 1.5;
+/// With less of such a fall than this, blocks hold little but noise.
+const FLAT_RISE: f32 = 0.5;
 /// The spectrum's weight rises from 0 to 1 between these ratios of its logarithmic fall from frequency
 /// 2 to 6 over that from 0 to 2. Anatomy gives about 2, and a Gaussian blur 8.
 const TRUSTED_RATIOS: [f32; 2] = [3.0, 5.0];
+/// It also does with a cliff: a logarithmic fall of this much over two steps of frequency.
+const CLIFF: [f32; 2] = [1.2, 1.6];
+/// A cliff ceases to count as the fall from 0 to 2 rises over this range. Smooth anatomy has both.
+const CLIFF_RISE: [f32; 2] = [0.9, 1.25];
 /// A spectrum whose logarithm falls by less than this is white.
 const LEAST_FALL: f32 = 0.2;
 /// With less than this share of frequency 1's power at 4, the spectrum is too narrow to read.
@@ -75,6 +86,13 @@ impl Correlation {
         ((self.grain() + 0.4) as usize).min(4)
     }
 
+    /// That between the means of successive pairs of voxels.
+    pub fn of_pairs(&self) -> Self {
+        let covariance =
+            |lag: usize| self.at((2 * lag).abs_diff(1)) + 2.0 * self.at(2 * lag) + self.at(2 * lag + 1);
+        Self(std::array::from_fn(|lag| covariance(lag) / covariance(0)))
+    }
+
     /// The variance of the mean of `length` successive voxels, as a share of one voxel's.
     pub fn variance_of_mean(&self, length: usize) -> f32 {
         let pairs = (1..length).map(|lag| 2.0 * (length - lag) as f32 * self.at(lag)).sum::<f32>();
@@ -83,14 +101,36 @@ impl Correlation {
 }
 
 pub(super) fn measure(volume: &VolumeSample) -> [Correlation; 3] {
-    let Some(mut spectra) = Spectra::read(volume, [1; 3]) else { return [Correlation::WHITE; 3] };
+    let long: [bool; 3] = std::array::from_fn(|axis| volume.fine_axes[axis] && volume.shape[axis] >= SIDE);
+    let (mut found, is_flat) = measure_along(volume, long);
+    if long == [true; 3] && !is_flat {
+        // Folds that leave no room for a flat cube still leave some for a flat square.
+        for across in 0..3 {
+            let (in_plane, _) = measure_along(volume, std::array::from_fn(|axis| axis != across));
+            // Ripples of anatomy can look correlated along one axis, but a scanner interpolates along two.
+            if in_plane.iter().filter(|axis| axis.stride() > 1).count() == 2 {
+                let longer =
+                    |axis: usize| if in_plane[axis].grain() > found[axis].grain() { in_plane } else { found };
+                found = std::array::from_fn(|axis| longer(axis)[axis]);
+            }
+        }
+    }
+    found
+}
+
+/// From blocks that span the `long` axes. Also says whether those were flat.
+fn measure_along(volume: &VolumeSample, long: [bool; 3]) -> ([Correlation; 3], bool) {
+    let Some(mut spectra) = Spectra::read(volume, long, [1; 3]) else {
+        return ([Correlation::WHITE; 3], false);
+    };
     let is_narrow = |axis: usize| spectra.power[axis].is_some_and(|power| power[4] < NARROW * power[1]);
     let steps =
         std::array::from_fn(|axis| 1 + usize::from(is_narrow(axis) && volume.shape[axis] >= 2 * SIDE));
     if steps != [1; 3] {
-        spectra = Spectra::read(volume, steps).unwrap_or(spectra);
+        spectra = Spectra::read(volume, long, steps).unwrap_or(spectra);
     }
-    std::array::from_fn(|axis| spectra.correlation(axis))
+    let is_flat = spectra.power.iter().flatten().all(|power| rise_of(power) < FLAT_RISE);
+    (std::array::from_fn(|axis| spectra.correlation(axis)), is_flat)
 }
 
 /// The spectrum of flat tissue along each axis.
@@ -110,18 +150,14 @@ struct BlockPowers {
 }
 
 impl Spectra {
-    fn read(volume: &VolumeSample, steps: [usize; 3]) -> Option<Self> {
-        let long: [bool; 3] =
-            std::array::from_fn(|axis| volume.fine_axes[axis] && volume.shape[axis] >= SIDE);
+    fn read(volume: &VolumeSample, long: [bool; 3], steps: [usize; 3]) -> Option<Self> {
         let others = long.iter().filter(|&&long| long).count().checked_sub(1).filter(|&others| others > 0)?;
         let transform = BlockTransform::new(long.map(|long| if long { SIDE } else { 1 }), steps);
         let blocks = flat_tissue(sample_blocks(volume, &transform, others), FLAT[others - 1]);
-        let power =
-            |axis: usize| std::array::from_fn(|k| blocks.iter().map(|block| block.power[axis][k]).sum());
         // About half of the frequencies on each other axis count.
         let terms = blocks.len() * (SIDE / 2).pow(others as u32);
         (blocks.len() >= FEWEST_BLOCKS).then(|| Self {
-            power: std::array::from_fn(|axis| long[axis].then(|| power(axis))),
+            power: std::array::from_fn(|axis| long[axis].then(|| summed(&blocks, axis))),
             steps,
             error: 5.0 / (terms as f32).sqrt(),
         })
@@ -129,16 +165,14 @@ impl Spectra {
 
     fn correlation(&self, axis: usize) -> Correlation {
         let Some(mut power) = self.power[axis] else { return Correlation::WHITE };
-        let rise_of = |power: &[f32; SIDE]| {
-            (power[0] / power[2]).ln().max(FIRST_BIN_FACTOR * (power[1] / power[2]).ln())
-        };
         let rises: Vec<_> = self.power.iter().flatten().map(rise_of).collect();
         let rise =
             rise_of(&power).max(OTHER_AXES_SHARE * rises.iter().sum::<f32>() / rises.len() as f32).max(0.0);
         let fall = (power[2] / power[6]).ln();
-        let trust = ((fall / (rise + self.error) - TRUSTED_RATIOS[0])
-            / (TRUSTED_RATIOS[1] - TRUSTED_RATIOS[0]))
-            .clamp(0.0, 1.0);
+        // Edges leak into the last frequencies, so the whole fall may be small although it has a cliff.
+        let steepest = (2..=4).map(|from| (power[from] / power[from + 2]).ln()).fold(0.0, f32::max);
+        let cliff = ramp(steepest - self.error, CLIFF) * (1.0 - ramp(rise, CLIFF_RISE));
+        let trust = ramp(fall / (rise + self.error), TRUSTED_RATIOS).max(cliff);
         if !(trust * fall > LEAST_FALL && fall.is_finite()) {
             // Noise that is white at every second voxel was enlarged twice.
             let is_enlarged = self.steps[axis] > 1 && rise < 2.0 * LEAST_FALL + self.error;
@@ -152,17 +186,25 @@ impl Spectra {
     }
 }
 
+/// The logarithmic fall over the lowest frequencies, where noise has its plateau.
+fn rise_of(power: &[f32; SIDE]) -> f32 {
+    (power[0] / power[2]).ln().max(FIRST_BIN_FACTOR * (power[1] / power[2]).ln())
+}
+
 /// Transforms rows of blocks from all over the volume. Blocks span `others` + 1 axes.
 fn sample_blocks(volume: &VolumeSample, transform: &BlockTransform, others: usize) -> Vec<BlockPowers> {
     /// Steps of this share of the rows spread evenly, and do not fall in with the volume's shape.
     const GOLDEN: f64 = 0.618_033_988_75;
     let extent = transform.extent();
-    let [across, down, deep] = std::array::from_fn(|axis| volume.shape[axis] / extent[axis]);
+    // Rows overlap by half, so that some blocks fit into narrow flat regions.
+    let gaps = extent.map(|extent| extent.div_ceil(2));
+    let [down, deep] = [1, 2].map(|axis| (volume.shape[axis] - extent[axis]) / gaps[axis] + 1);
+    let across = volume.shape[0] / extent[0];
     let (rows, wanted) = (down * deep, SAMPLED_VOXELS.div_ceil(across * transform.len()));
     let read_row = |coefficients: &mut Coefficients, index: usize| {
         let row =
             if rows <= wanted { index } else { ((index as f64 * GOLDEN).fract() * rows as f64) as usize };
-        let start = [0, row % down * extent[1], row / down * extent[2]];
+        let start = [0, row % down * gaps[1], row / down * gaps[2]];
         transform.apply(
             volume,
             [start, [volume.shape[0], start[1] + extent[1], start[2] + extent[2]]],
@@ -200,17 +242,33 @@ fn marginals(transform: &BlockTransform, coefficients: &Coefficients, others: us
     coefficients.lines().take(1).flatten().enumerate().map(block).filter(has_noise).collect()
 }
 
-/// The flattest blocks of tissue. They come from the darker part if that has signal and is far
-/// quieter, as the brain is beside the bone in a masked CT scan.
+/// The flattest blocks of tissue. They come from the darker part if that has signal and the brighter is
+/// all structure, as bone is beside the brain in a masked CT scan. Air that a scanner has filtered is
+/// far quieter than the tissue too, but has another spectrum.
 fn flat_tissue(blocks: Vec<BlockPowers>, spread: f32) -> Vec<BlockPowers> {
     let background = Background::of(blocks.iter().map(|block| (block.mean, block.variance.sqrt())));
     let (bright, dark): (Vec<_>, Vec<_>) =
         blocks.into_iter().partition(|block| background.is_tissue(block.mean, block.variance.sqrt()));
-    let quiet = |blocks: &[BlockPowers]| quantile(blocks.iter().map(|block| block.variance), 0.1);
+    let quiet = |blocks: &[BlockPowers]| quantile(blocks.iter().map(|block| block.variance), FLATTEST);
     let has_signal = median(dark.iter().map(|block| block.mean.abs())) > LEAST_DARK_SNR * quiet(&dark).sqrt();
     let is_quieter = dark.len() >= FEWEST_BLOCKS && quiet(&bright) > LOUD_VARIANCE * quiet(&dark);
-    let mut blocks = if bright.len() < FEWEST_BLOCKS || (has_signal && is_quieter) { dark } else { bright };
-    let limit = spread * quiet(&blocks);
-    blocks.retain(|block| block.variance <= limit);
-    blocks
+    let flattest = |mut blocks: Vec<BlockPowers>| {
+        let limit = spread * quiet(&blocks);
+        blocks.sort_by(|a, b| a.variance.total_cmp(&b.variance));
+        blocks.truncate(blocks.partition_point(|block| block.variance <= limit).max(FEWEST_BLOCKS));
+        blocks
+    };
+    let bright = flattest(bright);
+    let is_structure = (0..3)
+        .map(|axis| rise_of(&summed(&bright, axis)))
+        .any(|rise| rise.is_finite() && rise > STRUCTURE_RISE);
+    if bright.len() < FEWEST_BLOCKS || (has_signal && is_quieter && is_structure) {
+        flattest(dark)
+    } else {
+        bright
+    }
+}
+
+fn summed(blocks: &[BlockPowers], axis: usize) -> [f32; SIDE] {
+    std::array::from_fn(|k| blocks.iter().map(|block| block.power[axis][k]).sum())
 }

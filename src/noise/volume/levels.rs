@@ -12,6 +12,7 @@ use super::growth::Growth;
 use super::map::{CellValues, Cells, NoiseMap};
 use super::reading::BandReading;
 use super::sample::VolumeSample;
+use crate::dsp::lanes::ramp;
 use crate::dsp::quantile::{median, quantile, weighted_quantile};
 
 /// Beyond this multiple of the quiet tissue's level, a cell holds texture or the air of a ratio image.
@@ -25,6 +26,8 @@ const FEWEST_CELLS: usize = 2;
 const TEXTURE_TRUST: f32 = 0.3;
 const TEXTURE_RATIO: f32 = 4.0;
 const LEAST_BACKGROUND_TRUST: f32 = 10.0;
+/// A cell with this much trust shows its noise.
+const CALM_TRUST: f32 = 1.0;
 /// The noise is taken to vary if its upper decile is this many times its lower.
 const VARYING_SPREAD: f32 = 1.25;
 /// It also does if the share `QUIET_PART` of the tissue has a σ below `QUIET_RATIO` times the typical one.
@@ -35,10 +38,18 @@ const BACKGROUND_TRUST: f32 = 0.25;
 /// Where the cells have less trust than this, the map tends to the typical level.
 const PRIOR_TRUST: f32 = 0.01;
 /// The factor on the leak of anatomy into the high band. The leak is measured in blocks with edges,
-/// and the fine texture of flat blocks has relatively more high frequencies.
-const TEXTURE_LEAK: f32 = 1.5;
+/// and the fine texture of flat blocks has relatively more high frequencies. The second figure is for rough tissue.
+const TEXTURE_LEAK: [f32; 2] = [1.5, 6.0];
 /// A larger leak than this is an error of its estimate.
-const MOST_LEAK: f32 = 0.4;
+const MOST_LEAK: [f32; 2] = [0.4, 1.5];
+/// Tissue turns rough as the middle band over the high one rises over this range in all but the share `CALM_SHARE`
+/// of its cells. Then no cell shows the noise alone, and too low a level does less harm.
+const ROUGH: [f32; 2] = [1.15, 1.55];
+const CALM_SHARE: f32 = 0.1;
+/// As voxels grow over this range of millimetres, the cortex becomes as fine as the noise. Below it,
+/// roughness counts only for the share `FINE_ROUGHNESS`.
+const COARSE: [f32; 2] = [1.7, 2.8];
+const FINE_ROUGHNESS: f32 = 0.1;
 /// The weight, in the typical level, of a cell at the noise floor. There σ and a weak signal look alike.
 const FLOOR_WEIGHT: f32 = 0.05;
 
@@ -73,7 +84,7 @@ struct Level {
 }
 
 impl Levels {
-    pub fn read(blocks: &VolumeBlocks, background: Background) -> Self {
+    pub fn read(blocks: &VolumeBlocks, background: Background, voxel_size: f32) -> Self {
         let read_cell = |blocks: &Vec<BlockBands>| {
             let (tissue, rest) =
                 blocks.iter().partition(|block| background.is_tissue(block.mean, block.low.sqrt()));
@@ -87,14 +98,18 @@ impl Levels {
             })
         };
         let mut readings: Vec<_> = blocks.by_cell.par_iter().map(read_cell).collect();
-        let has_tissue = stands_out(&readings);
+        let has_tissue = stands_out(&readings, blocks.is_oversampled);
         if !has_tissue {
             let as_tissue =
                 |cell: &mut CellReading| (cell.is_clear_tissue, cell.is_tissue) = (!cell.is_tissue, true);
             readings.iter_mut().flatten().for_each(as_tissue);
         }
-        let leaks = readings.iter().flatten().filter(|cell| cell.is_tissue).map(|cell| cell.reading.leak);
-        let leak = (TEXTURE_LEAK * median(leaks)).clamp(0.0, MOST_LEAK);
+        let tissue = || readings.iter().flatten().filter(|cell| cell.is_tissue).map(|cell| cell.reading);
+        let calmest = quantile(tissue().map(|reading| reading.flat.middle / reading.flat.high), CALM_SHARE);
+        let coarseness = FINE_ROUGHNESS + (1.0 - FINE_ROUGHNESS) * ramp(voxel_size, COARSE);
+        let roughness = if blocks.is_oversampled { 0.0 } else { coarseness * ramp(calmest, ROUGH) };
+        let [factor, most] = [TEXTURE_LEAK, MOST_LEAK].map(|[calm, rough]| calm + roughness * (rough - calm));
+        let leak = (factor * median(tissue().map(|reading| reading.leak))).clamp(0.0, most);
         Self { cells: blocks.cells, readings, background: has_tissue.then_some(background), leak }
     }
 
@@ -187,14 +202,17 @@ impl Levels {
 
 /// Whether there is tissue that is brighter than the rest and shows its noise. In a masked CT scan,
 /// say, the darkest part is the brain, and what is brighter is bone.
-fn stands_out(readings: &[Option<CellReading>]) -> bool {
+fn stands_out(readings: &[Option<CellReading>], is_oversampled: bool) -> bool {
     let cells = |is_tissue| {
         readings.iter().flatten().filter(move |cell| cell.is_tissue == is_tissue).map(|cell| cell.reading)
     };
     let tissue_level = quantile(cells(true).map(|cell| cell.flat.high.sqrt()), QUIET_SHARE);
     let background_level =
         weighted_quantile(cells(false).map(|cell| (cell.flat.high.sqrt(), cell.trust)), 0.5);
-    let is_texture = median(cells(true).map(|cell| cell.trust)) < TEXTURE_TRUST
+    // Oversampled anatomy cannot pass for noise, so there one calm cell suffices.
+    let has_calm_cell = is_oversampled && cells(true).any(|cell| cell.trust > CALM_TRUST);
+    let is_texture = !has_calm_cell
+        && median(cells(true).map(|cell| cell.trust)) < TEXTURE_TRUST
         && tissue_level > TEXTURE_RATIO * background_level
         && cells(false).map(|cell| cell.trust).sum::<f32>() > LEAST_BACKGROUND_TRUST;
     cells(true).count() >= FEWEST_CELLS && !is_texture

@@ -74,7 +74,7 @@ impl VolumeNoise {
         stated: Option<Floor>,
     ) -> Self {
         let background = Background::of(blocks.sample().map(|block| (block.mean, block.low.sqrt())));
-        let levels = Levels::read(blocks, background);
+        let levels = Levels::read(blocks, background, volume.voxel_size);
         let growth = if stated.is_none() {
             fit_growth(blocks, &levels, volume.is_whole.then_some(volume.scale))
         } else {

@@ -5,7 +5,7 @@ use super::floor::Floor;
 use crate::dsp::quantile::median;
 
 /// Taking off the anatomy leaves at least this share of the high band.
-const LEAST_NOISE_SHARE: f32 = 0.4;
+const LEAST_NOISE_SHARE: f32 = 0.2;
 /// Two standard errors of the deviation in one block's high band, as a share of it.
 const BLOCK_ERROR: f32 = 0.32;
 

@@ -7,6 +7,8 @@ pub(crate) struct VolumeSample<'a> {
     pub shape: [usize; 3],
     /// The axes along which neighbouring voxels are alike.
     pub fine_axes: [bool; 3],
+    /// A voxel's shortest side. Scanners give it in millimetres.
+    pub voxel_size: f32,
     /// More than a stray voxel is negative.
     pub is_signed: bool,
     /// Every voxel is a whole number.

@@ -88,7 +88,7 @@ pub(crate) struct BatchArgs {
 }
 
 /// The options that name a file which belongs to one input. A batch takes them only to say so.
-const ONE_FILE_OPTIONS: [&str; 5] = ["residual", "report", "grain_table", "noise_map", "phase"];
+const ONE_FILE_OPTIONS: [&str; 6] = ["residual", "report", "grain_table", "noise_map", "rank_map", "phase"];
 
 #[derive(Debug, Args)]
 pub(crate) struct DenoiseOptions {
@@ -121,6 +121,9 @@ pub(crate) struct DenoiseOptions {
     /// Also write the noise level at each voxel
     #[arg(long, value_name = "FILE", help_heading = "NIfTI", hide_short_help = true)]
     pub noise_map: Option<PathBuf>,
+    /// Also write how many components each voxel of a series kept
+    #[arg(long, value_name = "FILE", help_heading = "NIfTI", hide_short_help = true)]
+    pub rank_map: Option<PathBuf>,
     /// The stored type of the output's voxels [default: same]
     #[arg(long, value_name = "TYPE", help_heading = "NIfTI", hide_short_help = true)]
     pub datatype: Option<DatatypeArg>,
@@ -212,9 +215,10 @@ pub(crate) struct JoinArgs {
 impl BatchArgs {
     /// The first of [`ONE_FILE_OPTIONS`] that was given.
     pub fn one_file_option(&self) -> Option<String> {
-        let DenoiseOptions { residual, report, grain_table, noise_map, volume, .. } = &self.options;
-        let given =
-            [residual, report, grain_table, noise_map, &volume.phase].iter().position(|path| path.is_some());
+        let DenoiseOptions { residual, report, grain_table, noise_map, rank_map, volume, .. } = &self.options;
+        let given = [residual, report, grain_table, noise_map, rank_map, &volume.phase]
+            .iter()
+            .position(|path| path.is_some());
         given.map(|index| format!("--{}", ONE_FILE_OPTIONS[index].replace('_', "-")))
     }
 }

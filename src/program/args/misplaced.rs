@@ -33,7 +33,11 @@ pub(crate) fn misplaced_option(
             ("--encoder-option", !run.encoder.encoder_options.is_empty()),
         ]),
         Some(run) => {
-            given.extend([("--noise-map", run.noise_map.is_some()), ("--datatype", run.datatype.is_some())]);
+            given.extend([
+                ("--noise-map", run.noise_map.is_some()),
+                ("--rank-map", run.rank_map.is_some()),
+                ("--datatype", run.datatype.is_some()),
+            ]);
         }
         None => {}
     }

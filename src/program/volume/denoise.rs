@@ -1,12 +1,12 @@
 //! `snlm-video IN OUT` on volumes.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
 use super::files::VolumeFiles;
 use super::found::warn_of_findings;
 use super::images::Images;
-use crate::formats::{OutputStore, counted};
+use crate::formats::{OutputStore, UsageError, counted};
 use crate::image::{NoiseFound, Outcome, VoxelRun, VoxelSink};
 use crate::program::args::DenoiseArgs;
 use crate::program::services::messages::NEXT_TO_NO_NOISE;
@@ -22,6 +22,13 @@ pub(crate) fn denoise_volume(args: DenoiseArgs, place: Option<BatchPlace>) -> Re
     let denoiser = VolumeDenoiser::new(&settings)?;
     let VolumeFiles { mut input, header, paths } =
         VolumeFiles::open(args.input, &options.volume, options.filter.sigma_map.as_deref())?;
+    ensure!(
+        options.rank_map.is_none() || input.is_series(&denoiser),
+        UsageError(format!(
+            "--rank-map is for a series that is filtered across its volumes, and {} is filtered volume by volume",
+            args.input.display()
+        ))
+    );
     let mut outputs = Outputs::new(&paths, options.common.overwrite);
     let mut images = Images::create(args, &header, &mut outputs)?;
     let mut report = options.report.as_ref().map(|path| outputs.create(path)).transpose()?;
@@ -71,6 +78,10 @@ impl VoxelSink for Writing<'_> {
 
     fn wants_sigmas(&self) -> bool {
         self.images.wants_sigmas()
+    }
+
+    fn count_ranks(&mut self, ranks: &[f32]) {
+        self.images.count_ranks(ranks);
     }
 
     fn advance(&mut self, slices: usize) -> Result<()> {

@@ -1,4 +1,4 @@
-//! The images that a run writes: the result, the residual and the map of σ.
+//! The images that a run writes: the result, the residual, and the maps of σ and of the rank.
 
 use std::path::PathBuf;
 
@@ -15,7 +15,24 @@ pub(super) struct Images {
     denoised: NiftiWriter,
     residual: Option<NiftiWriter>,
     noise_map: Option<NiftiWriter>,
+    rank_map: Option<RankMap>,
     stored: Vec<u8>,
+}
+
+/// The components that each voxel of a series kept, as a mean over the groups.
+struct RankMap {
+    writer: NiftiWriter,
+    sums: Vec<f32>,
+    groups: f32,
+}
+
+impl RankMap {
+    fn write(mut self) -> Result<NiftiWriter> {
+        let means: Vec<_> = self.sums.iter().map(|sum| sum / self.groups).collect();
+        let mut stored = vec![0; means.len() * self.writer.encoding.voxel_bytes()];
+        self.writer.encoding.encode(&means, 0, &mut stored);
+        self.writer.write(&stored).map(|()| self.writer)
+    }
 }
 
 impl Images {
@@ -39,7 +56,12 @@ impl Images {
         };
         let (residual, noise_map) =
             (derived(&args.options.residual, parts)?, derived(&args.options.noise_map, 1)?);
-        Ok(Self { source, denoised, residual, noise_map, stored: Vec::new() })
+        let rank_map = args.options.rank_map.as_deref().map(|path| {
+            let one_volume = header.for_derived(source.floats(Precision::Single, 1)).of_one_volume();
+            NiftiWriter::create(outputs, path, one_volume)
+        });
+        let rank_map = rank_map.transpose()?.map(|writer| RankMap { writer, sums: Vec::new(), groups: 0.0 });
+        Ok(Self { source, denoised, residual, noise_map, rank_map, stored: Vec::new() })
     }
 
     /// The name of the result's stored type.
@@ -59,8 +81,15 @@ impl Images {
         writer.write(&self.stored)
     }
 
+    pub fn count_ranks(&mut self, ranks: &[f32]) {
+        let Some(RankMap { sums, groups, .. }) = &mut self.rank_map else { return };
+        sums.resize(ranks.len(), 0.0);
+        sums.iter_mut().zip(ranks).for_each(|(sum, rank)| *sum += rank);
+        *groups += 1.0;
+    }
+
     pub fn finish(self) -> Result<()> {
-        [Some(self.denoised), self.residual, self.noise_map]
+        [Some(self.denoised), self.residual, self.noise_map, self.rank_map.map(RankMap::write).transpose()?]
             .into_iter()
             .flatten()
             .try_for_each(NiftiWriter::finish)

@@ -4,8 +4,13 @@
 //! of components it would add up. Where it has, the filter has shrunk it, and that is just what people
 //! measure. So it is scaled up by its local regression on the noisy component.
 
+use super::layout::box_sums;
+use crate::dsp::lanes::ramp;
+
 /// The local mean square that filtered noise has, for one, two and three filtered axes.
 const LEFT_OVER: [f32; 3] = [0.3, 0.1, 0.05];
+/// A component is kept as its local mean square rises between these multiples of that.
+const SIGNAL: [f32; 2] = [2.0, 5.0];
 /// The window's radius in grains, likewise.
 const RADII: [usize; 3] = [12, 2, 1];
 /// The local mean of filtered × removed that is attributed to noise, in a weak and in a strong component.
@@ -32,44 +37,30 @@ impl Neighbourhood {
         Self { shape, radii, left_over: LEFT_OVER[kind] * strength * strength }
     }
 
-    /// Replaces `component`, whose noise has a variance of one and which has `variance` in the tissue.
-    /// NaN in `filtered` stands for no change.
-    pub fn adjust(&self, component: &mut [f32], filtered: &[f32], variance: f32) {
-        let strong = ((variance - STRENGTHS[0]) / (STRENGTHS[1] - STRENGTHS[0])).clamp(0.0, 1.0);
+    /// Leaves in `component` what is not signal, and returns the share that each voxel keeps. Its noise has a
+    /// variance of one, and it has `variance` in the tissue. NaN in `filtered` stands for no change.
+    pub fn take_signal(&self, component: &mut [f32], filtered: &[f32], variance: f32) -> Vec<f32> {
+        let strong = ramp(variance, STRENGTHS);
         let chance = CHANCE[0] + strong * (CHANCE[1] - CHANCE[0]);
         let known = |value: f32| if value.is_nan() { 0.0 } else { value };
         let energy = self.means(filtered.iter().map(|value| known(value * value)).collect());
-        let share = |energy: f32| 1.0 - self.left_over / energy.max(self.left_over);
-        let removed = component.iter().zip(filtered).zip(&energy).map(|((noisy, filtered), &energy)| {
-            let kept = filtered * share(energy);
+        let shares: Vec<_> = energy.iter().map(|energy| ramp(energy / self.left_over, SIGNAL)).collect();
+        let removed = component.iter().zip(filtered).zip(&shares).map(|((noisy, filtered), share)| {
+            let kept = filtered * share;
             known(kept * (noisy - kept))
         });
         let overlap = self.means(removed.collect());
-        for ((value, filtered), (&energy, overlap)) in
-            component.iter_mut().zip(filtered).zip(energy.iter().zip(overlap))
+        for (((value, filtered), share), (energy, overlap)) in
+            component.iter_mut().zip(filtered).zip(&shares).zip(energy.iter().zip(overlap))
         {
-            let share = share(energy);
             let gain = (1.0 + (overlap - chance) / (share * share * energy + RIDGE)).clamp(1.0, MOST_GAIN);
-            *value = if filtered.is_nan() { *value } else { filtered * share * gain };
+            *value -= if filtered.is_nan() { *value } else { filtered * share * gain };
         }
+        shares
     }
 
-    /// Beyond the volume's border the values count as zero.
-    fn means(&self, mut values: Vec<f32>) -> Vec<f32> {
-        let (mut sums, mut stride) = (vec![0.0; values.len()], 1);
-        for (length, radius) in self.shape.into_iter().zip(self.radii) {
-            sums.copy_from_slice(&values);
-            for (sums, values) in sums.chunks_mut(stride * length).zip(values.chunks(stride * length)) {
-                for step in (1..=radius.min(length - 1)).map(|distance| distance * stride) {
-                    sums[step..].iter_mut().zip(values).for_each(|(sum, before)| *sum += before);
-                    sums.iter_mut().zip(&values[step..]).for_each(|(sum, after)| *sum += after);
-                }
-            }
-            std::mem::swap(&mut values, &mut sums);
-            stride *= length;
-        }
+    fn means(&self, values: Vec<f32>) -> Vec<f32> {
         let unit = 1.0 / self.radii.iter().map(|radius| 2 * radius + 1).product::<usize>() as f32;
-        values.iter_mut().for_each(|sum| *sum *= unit);
-        values
+        box_sums(values, self.shape, self.radii).into_iter().map(|sum| sum * unit).collect()
     }
 }

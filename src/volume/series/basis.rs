@@ -27,9 +27,27 @@ pub(super) fn of_smoothed(volumes: &[Vec<f32>], layout: SeriesLayout, voxels: &[
     })
 }
 
-/// The same for the voxels as they are.
+/// The same for a sample of the voxels as they are.
 pub(super) fn of_voxels(volumes: &[Vec<f32>], voxels: &[usize]) -> Option<Mat<f32>> {
-    directions(volumes, voxels, |volume, index| volume[index])
+    const SAMPLED: usize = 20_000;
+    let sample: Vec<_> = voxels.iter().copied().step_by(voxels.len() / SAMPLED + 1).collect();
+    directions(volumes, &sample, |volume, index| volume[index])
+}
+
+/// The sum of the volumes, each times its weight.
+pub(super) fn component(volumes: &[Vec<f32>], weights: &[f32]) -> Vec<f32> {
+    let mut component = vec![0.0; volumes[0].len()];
+    component.par_chunks_mut(RUN).enumerate().for_each(|(index, sums)| {
+        for (volume, weight) in volumes.iter().zip(weights) {
+            sums.iter_mut().zip(&volume[index * RUN..]).for_each(|(sum, voxel)| *sum += weight * voxel);
+        }
+    });
+    component
+}
+
+pub(super) fn mean_square(component: &[f32], voxels: &[usize]) -> f32 {
+    (voxels.iter().map(|&voxel| f64::from(component[voxel]).powi(2)).sum::<f64>() / voxels.len() as f64)
+        as f32
 }
 
 /// The sums are in f64, as the first component can have a million times the variance of the last.

@@ -44,3 +44,20 @@ pub(super) fn runs(volumes: &mut [Vec<f32>]) -> Vec<Vec<&mut [f32]>> {
     }
     runs
 }
+
+/// The sum over a box around each voxel. Beyond the border the values count as zero.
+pub(super) fn box_sums(mut values: Vec<f32>, shape: [usize; 3], radii: [usize; 3]) -> Vec<f32> {
+    let (mut sums, mut stride) = (vec![0.0; values.len()], 1);
+    for (length, radius) in shape.into_iter().zip(radii) {
+        sums.copy_from_slice(&values);
+        for (sums, values) in sums.chunks_mut(stride * length).zip(values.chunks(stride * length)) {
+            for step in (1..=radius.min(length - 1)).map(|distance| distance * stride) {
+                sums[step..].iter_mut().zip(values).for_each(|(sum, before)| *sum += before);
+                sums.iter_mut().zip(&values[step..]).for_each(|(sum, after)| *sum += after);
+            }
+        }
+        std::mem::swap(&mut values, &mut sums);
+        stride *= length;
+    }
+    values
+}

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use faer::Mat;
 use rayon::prelude::*;
 
+use super::differences::{BandVariances, Squares};
 use super::group::VolumeGroup;
-use super::{basis, marchenko_pastur};
+use super::marchenko_pastur;
+use super::weak::WeakComponents;
 use crate::dsp::quantile::{median, quantile};
 use crate::noise::volume::{CellValues, Cells, Correlation, Floor, FloorChoice, NoiseMap, VolumeNoise};
-use crate::volume::scan::Scan;
+use crate::volume::guard::BackOff;
 
 /// A cell has about this many grains, and this many on an axis if the volume is long enough on all.
 const CELL_GRAINS: f32 = 200.0;
@@ -26,15 +28,26 @@ const VARYING_SPREAD: f32 = 1.1;
 /// most this many times what that dimension shows as a single volume.
 const FEW_VOLUMES: usize = 4;
 const MOST_OVER_SPATIAL: f32 = 1.2;
+/// A given σ of more than this many times the measured one is lowered to that.
+const MOST_OVER_MEASURED: f32 = 2.0;
+/// Bright magnitudes have up to this many times the deviation of those at the floor.
+const FLOOR_SPREAD: f32 = 1.55;
 
 /// The noise that all volumes of a series share.
 pub(crate) struct SeriesNoise {
     /// Its `background` holds for the mean over the volumes.
     pub typical: VolumeNoise,
-    /// σ at each voxel.
+    /// σ at each voxel of a usual volume.
     pub sigmas: Vec<f32>,
+    /// Whether that follows the voxel's brightness.
+    pub grows: bool,
+    /// How far `sigmas` are below what the user gave.
+    pub back_off: BackOff,
     /// The deviation that the voxels show, which is less than σ near a noise floor.
     pub(super) deviations: Vec<f32>,
+    /// Where volumes are compared, and what a usual one shows there; `None` if all have one level.
+    squares: Squares,
+    usual: Option<[f32; 2]>,
 }
 
 /// The noise in one cell.
@@ -67,41 +80,71 @@ impl SeriesNoise {
         sigma: Option<f32>,
         sigmas: Option<Arc<[f32]>>,
     ) -> Self {
-        let layout = group.layout;
+        let (layout, is_given) = (group.layout, sigma.is_some() || sigmas.is_some());
         let mean = layout.scan(&group.mean);
         let background = mean.estimate_noise(FloorChoice::Stated(None)).background;
         let floor = shown_floor(group, choice);
-        let weak = weak_component(group, background);
-        let correlation = weak.as_ref().map_or([Correlation::WHITE; 3], |noise| noise.correlation);
+        let squares = Squares::of(layout.shape, &group.complete);
+        let variances = squares.variances(&group.volumes);
+        let usual = variances.as_ref().map(|variances| variances.usual());
+        let levels = levels_of(variances, usual, group);
+        let weak = WeakComponents::of(group, &levels, background);
+        let spatial = weak.as_ref().map(|weak| weak.noise(group, background));
+        let correlation = spatial.as_ref().map_or([Correlation::WHITE; 3], |noise| noise.correlation);
 
-        let (cells, readings) = read_cells(group, background, &correlation);
-        let typical = VolumeNoise { correlation, floor, background, ..VolumeNoise::white(0.0) };
+        let (cells, readings) = read_cells(group, &levels, background, &correlation);
+        let most = spatial
+            .filter(|_| group.volumes.len() < FEW_VOLUMES)
+            .map_or(f32::MAX, |noise| MOST_OVER_SPATIAL * noise.map.sigma);
+        let map = map_of(cells, &readings, floor, most);
+        let measured =
+            VolumeNoise { correlation, floor, background, ..VolumeNoise::white(0.0) }.with_map(map);
         let typical = match (sigma, sigmas) {
-            (Some(sigma), _) => typical.with_map(NoiseMap::uniform(sigma)),
-            (_, Some(sigmas)) => mean.with_sigmas(typical, sigmas),
-            _ => {
-                let most = weak
-                    .filter(|_| group.volumes.len() < FEW_VOLUMES)
-                    .map(|noise| MOST_OVER_SPATIAL * noise.map.sigma);
-                typical.with_map(map_of(cells, &readings, floor, most.unwrap_or(f32::MAX)))
-            }
+            (Some(sigma), _) => measured.clone().with_map(NoiseMap::uniform(sigma)),
+            (_, Some(sigmas)) => mean.with_sigmas(measured.clone(), sigmas),
+            _ => measured.clone(),
+        };
+        let ratio = measured.map.sigma / typical.map.sigma;
+        let lowering = if ratio * MOST_OVER_MEASURED < 1.0 && readings.iter().any(Option::is_some) {
+            ratio
+        } else {
+            1.0
         };
 
-        let sigmas = layout.collect(|start, row| typical.map.read(start, row));
-        let share_in = |(index, reading): (usize, &Option<CellReading>)| {
-            let [start, end] = cells.bounds(index);
-            let mut sigma = [0.0];
-            typical.map.read(std::array::from_fn(|axis| start[axis].midpoint(end[axis])), &mut sigma);
-            reading
-                .as_ref()
-                .filter(|_| sigma[0] > 0.0)
-                .map_or(1.0, |reading| reading.share(floor, sigma[0]).sqrt())
+        let mut sigmas = layout.collect(|start, row| typical.map.read(start, row));
+        sigmas.iter_mut().for_each(|sigma| *sigma *= lowering);
+        let share = |(&sigma, mean): (&f32, &f32)| {
+            floor.filter(|_| sigma > 0.0).map_or(1.0, |floor| floor.variance_share(mean / sigma, 1.0))
         };
-        let shares = CellValues { cells, values: readings.iter().enumerate().map(share_in).collect() };
-        let mut deviations = layout.collect(|start, row| shares.read(start, row));
-        deviations.iter_mut().zip(&sigmas).for_each(|(deviation, sigma)| *deviation *= sigma);
-        Self { typical, sigmas, deviations }
+        let mut deviations: Vec<_> =
+            sigmas.iter().zip(&group.mean).map(|pair| pair.0 * share(pair).sqrt()).collect();
+        let growth = weak.filter(|_| !is_given).and_then(|weak| weak.growth(group, &deviations, background));
+        if let Some(growth) = &growth {
+            for ((sigma, deviation), &mean) in sigmas.iter_mut().zip(&mut deviations).zip(&group.mean) {
+                let factor = growth.factor(mean);
+                (*sigma, *deviation) = (*sigma * factor, *deviation * factor);
+            }
+        }
+        let back_off = BackOff::of([(layout.len() as f32, lowering)].into_iter());
+        let usual = usual.filter(|_| !is_given);
+        Self { typical, sigmas, grows: growth.is_some(), back_off, deviations, squares, usual }
     }
+
+    /// The deviation of each independent volume's noise, over the usual one.
+    pub(super) fn deviation_levels(&self, group: &VolumeGroup) -> Vec<f32> {
+        levels_of(self.usual.and_then(|_| self.squares.variances(&group.volumes)), self.usual, group)
+    }
+
+    /// The same for σ. Dark magnitudes vary less than bright ones under the same σ.
+    pub(super) fn sigma_level(&self, deviation_level: f32) -> f32 {
+        let is_from_floor =
+            self.typical.floor.is_some() && deviation_level.max(deviation_level.recip()) < FLOOR_SPREAD;
+        if is_from_floor { 1.0 } else { deviation_level }
+    }
+}
+
+fn levels_of(variances: Option<BandVariances>, usual: Option<[f32; 2]>, group: &VolumeGroup) -> Vec<f32> {
+    variances.zip(usual).map_or(vec![1.0; group.volumes.len()], |(variances, usual)| variances.levels(usual))
 }
 
 /// The floor that the first volume with noise shows, or the darkest: a bright one has ghosts in its air.
@@ -123,25 +166,9 @@ fn shown_floor(group: &VolumeGroup, choice: FloorChoice) -> Option<Floor> {
     [first, lit[0].1].into_iter().find_map(|volume| group.layout.scan(volume).estimate_noise(choice).floor)
 }
 
-/// The noise of a component that is nearly all noise, within the tissue.
-fn weak_component(group: &VolumeGroup, background: f32) -> Option<VolumeNoise> {
-    const SAMPLED: usize = 20_000;
-    let is_tissue: Vec<_> = group.mean.iter().map(|&mean| mean > background).collect();
-    let tissue: Vec<_> = (0..is_tissue.len()).filter(|&index| is_tissue[index]).collect();
-    let sample: Vec<_> = tissue.iter().copied().step_by(tissue.len() / SAMPLED + 1).collect();
-    let basis = basis::of_voxels(&group.volumes, &sample)?;
-    // The very last ones are empty if some volumes are computed from others.
-    let count = group.volumes.len();
-    let mut component = vec![0.0; is_tissue.len()];
-    for (volume, weight) in group.volumes.iter().zip(basis.col(count - 1 - count / 5).iter()) {
-        component.iter_mut().zip(volume).for_each(|(sum, voxel)| *sum += weight * voxel);
-    }
-    let scan = Scan::new(&component, group.layout.shape, group.layout.spacing, Some(&is_tissue));
-    Some(scan.estimate_noise(FloorChoice::Stated(None)))
-}
-
 fn read_cells(
     group: &VolumeGroup,
+    levels: &[f32],
     background: f32,
     correlation: &[Correlation; 3],
 ) -> (Cells, Vec<Option<CellReading>>) {
@@ -160,13 +187,13 @@ fn read_cells(
         let rows = zs.flat_map(|z| ys.clone().map(move |y| width * (y + height * z)));
         let mut voxels: Vec<_> = rows
             .flat_map(|row| xs.clone().map(move |x| row + x))
-            .filter(|&voxel| !group.mean[voxel].is_nan())
+            .filter(|&voxel| !group.complete[voxel].is_nan())
             .collect();
         let tissue = voxels.iter().filter(|&&voxel| group.mean[voxel] > background).count();
         let is_tissue = tissue >= FEWEST_TISSUE.min(voxels.len());
         voxels.retain(|&voxel| !is_tissue || group.mean[voxel] > background);
         let samples = Mat::from_fn(voxels.len(), group.volumes.len(), |row, column| {
-            f64::from(group.volumes[column][voxels[row]])
+            f64::from(group.volumes[column][voxels[row]] / levels[column])
         });
         let means = samples.col_iter().map(|column| (column.sum() / voxels.len() as f64) as f32).collect();
         let variance = marchenko_pastur::variance(samples, redundancy.into())?;

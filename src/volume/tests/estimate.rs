@@ -54,7 +54,9 @@ fn the_estimate_and_the_result_scale_with_the_data() {
         let voxels: Vec<_> = noisy.iter().map(|voxel| voxel * scale).collect();
         let scaled = denoiser.denoise(&Volume::new(clean.shape, &voxels).unwrap());
         assert!((scaled.sigma / f64::from(scale) / usual.sigma - 1.0).abs() < 1e-3, "{scale}");
-        assert!(scaled.voxels.iter().zip(&usual.voxels).all(|(a, b)| (a / scale - b).abs() < 0.5), "{scale}");
+        // Rounding may change which patches form a group.
+        let squares = scaled.voxels.iter().zip(&usual.voxels).map(|(a, b)| (a / scale - b).powi(2));
+        assert!(squares.sum::<f32>() / (noisy.len() as f32) < 0.5, "{scale}");
     }
 }
 

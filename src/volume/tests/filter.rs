@@ -3,7 +3,7 @@ use crate::dsp::cpu::Cpu;
 use crate::filter::bilateral::Bilateral;
 use crate::filter::reference::method::{bilateral_filtered, chain, mix, oracle_theta, paper_orderings, sure};
 use crate::settings::Kernel;
-use crate::volume::job::{Batch, VolumeJob};
+use crate::volume::job::VolumeJob;
 use crate::volume::params::VolumeParams;
 
 #[test]
@@ -13,7 +13,7 @@ fn each_preset_is_cleaner_than_the_one_before() {
     let errors =
         PRESETS.map(|preset| clean.mse(&denoise(&told(preset, 15.0), &gaussian(clean.shape, &noisy))).sqrt());
     let [fast, balanced, best, paper] = errors;
-    assert!(fast < 4.5 && balanced < fast && best < 0.8 * balanced && paper < 6.0, "{errors:?}");
+    assert!(fast < 4.5 && balanced < 0.8 * fast && best < balanced && paper < 6.0, "{errors:?}");
 }
 
 #[test]
@@ -47,23 +47,36 @@ fn the_probe_finds_the_best_mix_and_sure_tracks_the_true_error() {
     let least = clean.mse(&mix(&results, &oracle_theta(&clean, &results)).values);
 
     for cpu in Cpu::available() {
-        let (job, mut result) = (VolumeJob::new(&scan, &noise, &settings, cpu), Vec::new());
-        let collect = |batch: &Batch| {
-            result.extend_from_slice(&batch.voxels);
-            Ok::<(), ()>(())
-        };
-        job.run(false, collect).unwrap();
+        let job = VolumeJob::new(&scan, &noise, &settings, cpu);
         assert_eq!(job.theta.len(), 2);
-        // Only where the residual shows a spot does the result depart from the mix.
-        let mix = mix(&results, &job.theta);
-        let departed =
-            mix.values.iter().zip(&result).filter(|&(mix, &voxel)| (mix - f64::from(voxel)).abs() > 2e-3);
-        assert!(departed.count() < result.len() / 100, "{}", cpu.name);
-        let error = clean.mse(&result);
+        let error = clean.mse(&mix(&results, &job.theta).values);
+        assert!(clean.mse(&job.collect()) < 0.7 * error, "{}", cpu.name);
         assert!(10.0 * (error / least).log10() < 0.05, "{error} {least}");
         let estimated = 144.0 / 10f64.powf(f64::from(job.sure_gain_db.unwrap()) / 10.0);
         assert!((estimated / error - 1.0).abs() < 0.15, "{estimated} {error}");
     }
+}
+
+#[test]
+fn the_fast_preset_is_one_ordering() {
+    let noisy = with_noise(&folds([40, 30, 28]), 12.0, 3);
+    let (voxels, settings) = (noisy.to_f32(), told(Preset::Fast, 12.0));
+    let stored = &voxels[..];
+    let params = VolumeParams::new(
+        &Scan::new(&stored, noisy.shape, [1.0; 3], None),
+        &settings,
+        &VolumeNoise::white(12.0),
+        1.0,
+    );
+    let expected = chain(&noisy, 144.0, &params.orderings[0]).values;
+    let result = denoise(&settings, &gaussian(noisy.shape, &voxels));
+    // Only where the residual shows a spot does the result depart from it.
+    let departed = expected
+        .values
+        .iter()
+        .zip(&result)
+        .filter(|&(expected, &voxel)| (expected - f64::from(voxel)).abs() > 2e-3);
+    assert!(departed.count() < result.len() / 100);
 }
 
 #[test]
@@ -90,6 +103,19 @@ fn flat_volumes_of_any_size_come_back_unchanged() {
         }
         let magnitudes = vec![37.3; flat.len()];
         assert_eq!(denoise(&Settings::default(), &Volume::new(shape, &magnitudes).unwrap()), magnitudes);
+    }
+}
+
+#[test]
+fn a_given_sigma_comes_back_where_there_is_nothing_to_measure() {
+    let denoiser = VolumeDenoiser::new(&told(Preset::Balanced, 7.1)).unwrap();
+    for value in [0.0, 100.0, 37.3, f32::NAN] {
+        let flat = [value; 16 * 16 * 16];
+        let volume = Volume::new([16; 3], &flat).unwrap();
+        for volume in [volume, volume.with_noise_model(NoiseModel::Rician)] {
+            assert_eq!(denoiser.denoise(&volume).sigma, 7.1, "{value}");
+            assert_eq!(denoiser.denoise_series(&[volume; 3]).unwrap().sigma, 7.1, "{value}");
+        }
     }
 }
 

@@ -19,6 +19,27 @@ fn a_patch_of_bright_texture_does_not_raise_the_level_elsewhere() {
 }
 
 #[test]
+fn coarse_voxels_whose_texture_outweighs_the_noise_come_to_no_harm() {
+    let (shape, mut random) = ([48, 48, 30], Random(9));
+    let white = Grid::from_fn(shape, |_| random.normal());
+    let neighbours = |[x, y, z]: [isize; 3]| {
+        [-1, 1]
+            .iter()
+            .map(|step| white.at([x + step, y, z]) + white.at([x, y + step, z]) + white.at([x, y, z + step]))
+            .sum::<f64>()
+    };
+    let strength = |[x, y, z]: [isize; 3]| {
+        30.0 * (0.6 * (0.7 * x as f64).sin() * (0.5 * y as f64 + 0.4 * z as f64).sin()).exp()
+    };
+    let clean =
+        Grid::from_fn(shape, |point| 900.0 + strength(point) * (white.at(point) + 0.2 * neighbours(point)));
+    let noisy = with_noise(&clean, 10.0, 2).to_f32();
+    let volume = Volume::new(shape, &noisy).unwrap().with_spacing([3.0; 3]).unwrap();
+    let gain = gain_where(&clean, &noisy, &denoise(&Settings::default(), &volume), |_| true);
+    assert!(gain > -0.2, "{gain}");
+}
+
+#[test]
 fn small_spots_keep_their_contrast() {
     for (side, sigmas, least_kept) in
         [(1, 8.0, 0.7), (2, 5.0, 0.9), (2, -5.0, 0.9), (2, 3.0, 0.85), (3, 3.0, 0.65), (4, 2.0, 0.6)]

@@ -48,6 +48,34 @@ fn zero_filled_noise_is_measured_along_each_axis_and_removed() {
 }
 
 #[test]
+fn air_a_crop_or_a_mask_hardly_moves_the_estimate_of_an_interpolated_scan() {
+    // Folded tissue around a small flat core, in air that the scanner has filtered to a faint, even glow.
+    let (shape, fine) = ([128, 128, 16], folds([256, 256, 32]));
+    let radius = |[x, y, _]: [isize; 3]| (x as f64 - 64.0).hypot(y as f64 - 64.0);
+    let anatomy = Grid::from_fn(shape, |point| match radius(point) {
+        ..18.0 => 400.0,
+        ..50.0 => 200.0 + fine.at(point.map(|place| 2 * place)),
+        _ => 8.0,
+    });
+    let (clean, noise, mut random) =
+        (band_limited(&anatomy, 0.25), coarse_noise(shape, 0.25, 9.0, 1), Random(2));
+    let scan = Grid::from_fn(shape, |point| match radius(point) {
+        ..54.0 => clean.at(point) + noise.at(point),
+        _ => 8.0 + 0.7 * random.normal(),
+    });
+    let crop = |start: [isize; 2], side: usize| {
+        Grid::from_fn([side, side, 16], |[x, y, z]| scan.at([x + start[0], y + start[1], z]))
+    };
+    let masked = Grid::from_fn(shape, |point| if radius(point) < 46.0 { scan.at(point) } else { 0.0 });
+    let slice = Grid::from_fn([128, 128, 1], |[x, y, _]| scan.at([x, y, 7]));
+    for part in [crop([0, 0], 128), crop([32, 32], 64), crop([0, 0], 80), masked, slice] {
+        let found = estimate(part.shape, &part.to_f32());
+        assert_near(found.map.sigma, 9.0, 0.2);
+        assert_near(found.correlation[0].at(1), 0.64, 0.15);
+    }
+}
+
+#[test]
 fn thick_ct_slices_lose_their_coarse_noise_and_keep_their_level() {
     let outline = head([160, 160, 6]);
     let hounsfield = |point| if outline.at(point) > 0.0 { 10.0 + outline.at(point) / 8.0 } else { -1000.0 };

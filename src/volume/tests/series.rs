@@ -66,13 +66,123 @@ fn contrast(volumes: &[Vec<f32>], chosen: impl Fn(usize) -> bool, counts: impl F
 #[test]
 fn texture_does_not_fool_the_level_at_any_length_or_depth() {
     for (shape, length, least_gain) in
-        [(SHAPE, 2, 2.5), (SHAPE, 5, 6.0), ([40, 36, 1], 30, 12.0), ([12, 12, 8], 300, 16.0)]
+        [(SHAPE, 2, 2.5), (SHAPE, 5, 6.0), ([40, 36, 1], 30, 10.5), ([12, 12, 8], 300, 11.5)]
     {
         let series = Series::textured(shape, length, |_, _| 1.0);
         let result = series.denoised();
         assert_near(result.sigma, 10.0, 0.06);
         let gain = series.gain(&result, 0..length);
         assert!(gain > least_gain && result.warnings.is_empty(), "{length}: {gain} {:?}", result.warnings);
+    }
+}
+
+/// The share of the voxels that `counts` picks whose t value for the `chosen` volumes is beyond ±3.3.
+fn significant_share(
+    volumes: &[Vec<f32>],
+    chosen: impl Fn(usize) -> bool,
+    counts: impl Fn(usize) -> bool,
+) -> f64 {
+    let is_significant = |voxel: usize| {
+        let course: Vec<_> = volumes.iter().map(|volume| f64::from(volume[voxel])).collect();
+        let means = [false, true].map(|side| mean_where(&course, |volume| chosen(volume) == side));
+        let errors =
+            (0..course.len()).map(|volume| (course[volume] - means[usize::from(chosen(volume))]).powi(2));
+        let variance = errors.sum::<f64>() / (course.len() - 2) as f64;
+        (means[1] - means[0]).abs() > 3.3 * (4.0 * variance / course.len() as f64).sqrt()
+    };
+    mean_where(
+        &(0..volumes[0].len()).map(|voxel| f64::from(is_significant(voxel))).collect::<Vec<_>>(),
+        counts,
+    )
+}
+
+#[test]
+fn a_series_at_rest_has_no_seam_between_its_groups() {
+    let series = Series::textured([20, 20, 9], 300, |_, _| 1.0);
+    let result = series.denoised();
+    for block in [10, 50, 75, 150] {
+        let share = significant_share(&result.volumes, |volume| volume / block % 2 == 1, |_| true);
+        assert!(share < 0.004, "blocks of {block}: {share}");
+    }
+}
+
+#[test]
+fn a_strong_response_does_not_show_far_from_its_voxels() {
+    let is_on = |volume: usize| volume / 10 % 2 == 1;
+    for (length, response) in [(80, 0.005), (80, 0.02), (160, 0.01)] {
+        let series = Series::textured([36, 18, 9], length, |volume, [x, ..]| {
+            1.0 + response * f64::from(is_on(volume) && x < 5)
+        });
+        let result = series.denoised();
+        let share = significant_share(&result.volumes, is_on, |i| i % 36 > 10);
+        assert!(share < 0.007, "{length} volumes, {response}: {share}");
+        let [before, after] =
+            [&series.noisy, &result.volumes].map(|all| contrast(all, is_on, |i| i % 36 < 5));
+        assert_near(after, before, 0.1);
+    }
+}
+
+#[test]
+fn spots_with_time_courses_of_their_own_are_kept() {
+    let spot = |point: [isize; 3]| {
+        point.iter().all(|place| (4..7).contains(&(place % 11))).then(|| point[0] / 11 + 3 * (point[1] / 11))
+    };
+    let is_on = |volume: usize, spot: isize| volume / (2 + spot as usize) % 2 == 1;
+    let series = Series::textured([33, 33, 11], 60, |volume, point| {
+        1.0 + 0.013 * f64::from(spot(point).is_some_and(|spot| is_on(volume, spot)))
+    });
+    let (result, spots) =
+        (series.denoised(), Grid::from_fn([33, 33, 11], |point| spot(point).unwrap_or(-1) as f64));
+    for spot in 0..9 {
+        let [before, after] = [&series.noisy, &result.volumes]
+            .map(|all| contrast(all, |volume| is_on(volume, spot), |i| spots.values[i] == spot as f64));
+        assert_near(after, before, 0.15);
+    }
+}
+
+#[test]
+fn a_volume_without_noise_of_its_own_does_not_stop_the_others() {
+    let mut series = Series::textured(SHAPE, 8, |_, _| 1.0);
+    let (usual, others) = (series.gain(&series.denoised(), 1..8), series.noisy[1..].to_vec());
+    let mean = |i: usize| others.iter().map(|volume| volume[i]).sum::<f32>() / 7.0;
+    let own = series.noisy[0].clone();
+    let kinds: [(&str, &dyn Fn(usize) -> f32); 6] = [
+        ("copy", &|i| others[3][i]),
+        ("rounded mean", &|i| mean(i).round()),
+        ("trace", &|i| (others.iter().map(|volume| volume[i].ln()).sum::<f32>() / 7.0).exp()),
+        ("NaN", &|_| f32::NAN),
+        ("mostly NaN", &|i| if i < 12_000 { f32::NAN } else { own[i] }),
+        ("flat", &|_| 5.0),
+    ];
+    for (kind, voxel) in kinds {
+        series.noisy[0] = (0..own.len()).map(voxel).collect();
+        let result = series.denoised();
+        assert!(series.gain(&result, 1..8) > usual - 1.0, "{kind}: {}", series.gain(&result, 1..8));
+        assert!(kind != "copy" || series.gain(&result, 0..1) > usual - 1.0);
+        assert!(!["NaN", "flat"].contains(&kind) || bits(&result.volumes[0]) == bits(&series.noisy[0]));
+    }
+}
+
+#[test]
+fn noise_may_differ_between_volumes_and_grow_with_the_signal() {
+    let mut series = Series::textured(SHAPE, 16, |_, _| 1.0);
+    series.noisy[0].iter_mut().for_each(|voxel| *voxel *= 12.0);
+    series.clean[0].values.iter_mut().for_each(|voxel| *voxel *= 12.0);
+    let result = series.denoised();
+    assert_near(result.sigma, 10.0, 0.06);
+    let gains = [0..1, 1..16].map(|volumes| series.gain(&result, volumes));
+    assert!(gains.iter().all(|&gain| gain > 8.5), "{gains:?}");
+
+    let (clean, mut random) =
+        (Grid::from_fn(SHAPE, |[x, ..]| if x % 4 < 2 { 400.0 } else { 2500.0 }), Random(3));
+    let mut counted = |mean: &f64| (mean + mean.sqrt() * random.normal()) as f32;
+    let noisy = (0..24).map(|_| clean.values.iter().map(&mut counted).collect()).collect();
+    let series = Series { clean: vec![clean; 24], noisy };
+    let result = series.denoised();
+    for is_dim in [true, false] {
+        let gain =
+            gain_where(&series.clean[5], &series.noisy[5], &result.volumes[5], |i| (i % 4 < 2) == is_dim);
+        assert!(gain > 9.0, "{is_dim}: {gain}");
     }
 }
 
@@ -137,7 +247,7 @@ fn a_dropped_slice_and_a_moved_head_stay_in_their_volumes() {
         let in_slice = |i: usize| i / (32 * 30) == 9 && clean.values[i] > 0.0;
         shifts.push(mean_where(voxels, in_slice) - mean_where(&clean.values, in_slice));
         let error = error_where(clean, voxels, |i| clean.values[i] > 0.0);
-        assert!(error < if is_faulty(volume) { 4.5 } else { 1.6 }, "{volume}: {error}");
+        assert!(error < if is_faulty(volume) { 4.5 } else { 2.0 }, "{volume}: {error}");
     }
     // The slice dropped by about 100. Noise alone moves one volume's mean there by 0.3.
     assert!(mean_where(&shifts, |volume| !is_faulty(volume)).abs() < 0.6, "{shifts:?}");

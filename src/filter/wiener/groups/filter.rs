@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 
+use super::guided::{GuidedMean, Guides};
+use super::halved::Halving;
 use super::matrix::{Matrix, Noise, SIDE};
 use super::patches::PatchLayout;
 use super::search::PatchSearch;
@@ -27,6 +29,10 @@ pub(crate) struct Round {
     pub noise_factor: f32,
     /// A group whose pilot varies by less than this share of the noise variance gets its mean.
     pub flatness: f32,
+    /// No group forms around a patch whose middle is covered by this many already, or in air by one.
+    pub coverage: f32,
+    /// The factor on what the round changes.
+    pub gain: f32,
 }
 
 /// The blocks that a round reads. All have one shape.
@@ -38,6 +44,8 @@ pub(crate) struct Observed<'a> {
     pub wanted: &'a Block,
     /// The part of each axis that is not a mirror image.
     pub real: [Range<usize>; 3],
+    /// What is darker than this is air.
+    pub background: f32,
 }
 
 /// Runs rounds, and keeps their working memory between calls.
@@ -53,11 +61,13 @@ pub(crate) struct GroupWiener {
     weights: Block,
     /// The search's guide, and then room to spread the weights.
     spare: Block,
+    /// Room for a round at half the resolution.
+    halved: [Block; 5],
 }
 
 impl GroupWiener {
     pub fn new(cpu: Cpu) -> Self {
-        let (search, removed, weights, spare) = Default::default();
+        let (search, removed, weights, spare, halved) = Default::default();
         Self {
             cpu,
             search,
@@ -66,6 +76,7 @@ impl GroupWiener {
             removed,
             weights,
             spare,
+            halved,
         }
     }
 
@@ -87,22 +98,78 @@ impl GroupWiener {
             let gaps = span.div_ceil(step);
             (0..=gaps).map(move |index| last - span + index * span / gaps.max(1))
         });
-        for (y, z) in zs.flat_map(|z| ys.clone().map(move |y| (y, z))) {
-            for x in xs.clone() {
-                match round.shape {
-                    PatchShape::Cube => self.filter_group::<4>(round, observed, pilot, [x, y, z]),
-                    PatchShape::Square => self.filter_group::<8>(round, observed, pilot, [x, y, z]),
+        let right = xs.clone().last().unwrap_or(0);
+        for (layer, z) in zs.enumerate() {
+            for (row, y) in ys.clone().enumerate() {
+                // Staggered rows leave smaller gaps.
+                for x in xs.clone().map(|x| (x + (layer + row) % 2 * round.step / 2).min(right)) {
+                    match round.shape {
+                        PatchShape::Cube => self.filter_group::<4>(round, observed, pilot, [x, y, z]),
+                        PatchShape::Square => self.filter_group::<8>(round, observed, pilot, [x, y, z]),
+                    }
                 }
             }
         }
-        self.spread_weights(size);
+        dispatch!(self.cpu.level, _ => self.spread_weights(size));
         let sums = self.removed.samples().iter().zip(self.weights.samples());
+        let voxels = pilot.samples_mut().iter_mut().zip(observed.noisy.samples());
+        dispatch!(self.cpu.level, _ => for ((pilot, noisy), (removed, weight)) in voxels.zip(sums) {
+            *pilot += round.gain * ((noisy - *pilot) * weight - removed) / (weight + PILOT_WEIGHT);
+        });
+    }
 
-        for ((pilot, noisy), (removed, weight)) in
-            pilot.samples_mut().iter_mut().zip(observed.noisy.samples()).zip(sums)
-        {
-            *pilot += ((noisy - *pilot) * weight - removed) / (weight + PILOT_WEIGHT);
+    /// The same at half the resolution, further than `halo` inside the block. It removes noise that is
+    /// too coarse for a patch.
+    pub fn refine_halved(&mut self, round: &Round, observed: &Observed, halo: [usize; 3], pilot: &mut Block) {
+        let core = [0, 1, 2].map(|axis| halo[axis]..pilot.shape()[axis] - halo[axis]);
+        let (halving, mut blocks) =
+            (Halving::new(round.shape, pilot, core), std::mem::take(&mut self.halved));
+        let [noisy, variance, wanted, before, after] = &mut blocks;
+        dispatch!(self.cpu.level, _ => {
+            let mean = |a: f32, b: f32| 0.5 * (a + b);
+            halving.halve(observed.noisy, noisy, mean);
+            halving.halve(observed.variance, variance, mean);
+            halving.halve(observed.wanted, wanted, f32::max);
+            halving.halve(pilot, before, mean);
+        });
+        after.copy_from(before);
+        let (factors, correlation) = (halving.factors, observed.correlation);
+        let left: f32 = (0..3).map(|axis| correlation[axis].variance_of_mean(factors[axis])).product();
+        variance.samples_mut().iter_mut().for_each(|variance| *variance *= left);
+        let correlation = correlation.map(|correlation| correlation.of_pairs());
+        let halved = Observed {
+            noisy,
+            variance,
+            correlation,
+            wanted,
+            real: halving.real(&observed.real),
+            ..*observed
+        };
+        self.refine(round, &halved, after);
+        after.samples_mut().iter_mut().zip(before.samples()).for_each(|(after, before)| *after -= before);
+        dispatch!(self.cpu.level, _ => halving.add_enlarged(after, pilot));
+        self.halved = blocks;
+    }
+
+    /// Mixes `pilot` with a mean of the noisy voxels that are like it, further than `halo` inside the block.
+    pub fn finish(&mut self, mean: &GuidedMean, observed: &Observed, halo: [usize; 3], pilot: &mut Block) {
+        let Self { cpu, removed: result, weights: means, spare, .. } = self;
+        means.copy_from(pilot);
+        for axis in (0..3).filter(|&axis| mean.radii[axis] > 0) {
+            dispatch!(cpu.level, _ => spare.combine_along(means, axis, 1, |here, next| 0.5 * (here + next)));
+            dispatch!(cpu.level, _ => means.combine_along(spare, axis, -1, |here, last| 0.5 * (here + last)));
         }
+        result.copy_from(pilot);
+        let guides = Guides { noisy: observed.noisy, variance: observed.variance, pilot, means };
+        let [xs, ys, zs] = [0, 1, 2].map(|axis| halo[axis]..pilot.shape()[axis] - halo[axis]);
+        for start in
+            zs.flat_map(|z| ys.clone().map(move |y| [xs.start, y, z])).map(|place| pilot.index(place))
+        {
+            if observed.wanted.run(start, xs.len()).iter().any(|voxel| !voxel.is_nan()) {
+                dispatch!(cpu.level, simd => mean.mix_row(simd, &guides, start, xs.len(), result.samples_mut()));
+            }
+        }
+        std::mem::swap(pilot, result);
     }
 
     /// `WIDTH` is the patch's side along x and y.
@@ -115,6 +182,20 @@ impl GroupWiener {
     ) {
         let (level, patch, corner) = (self.cpu.level, PatchLayout::<WIDTH>::of(pilot), pilot.index(place));
         if patch.gather(observed.wanted.samples(), corner).iter().all(|value| value.is_nan()) {
+            return;
+        }
+        // The corners of the patches that cover a voxel fill a patch that ends there.
+        let behind = round
+            .shape
+            .size()
+            .iter()
+            .zip(pilot.strides())
+            .map(|(side, stride)| (side - 1) / 2 * stride)
+            .sum::<usize>();
+        let is_air =
+            || patch.gather(pilot.samples(), corner).iter().all(|&voxel| voxel < observed.background);
+        let covered = patch.gather(self.weights.samples(), corner - behind).iter().sum::<f32>();
+        if covered >= round.coverage || (covered >= 1.0 && is_air()) {
             return;
         }
         // Like the covariance, the noise variance is summed over the group rather than averaged.
@@ -161,6 +242,7 @@ impl GroupWiener {
     }
 
     /// Gives every voxel of a patch the weight that its corner has.
+    #[inline(always)]
     fn spread_weights(&mut self, size: [usize; 3]) {
         let strides = self.weights.strides();
         self.spare.reshape(self.weights.shape());
