@@ -68,9 +68,7 @@ def series(bench: Bench) -> Table:
             (time,) = median_seconds(command, rounds=3 if is_timed and name != "dwidenoise" else 1)
             result = nibabel.load(target, mmap=False).get_fdata()
             gain = psnr(result[head], clean[head]) - psnr(noisy[head], clean[head])
-            rows.setdefault(name, []).extend(
-                [f"{gain:.1f}", *figures(result), *[f"{time:.2f}"] * is_timed]
-            )
+            rows.setdefault(name, []).extend([f"{gain:.1f}", *figures(result), *[f"{time:.2f}"] * is_timed])
 
     signal, white = phantoms.diffusion(gradients)
     true_fa = phantoms.anisotropy(signal[white], gradients)

@@ -36,8 +36,8 @@ impl ComponentFilter<'_> {
         (filtered, job.theta)
     }
 
-    /// What is to be removed from each of the `components`, of which the strongest comes first. Adds the
-    /// number that each voxel keeps to `ranks`.
+    /// What is to be removed from each of the `components`, of which the strongest comes first, and the
+    /// resting levels of those that were filtered. Adds the number that each voxel keeps to `ranks`.
     pub fn removed<E>(
         &self,
         components: &[Vec<f32>],
@@ -45,7 +45,7 @@ impl ComponentFilter<'_> {
         baseline: Option<&[f32]>,
         ranks: &mut [f32],
         mut go_on: impl FnMut() -> Result<(), E>,
-    ) -> Result<Vec<Vec<f32>>, E> {
+    ) -> Result<(Vec<Vec<f32>>, Vec<f32>), E> {
         let Self { filter, layout, noise, tissue } = self;
         let fine = fine_axes(layout.shape, layout.spacing, 4);
         let grains = std::array::from_fn(|axis| fine[axis].then(|| noise.correlation[axis].stride()));
@@ -62,33 +62,36 @@ impl ComponentFilter<'_> {
             let model = if variance < STRENGTHS[1] { &quick } else { &thorough };
             let mut filtered = model.repeated_on(&layout.scan(component)).collect();
             let mut removed = component.clone();
-            if let Some(baseline) = baseline {
-                take_out_resting_level([&mut filtered, &mut removed], baseline, tissue);
-            }
+            let level = baseline.map_or(0.0, |baseline| {
+                take_out_resting_level([&mut filtered, &mut removed], baseline, tissue)
+            });
             let shares = neighbourhood.take_signal(&mut removed, &filtered, variance);
-            (removed, shares)
+            (removed, level, shares)
         };
-        let (mut all, batch) = (Vec::new(), 2 * rayon::current_num_threads());
+        let (mut all, mut levels, batch) = (Vec::new(), Vec::new(), 2 * rayon::current_num_threads());
         for (components, variances) in chosen.chunks(batch).zip(variances.chunks(batch)) {
-            for (removed, shares) in components.par_iter().zip(variances).map(filter_one).collect::<Vec<_>>()
+            for (removed, level, shares) in
+                components.par_iter().zip(variances).map(filter_one).collect::<Vec<_>>()
             {
                 ranks.iter_mut().zip(shares).for_each(|(rank, share)| *rank += share);
                 all.push(removed);
+                levels.push(level);
             }
             go_on()?;
         }
         all.par_extend(rest.par_iter().cloned());
-        Ok(all)
+        Ok((all, levels))
     }
 }
 
 /// The baseline's course follows the mean over the head, so it has a trace of every response, and a
 /// response's component makes up for that in the voxels at rest. This faint multiple of the baseline
 /// must not be dropped as noise, or the response would show everywhere.
-fn take_out_resting_level([filtered, noisy]: [&mut [f32]; 2], baseline: &[f32], tissue: &[usize]) {
+fn take_out_resting_level([filtered, noisy]: [&mut [f32]; 2], baseline: &[f32], tissue: &[usize]) -> f32 {
     let ratios = tissue.iter().map(|&voxel| filtered[voxel] / baseline[voxel]);
     let level = median(ratios.filter(|ratio| ratio.is_finite()));
     for component in [filtered, noisy] {
         component.iter_mut().zip(baseline).for_each(|(voxel, baseline)| *voxel -= level * baseline);
     }
+    level
 }

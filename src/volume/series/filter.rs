@@ -138,13 +138,25 @@ impl VolumeGroup<'_> {
         let variances: Vec<_> =
             volumes.par_iter().map(|component| basis::mean_square(component, &usable)).collect();
         let components = ComponentFilter { tissue: &usable, ..components };
-        let removed = components.removed(volumes, &variances, picture, ranks, || advance(0))?;
+        let (removed, resting_levels) =
+            components.removed(volumes, &variances, picture, ranks, || advance(0))?;
         advance(count / 2)?;
         let share = (1.0 - KEPT_NOISE) * filter.strength().min(1.0);
         let dominant = variances.iter().rposition(|&variance| variance > DOMINANT).map_or(0, |last| last + 1);
         let search =
             LocalSearch { layout, removed: &removed, dominant, strength: filter.strength().max(1.0) };
+        let add_resting_levels = |components: &mut [Vec<f32>], sign: f32| {
+            components.par_iter_mut().zip(&resting_levels).for_each(|(component, level)| {
+                component
+                    .iter_mut()
+                    .zip(picture.unwrap_or_default())
+                    .for_each(|(voxel, baseline)| *voxel += sign * level * baseline);
+            });
+        };
+        // With them, the search would find a response's time course in blocks that are at rest.
+        add_resting_levels(volumes, -1.0);
         search.give_back(share, volumes, ranks, || advance(0))?;
+        add_resting_levels(volumes, 1.0);
         volumes.par_iter_mut().zip(&removed).for_each(|(volume, removed)| {
             volume.iter_mut().zip(removed).for_each(|(voxel, removed)| *voxel -= share * removed);
         });

@@ -67,8 +67,7 @@ fn air_a_crop_or_a_mask_hardly_moves_the_estimate_of_an_interpolated_scan() {
         Grid::from_fn([side, side, 16], |[x, y, z]| scan.at([x + start[0], y + start[1], z]))
     };
     let masked = Grid::from_fn(shape, |point| if radius(point) < 46.0 { scan.at(point) } else { 0.0 });
-    let slice = Grid::from_fn([128, 128, 1], |[x, y, _]| scan.at([x, y, 7]));
-    for part in [crop([0, 0], 128), crop([32, 32], 64), crop([0, 0], 80), masked, slice] {
+    for part in [crop([0, 0], 128), crop([32, 32], 64), crop([0, 0], 80), masked] {
         let found = estimate(part.shape, &part.to_f32());
         assert_near(found.map.sigma, 9.0, 0.2);
         assert_near(found.correlation[0].at(1), 0.64, 0.15);

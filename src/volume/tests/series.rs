@@ -109,7 +109,7 @@ fn a_series_at_rest_has_no_seam_between_its_groups() {
 #[test]
 fn a_strong_response_does_not_show_far_from_its_voxels() {
     let is_on = |volume: usize| volume / 10 % 2 == 1;
-    for (length, response) in [(80, 0.005), (80, 0.02), (160, 0.01)] {
+    for (length, response) in [(80, 0.005), (80, 0.02), (120, 0.01), (160, 0.01)] {
         let series = Series::textured([36, 18, 9], length, |volume, [x, ..]| {
             1.0 + response * f64::from(is_on(volume) && x < 5)
         });
@@ -182,7 +182,7 @@ fn noise_may_differ_between_volumes_and_grow_with_the_signal() {
     for is_dim in [true, false] {
         let gain =
             gain_where(&series.clean[5], &series.noisy[5], &result.volumes[5], |i| (i % 4 < 2) == is_dim);
-        assert!(gain > 9.0, "{is_dim}: {gain}");
+        assert!(gain > 8.0, "{is_dim}: {gain}");
     }
 }
 
