@@ -98,7 +98,7 @@ impl GroupWiener {
             let gaps = span.div_ceil(step);
             (0..=gaps).map(move |index| last - span + index * span / gaps.max(1))
         });
-        let right = xs.clone().last().unwrap_or(0);
+        let right = xs.clone().next_back().unwrap_or(0);
         for (layer, z) in zs.enumerate() {
             for (row, y) in ys.clone().enumerate() {
                 // Staggered rows leave smaller gaps.
