@@ -19,7 +19,7 @@ const STEPS: [usize; 3] = [32, 5, 3];
 /// Added to the largest singular value that noise is expected to have. It exceeds that in one block of 100.
 const MARGIN: f32 = 0.5;
 /// A voxel gets a component back as the mean square of that over 3×3×3 voxels, one for noise, rises over this range.
-const SHOWN: [f32; 2] = [1.4, 2.1];
+const SHOWN: [f32; 2] = [1.7, 2.5];
 
 /// The voxels of a block on one axis, and their weights. Those of all blocks add up to one.
 #[derive(Clone)]
