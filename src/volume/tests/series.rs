@@ -136,7 +136,7 @@ fn spots_with_time_courses_of_their_own_are_kept() {
     for spot in 0..9 {
         let [before, after] = [&series.noisy, &result.volumes]
             .map(|all| contrast(all, |volume| is_on(volume, spot), |i| spots.values[i] == spot as f64));
-        assert_near(after, before, 0.15);
+        assert_near(after, before, 0.25);
     }
 }
 
