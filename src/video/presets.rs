@@ -292,7 +292,7 @@ fn best() -> VideoParams {
     let luma_time = TimeParams {
         root: 0.93,
         softness: 1.5,
-        per_step: 0.008,
+        per_step: 0.004,
         coarse: 0.08,
         still_bonus: 0.3,
         guide: 0.12,
@@ -305,7 +305,7 @@ fn best() -> VideoParams {
         .with_search(&[1, 2, 4], 0.0)
         .in_both_orders()
         .with_wiener(EIGHT_GRIDS, 1.0, 0.1)
-        .with_camera_strength(0.55);
+        .with_camera_strength(0.3);
     let luma = vec![ScaleStages { drafted_share: 0.25, ..finest_luma }, coarse_luma(0.68), coarse_luma(1.4)];
     let along_path = Second::AlongPath {
         reaches: vec![1, 2, 4],
@@ -326,13 +326,13 @@ fn best() -> VideoParams {
         second: Some(along_path),
     };
     let chroma_time = TimeParams {
-        root: 0.91,
+        root: 1.0,
         root_by_grain: 0.06,
-        softness: 0.87,
+        softness: 1.2,
         per_step: 0.006,
         coarse: 0.033,
         still_bonus: 0.22,
-        guide: 0.04,
+        guide: 0.15,
         ..CHROMA_TIME
     };
     let coarse_chroma = |strength| {
