@@ -112,11 +112,11 @@ fn the_report_has_sures_shares_and_its_estimate_of_the_gain() {
             let theta: Vec<f64> =
                 report["theta"].as_array().unwrap().iter().map(|share| share.as_f64().unwrap()).collect();
             assert!(theta.len() == 3 && (theta.iter().sum::<f64>() - 1.0).abs() < 1e-3, "{report}");
-            (theta[2], report["sure_gain_db"].as_f64().unwrap())
+            (theta, report["sure_gain_db"].as_f64().unwrap())
         });
         assert!(
-            all < 0.02 && half > 0.15 && most > 8.0 && less < 3.0,
-            "{preset}: {all}, {half}; {most}, {less} dB"
+            all[2] < 0.02 && half[0] < 0.5 && most > 15.0 && less < 2.0,
+            "{preset}: {all:?}, {half:?}; {most}, {less} dB"
         );
     }
 }
@@ -157,10 +157,10 @@ fn preview_shows_the_frame_asked_for() {
 #[test]
 fn detail_that_looks_like_noise_gets_one_warning_and_a_share_in_the_report() {
     let folder = Folder::new();
-    // Scattered black specks on white, held for ten frames as a slide would be.
+    // Black specks on white, too dense to leave a flat block, held for ten frames as a slide would be.
     let specks = random_bytes(96 * 96, 1)
         .into_iter()
-        .map(|byte| if byte < 12 { 16 } else { 235 })
+        .map(|byte| if byte < 60 { 16 } else { 235 })
         .collect::<Vec<u8>>();
     let mut slide: Vec<u8> = (0..96 * 96).map(|at| specks[at / 96 / 2 * 96 + at % 96 / 2]).collect();
     slide.resize(96 * 144, 128);

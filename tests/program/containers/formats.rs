@@ -94,7 +94,7 @@ fn streamable_containers_pass_through_pipes() {
     let folder = Folder::new();
     for format in ["matroska", "mpegts", "nut", "mp4 -movflags frag_keyframe+empty_moov"] {
         let stream = folder.ffmpeg(&format!("{CLIP} {TONE} -c:a aac -f {format} -"));
-        assert_eq!(folder.pipe("- out.mkv -y -q", &stream).succeeds().stderr, "");
+        assert_eq!(folder.pipe("- out.mkv -y -q --sigma 2", &stream).succeeds().stderr, "");
         assert_eq!((folder.times("out.mkv", "v").len(), folder.streams("out.mkv").len()), (12, 2));
     }
     folder

@@ -27,7 +27,7 @@ fn pictures(size: &str, frames: usize) -> String {
     )
 }
 
-/// Twelve small frames.
+/// Twelve small frames. Their finest detail leaves the noise in doubt, so a run that must not warn gives `--sigma`.
 const CLIP: &str = "-f lavfi -i testsrc2=s=96x64:d=0.48";
 const TONE: &str = "-f lavfi -i sine=d=0.48:r=48000";
 const SUBTITLES: &str =

@@ -48,7 +48,7 @@ fn matroska_comes_back_with_everything() {
         "-c:a:1 flac -disposition:s forced -metadata:s:v title=Main -metadata MINE=yes \
          -attach font.ttf -metadata:s:t:0 mimetype=font/ttf -attach cover.png -metadata:s:t:1 mimetype=image/png in.mkv",
     );
-    assert_eq!(folder.run("in.mkv out.mkv --quiet").succeeds().stderr, "");
+    assert_eq!(folder.run("in.mkv out.mkv --quiet --sigma 2").succeeds().stderr, "");
     assert_eq!(description(&folder, "out.mkv"), description(&folder, "in.mkv"));
     for stream in ["a:0", "a:1", "s", "v:1"] {
         assert_eq!(folder.packets("out.mkv", stream), folder.packets("in.mkv", stream));
@@ -68,7 +68,7 @@ fn mp4_comes_back_with_everything() {
     let folder = rich_file(
         "-c:s mov_text -map 4 -c:v:1 copy -disposition:v:1 attached_pic -metadata creation_time=2020-02-03T04:05:06Z in.mp4",
     );
-    assert_eq!(folder.run("in.mp4 out.mp4 --quiet").succeeds().stderr, "");
+    assert_eq!(folder.run("in.mp4 out.mp4 --quiet --sigma 2").succeeds().stderr, "");
     assert_eq!(description(&folder, "out.mp4"), description(&folder, "in.mp4"));
     for stream in ["a:0", "a:1", "s", "v:1"] {
         assert_eq!(folder.packets("out.mp4", stream), folder.packets("in.mp4", stream));
@@ -83,7 +83,7 @@ fn a_phones_own_tags_and_timecode_are_kept() {
     let folder = Folder::new();
     let tags = "-metadata com.apple.quicktime.model=Phone -movflags use_metadata_tags -timecode 01:02:03:04";
     folder.ffmpeg(&format!("{CLIP} {TONE} {tags} in.mov"));
-    assert_eq!(folder.run("in.mov out.mov --quiet").succeeds().stderr, "");
+    assert_eq!(folder.run("in.mov out.mov --quiet --sigma 2").succeeds().stderr, "");
     let found = folder.probe("-show_format -show_streams out.mov");
     assert_eq!(found["format"]["tags"]["com.apple.quicktime.model"], "Phone");
     assert_eq!(found["streams"][2]["tags"]["timecode"], "01:02:03:04");
@@ -156,7 +156,7 @@ fn one_unusual_tag_leaves_the_title_where_tag_readers_look() {
     let folder = Folder::new();
     folder.ffmpeg(&format!("{CLIP} -metadata title=Holiday -metadata camera_id=7 in.mkv"));
     for output in ["out.mp4", "out.mov"] {
-        assert_eq!(folder.warnings(&format!("in.mkv {output}")), "");
+        assert_eq!(folder.warnings(&format!("in.mkv {output} --sigma 2")), "");
         let (file, tags) =
             (folder.read(output), &folder.probe(&format!("-show_format {output}"))["format"]["tags"]);
         let atom = file.windows(4).position(|name| name == b"\xa9nam").unwrap();
@@ -224,9 +224,9 @@ fn navigation_packets_are_not_missed_and_data_tracks_share_one_warning() {
     let folder = Folder::new();
     folder.ffmpeg(&format!("{CLIP} {TONE} -c:v mpeg2video -c:a ac3 -f dvd in.vob"));
     assert!(codecs(&folder, "in.vob").contains("dvd_nav_packet"));
-    assert_eq!(folder.warnings("in.vob out.mkv"), "");
+    assert_eq!(folder.warnings("in.vob out.mkv --sigma 2"), "");
     folder.write("sensor.bin", [7; 100]);
     folder.ffmpeg(&format!("{CLIP} -f data -i sensor.bin -map 0 -map 1 -map 1 -map 1 -c:d copy in.ts"));
-    let warnings = folder.warnings("in.ts out.mp4");
+    let warnings = folder.warnings("in.ts out.mp4 --sigma 2");
     assert!(warnings.lines().count() == 1 && warnings.matches("(data").count() == 3, "{warnings}");
 }
