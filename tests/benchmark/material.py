@@ -78,7 +78,8 @@ def excerpt(path: Path, first: int, size: tuple[int, int] = (WIDTH, HEIGHT), len
             data, path = gzip.decompress(path.read_bytes()), Path(scratch, path.stem)
             path.write_bytes(data)
         graph = f"trim=start_frame={first}:end_frame={first + length},scale={size[0]}:{size[1]}:flags=area"
-        command = ["ffmpeg", "-v", "fatal", "-stream_loop", "-1", "-i", str(path), "-vf", graph]
+        loop = ["-loop", "1"] if path.suffix == ".jpg" else ["-stream_loop", "-1"]
+        command = ["ffmpeg", "-v", "fatal", *loop, "-i", str(path), "-vf", graph]
         command += ["-frames:v", str(length), "-fps_mode", "passthrough"]
         command += ["-f", "rawvideo", "-pix_fmt", "yuv420p", "-"]
         return Clip.from_raw(subprocess.check_output(command), *size)
