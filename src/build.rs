@@ -2,6 +2,7 @@
 
 fn main() {
     println!("cargo::rerun-if-changed=src/build.rs");
+    println!("cargo::rustc-check-cfg=cfg(fuzzing)");
     let is_at_least =
         |version| std::env::var(format!("DEP_FFMPEG_FFMPEG_{version}")).as_deref() == Ok("true");
     if std::env::var_os("CARGO_FEATURE_FFMPEG").is_some() && !is_at_least("5_1") {

@@ -3,18 +3,22 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-/// Lowest first, as in docs/architecture.md. Those in one entry know nothing of each other.
-const LAYERS: [&[&str]; 10] = [
-    &["error"],
-    &["settings", "dsp"],
-    &["motion"],
-    &["noise"],
-    &["filter"],
-    &["video", "volume"],
-    &["formats"],
-    &["image"],
-    &["program"],
-    &["bench"],
+/// Each crate's source, and its layers, lowest first, as in docs/architecture.md. Those in one entry know
+/// nothing of each other.
+const CRATES: [(&str, &[&[&str]]); 2] = [
+    (
+        "crates/snlm-core/src",
+        &[
+            &["error"],
+            &["settings", "dsp"],
+            &["motion"],
+            &["noise"],
+            &["filter"],
+            &["video", "volume"],
+            &["bench"],
+        ],
+    ),
+    ("src", &[&["formats"], &["program"]]),
 ];
 
 type Module = Vec<String>;
@@ -57,9 +61,9 @@ fn paths(text: &mut &str) -> Vec<Module> {
 }
 
 /// Every pair of a module and another that it imports from.
-fn imports() -> BTreeSet<(Module, Module)> {
+fn imports(source: &str) -> BTreeSet<(Module, Module)> {
     let mut modules = BTreeMap::new();
-    read_modules(&PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("src"), &Vec::new(), &mut modules);
+    read_modules(&PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(source), &Vec::new(), &mut modules);
     let mut imports = BTreeSet::new();
     for (module, code) in &modules {
         let starts = ["crate::", "super::"].into_iter().flat_map(|root| code.match_indices(root));
@@ -86,11 +90,13 @@ fn imports() -> BTreeSet<(Module, Module)> {
 
 #[test]
 fn no_layer_imports_from_a_higher_one() {
-    let layer = |module: &Module| LAYERS.iter().position(|names| names.contains(&&*module[0])).unwrap();
-    for (from, to) in imports() {
-        // A folder's own file imports from its members, so they may not import from it.
-        assert!(!from.starts_with(&to), "{from:?} imports from {to:?}");
-        assert!(from[0] == to[0] || layer(&from) > layer(&to), "{from:?} imports from {to:?}");
+    for (source, layers) in CRATES {
+        let layer = |module: &Module| layers.iter().position(|names| names.contains(&&*module[0])).unwrap();
+        for (from, to) in imports(source) {
+            // A folder's own file imports from its members, so they may not import from it.
+            assert!(!from.starts_with(&to), "{from:?} imports from {to:?}");
+            assert!(from[0] == to[0] || layer(&from) > layer(&to), "{from:?} imports from {to:?}");
+        }
     }
 }
 
@@ -101,7 +107,8 @@ fn no_files_or_folders_import_each_other_in_a_circle() {
         let depth = from.iter().zip(&to).position(|(from, to)| from != to)?;
         Some((from[..=depth].join("/"), to[..=depth].join("/")))
     };
-    let mut edges: BTreeSet<_> = imports().into_iter().filter_map(between_siblings).collect();
+    let mut edges: BTreeSet<_> =
+        CRATES.into_iter().flat_map(|(source, _)| imports(source)).filter_map(between_siblings).collect();
     loop {
         let (importers, count): (BTreeSet<_>, _) =
             (edges.iter().map(|(from, _)| from.clone()).collect(), edges.len());

@@ -1,7 +1,7 @@
 //! What samples mean: the tags that say so, what players assume without them, and what an output
 //! must store so that it decodes to the same colours.
 
-use crate::video::Colour;
+use snlm_core::Colour;
 
 // Matrices, primaries and transfer curves, as code points of ITU-T H.273.
 pub(super) const RGB: i32 = 0;

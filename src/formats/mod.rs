@@ -14,6 +14,8 @@ mod error;
 mod ffmpeg;
 mod files;
 mod foreign;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod join;
 mod nifti;
 mod open;
@@ -37,8 +39,7 @@ pub(crate) use files::{
 };
 pub(crate) use join::{join_parts, read_part};
 pub(crate) use nifti::{
-    CompanionFile, Encoding, NiftiHeader, NiftiReader, NiftiWriter, Precision, StoredPart, is_nifti,
-    nifti_header_name,
+    NiftiHeader, NiftiReader, NiftiWriter, is_nifti, nifti_header_name, unscaled, value_step,
 };
 pub(crate) use open::{files_named, info_at_depth, open_sink, open_source, streams_for};
 pub(crate) use stream::{

@@ -139,7 +139,7 @@ pub(crate) fn info_at_depth(output: &Path, info: &StreamInfo, depth: u32) -> Res
     let is_stored_as_it_is = match OutputKind::of(output, info) {
         OutputKind::Raw => true,
         OutputKind::Y4m => y4m::nearest_layout(&info.layout).colour == info.layout.colour,
-        OutputKind::Tiff => return Ok(info.at_depth(depth.next_multiple_of(8))),
+        OutputKind::Tiff => return info.at_depth(depth.next_multiple_of(8)),
         OutputKind::Encoded => false,
     };
     let (colour, alpha) = (info.layout.colour, info.layout.has_alpha());
@@ -147,7 +147,7 @@ pub(crate) fn info_at_depth(output: &Path, info: &StreamInfo, depth: u32) -> Res
     let name = &info.layout.name;
     let refusal =
         || UsageError(format!("FFmpeg has no form of {name} with {depth} bits; raw frames can hold it"));
-    Ok(info.at_depth(found.ok_or_else(refusal)?))
+    info.at_depth(found.ok_or_else(refusal)?)
 }
 
 /// Chooses an output's format by its name, and warns of all that it cannot hold.

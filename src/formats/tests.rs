@@ -68,7 +68,7 @@ proptest! {
         let open = |length| FrameReader::y4m(Cursor::new(bytes.clone()), length);
         let Ok(mut reader) = open(None) else { return Ok(()) };
         let read = std::iter::from_fn(|| reader.read_picture(&PicturePool::default()).transpose());
-        let sizes = read.map(|picture| Ok(picture?.frame.data.len())).collect::<anyhow::Result<Vec<_>>>().ok();
+        let sizes = read.map(|picture| Ok(picture?.frame.data().len())).collect::<anyhow::Result<Vec<_>>>().ok();
         prop_assert!(sizes.iter().flatten().sum::<usize>() <= bytes.len());
         for length in [None, Some(bytes.len() as u64)] {
             let mut skipper = open(length).unwrap();
@@ -86,7 +86,7 @@ proptest! {
             (0..bytes / format.sample_bytes()).flat_map(|index| sample(index).into_iter().take(format.sample_bytes())).collect()
         };
         let mut picture = Picture::blank(format);
-        picture.frame.data = samples(format.frame_bytes());
+        picture.frame.data_mut().copy_from_slice(&samples(format.frame_bytes()));
         picture.meta.alpha = samples(layout.alpha_bytes(format));
 
         let mut stored = vec![0; layout.stored_bytes(format)];
@@ -136,5 +136,14 @@ proptest! {
         let [image, original] = [PICTURE, &rest].map(|bytes| ImageTags::parse([b"\xff\xd8", bytes].concat()));
         let tagged = image.unwrap().tagged(original.as_ref(), &info, ColourModel::Grey);
         prop_assert!(tagged.starts_with(b"\xff\xd8") && tagged.windows(PICTURE.len()).any(|bytes| bytes == PICTURE));
+    }
+}
+
+#[test]
+fn what_the_fuzzer_found_is_read_or_refused() {
+    let cases: [(&str, &[u8], bool); _] =
+        [("y4m", b" W2 H1 Cmono\nFRAME\n..", true), ("mark", b"snlm-part,frames=+1:", true)];
+    for (parser, bytes, is_read) in cases {
+        assert_eq!(super::fuzz::parse(parser, bytes).is_ok(), is_read, "{parser}: {bytes:?}");
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use super::error::NO_FFMPEG;
 use super::files::OutputStore;
 use super::stream::{Opened, PartMark, Ratio, Sink, SinkOptions, Source, StreamInfo, Streams};
-use crate::video::Colour;
+use snlm_core::Colour;
 
 pub(crate) fn open_container(
     _path: &Path,

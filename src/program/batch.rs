@@ -8,10 +8,10 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::args::{BatchArgs, DenoiseArgs};
-use super::services::messages::{about, say, set_subject};
-use super::services::progress::BatchPlace;
-use super::services::signals;
-use super::services::sizes::bytes_of;
+use super::host::messages::{about, say, set_subject};
+use super::host::progress::BatchPlace;
+use super::host::report::bytes_of;
+use super::host::signals;
 use super::video::denoise::denoise_video;
 use super::volume::denoise::denoise_volume;
 use crate::formats::{

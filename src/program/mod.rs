@@ -3,9 +3,9 @@
 mod args;
 mod batch;
 mod drawing;
+mod host;
 mod manual;
 mod run;
-mod services;
 mod video;
 mod volume;
 

@@ -12,9 +12,9 @@ use super::args::{
     Command, CommandLine, DenoiseArgs, hint_for_command_line, misplaced_option, misspelt_command,
 };
 use super::batch::denoise_batch;
+use super::host::messages::{self, print, print_warnings};
+use super::host::signals;
 use super::manual::{documented_command, write_man_page};
-use super::services::messages::{self, print, print_warnings};
-use super::services::signals;
 use super::video::denoise::denoise_video;
 use super::video::estimate::estimate_video;
 use super::video::preview::preview_video;
@@ -22,10 +22,8 @@ use super::video::segments;
 use super::volume::denoise::denoise_volume;
 use super::volume::estimate::estimate_volume;
 use super::volume::preview::preview_volume;
-use crate::dsp::cpu::Cpu;
-use crate::dsp::tasks::write_record;
-use crate::error::Error;
 use crate::formats::{UsageError, ffmpeg_version, input_name, is_nifti};
+use snlm_core::{Error, instruction_set};
 
 /// Runs the program on the process's arguments. No part of the library's interface.
 #[doc(hidden)]
@@ -37,7 +35,7 @@ pub fn run_command_line() -> ExitCode {
 /// the process. No part of the library's interface.
 #[doc(hidden)]
 pub fn run_with_arguments(arguments: Vec<OsString>) -> u8 {
-    let Err(error) = parse(&arguments).and_then(dispatch).and_then(|()| Ok(write_record()?)) else {
+    let Err(error) = parse(&arguments).and_then(dispatch) else {
         return 0;
     };
     signals::yield_to_interruption();
@@ -71,10 +69,8 @@ fn parse(arguments: &[OsString]) -> Result<CommandLine> {
 }
 
 fn dispatch(line: CommandLine) -> Result<()> {
-    #[cfg(feature = "ffmpeg")]
-    super::services::os::silence_svt_av1();
     print_warnings();
-    let cpu = Cpu::select()?;
+    let instruction_set = instruction_set()?;
     signals::clean_up_when_interrupted()?;
     match (line.command, line.input.zip(line.output)) {
         (Some(Command::Batch(args)), _) => denoise_batch(&args),
@@ -106,7 +102,7 @@ fn dispatch(line: CommandLine) -> Result<()> {
             "snlm-video {}\nFFmpeg: {}\ninstruction set: {}",
             env!("CARGO_PKG_VERSION"),
             ffmpeg_version(),
-            cpu.name
+            instruction_set
         )),
     }
 }

@@ -18,7 +18,6 @@ from material import Array, Clip, psnr
 from plot import plot
 from running import RELEASE, ROOT, Argument, median_seconds, ours, peak_megabytes, seconds, thread_times
 from steps import steps
-from task_graph import TaskGraph
 from workbench import PRESETS, TIMED_FRAMES, Bench, Table
 
 import motion as hard_motion
@@ -27,7 +26,6 @@ SIGMAS = (10, 20, 40)
 LIGHT_SIGMA = 4
 # The white noise whose strength the other denoisers start from on the camera's clips.
 CAMERA_SIGMA = 10
-MODELLED_FRAMES = 240
 
 
 @dataclass(frozen=True)
@@ -141,40 +139,6 @@ def scaling(bench: Bench) -> Table:
     ]
 
 
-def middle_record(command: list[str], output: Path, record: Path) -> TaskGraph:
-    """Of three, because one slow task lengthens the path."""
-    graphs = []
-    for _ in range(3):
-        if output.is_file():
-            output.unlink()
-        graphs.append(TaskGraph.record(command, record))
-    return sorted(graphs, key=TaskGraph.parallelism)[1]
-
-
-def cores(bench: Bench) -> Table:
-    headings = ["Work over path, to a file", "To `/dev/null`", "16 cores, model", "2 cores, model"]
-    rows = [["", *headings, "2 cores, measured"]]
-    record, outputs = bench.scratch / "tasks.txt", (bench.scratch / "out.y4m", Path("/dev/null"))
-    for width, height in ((1920, 1080), (720, 480)):
-        source = bench.wall(width, height, MODELLED_FRAMES).write_y4m(bench.scratch / "modelled.y4m")
-        for preset in ("fast", "balanced"):
-            many = [
-                middle_record(ours(source, output, "--preset", preset, "--threads", 16), output, record)
-                for output in outputs
-            ]
-            # To nowhere, because the model knows nothing of waiting for a disk.
-            command = ours(source, "/dev/null", "--preset", preset, "--threads", 2)
-            laps = [
-                (TaskGraph.record(command, record).time_on(2), *median_seconds(command, rounds=1))
-                for _ in range(3)
-            ]
-            times = [many[0].time_on(16), *map(min, zip(*laps))]
-            ratios = [f"{graph.parallelism():.1f}" for graph in many]
-            rates = [f"{float(f'{MODELLED_FRAMES / time:.3g}'):g} fps" for time in times]
-            rows.append([f"{width}×{height}, `{preset}`", *ratios, *rates])
-    return rows
-
-
 def bindings(bench: Bench) -> Table:
     return in_process.beside_the_pipe(bench.full_hd, bench.full_hd_file)
 
@@ -239,7 +203,6 @@ SECTIONS = {
         steps,
         *scans.SECTIONS,
         scaling,
-        cores,
         memory,
         transcode,
         bindings,

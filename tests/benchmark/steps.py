@@ -8,11 +8,11 @@ from workbench import Bench, Table
 
 import motion
 
-# Each with what takes it away, by the names in src/video/tuning.rs.
+# Each with what takes it away, by the names in crates/snlm-core/src/video/tuning.rs.
 STEPS: dict[str, dict[str, Numbers]] = {
     "balanced": {
         "the time pass": {"first.earlier": 0, "first.later": 0, "last.earlier": 0, "last.later": 0},
-        "its second level": {"last.earlier": 0, "last.later": 0},
+        "its second round": {"last.earlier": 0, "last.later": 0},
         "the mean 9 frames before": {"last.earlier": 2},
         "searching backward vectors again": {"last.refined": 0},
         "cubic interpolation": {"first.cubic": 0, "last.cubic": 0},

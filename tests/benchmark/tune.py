@@ -1,9 +1,9 @@
-"""Fits a preset's numbers, and prints those that changed, for src/video/presets.rs.
+"""Fits a preset's numbers, and prints those that changed, for crates/snlm-core/src/video/presets.rs.
 
     tests/benchmark/run tune PRESET PATTERN [NAME=VALUE ...]
 
 It fits the numbers whose names match the regular expression, from the values given or else the preset's.
-A build with the feature `bench` takes them from SNLM_TUNE; see src/video/tuning.rs.
+A build with the feature `bench` takes them from SNLM_TUNE; see crates/snlm-core/src/video/tuning.rs.
 """
 
 import os
@@ -30,7 +30,7 @@ BLOCK = 16
 HARM = 3
 # A number moves by this share of itself, or by its step here. A move must gain so many dB.
 SHARE = 0.3
-STEPS = {"root": 0.035, "root_by_grain": 0.04, "still_bonus": 0.08, "grain_exponent": 0.2, "prior": 0.2}
+STEPS = {"root": 0.035, "root_by_speckle": 0.04, "still_bonus": 0.08, "speckle_exponent": 0.2, "prior": 0.2}
 STEPS |= {"pilot_share": 0.1, "drafted_share": 0.2, "camera_strength": 0.3}
 LEAST_GAIN = 0.002
 # These lie between 0 and 1.

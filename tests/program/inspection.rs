@@ -115,7 +115,7 @@ fn the_report_has_sures_shares_and_its_estimate_of_the_gain() {
             (theta, report["sure_gain_db"].as_f64().unwrap())
         });
         assert!(
-            all[2] < 0.02 && half[0] < 0.5 && most > 15.0 && less < 2.0,
+            all[2] < 0.02 && all[0] > half[0] && half[0] < 0.5 && most > 15.0 && less < 2.0,
             "{preset}: {all:?}, {half:?}; {most}, {less} dB"
         );
     }

@@ -4,6 +4,9 @@ mod batch;
 mod command_line;
 #[cfg(feature = "ffmpeg")]
 mod containers;
+// Another system's logarithms round differently.
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+mod digests;
 mod finish;
 mod inspection;
 mod nifti_files;

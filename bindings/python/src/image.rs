@@ -4,25 +4,24 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyByteArray;
-use snlm_video::{Datatype, Error, Image, ImageReport, NoiseModel, VolumeDenoiser};
+use snlm_core::{Datatype, Error, Image, ImageReport, NoiseModel, VolumeDenoiser};
 
 use crate::settings::{Options, count, exception};
 use crate::waiting::interruptibly;
 
-/// By numpy's names.
-const DATATYPES: [(&str, Datatype); 12] = [
-    ("uint8", Datatype::U8),
-    ("int8", Datatype::I8),
-    ("uint16", Datatype::U16),
-    ("int16", Datatype::I16),
-    ("uint32", Datatype::U32),
-    ("int32", Datatype::I32),
-    ("uint64", Datatype::U64),
-    ("int64", Datatype::I64),
-    ("float32", Datatype::F32),
-    ("float64", Datatype::F64),
-    ("complex64", Datatype::ComplexF32),
-    ("complex128", Datatype::ComplexF64),
+const DATATYPES: [Datatype; 12] = [
+    Datatype::U8,
+    Datatype::I8,
+    Datatype::U16,
+    Datatype::I16,
+    Datatype::U32,
+    Datatype::I32,
+    Datatype::U64,
+    Datatype::I64,
+    Datatype::F32,
+    Datatype::F64,
+    Datatype::ComplexF32,
+    Datatype::ComplexF64,
 ];
 const MODELS: [(&str, NoiseModel); 2] = [("rician", NoiseModel::Rician), ("gaussian", NoiseModel::Gaussian)];
 
@@ -44,7 +43,8 @@ pub struct StoredImage {
 
 impl StoredImage {
     fn with_image<T>(&self, work: impl FnOnce(Image) -> Result<T, Error>) -> PyResult<T> {
-        let datatype = named("the dtype", &DATATYPES, &self.datatype)?;
+        let datatype =
+            named("the dtype", &DATATYPES.map(|datatype| (datatype.name(), datatype)), &self.datatype)?;
         let model = self.noise.as_deref().map(|name| named("noise", &MODELS, name)).transpose()?;
         let coils = count("coils", self.coils)?;
         let mask: Option<Vec<_>> =

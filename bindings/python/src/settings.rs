@@ -2,7 +2,7 @@
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-use snlm_video::{Error, Settings};
+use snlm_core::{Error, Settings};
 
 /// The fields of `_settings.Settings`.
 #[derive(FromPyObject)]

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyByteArray;
-use snlm_video::{Colour, Frame, FrameFormat, VideoDenoiser, VideoNoise};
+use snlm_core::{Colour, Frame, FrameFormat, VideoDenoiser, VideoNoise};
 
 use crate::settings::{Options, exception};
 use crate::waiting::interruptibly;

@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::str::FromStr;
 
 use anyhow::{Context, Result};
-use snlm_video::{Error, Settings};
+use snlm_core::{Error, Settings};
 use vapoursynth4_rs::map::{KeyStr, MapRef, Value};
 
 pub const SIGNATURE: &CStr = c"clip:vnode;sigma:float:opt;preset:data:opt;chroma_sigma:float:opt;\

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
 use anyhow::Result;
-use snlm_video::{FrameFormat, Settings, VideoDenoiser};
+use snlm_core::{FrameFormat, Settings, ThreadPool, VideoDenoiser};
 use vapoursynth4_rs::core::Core;
 use vapoursynth4_rs::frame::VideoFrame;
 
@@ -15,6 +15,7 @@ const MOST_REQUESTS: usize = 8;
 
 pub struct Cursor {
     settings: Settings,
+    pool: ThreadPool,
     denoiser: VideoDenoiser,
     /// The clip's length.
     length: usize,
@@ -34,10 +35,12 @@ pub struct Cursor {
 impl Cursor {
     /// `format` is that of the clip's deepest frames.
     pub fn new(settings: Settings, format: FrameFormat, length: usize, threads: usize) -> Result<Self> {
-        let denoiser = new_denoiser(&settings)?;
+        let pool = ThreadPool::new(settings.threads)?;
+        let denoiser = new_denoiser(&settings, &pool)?;
         Ok(Self {
             context: denoiser.context(format),
             settings,
+            pool,
             denoiser,
             length,
             slack: threads.clamp(2, 32),
@@ -62,7 +65,7 @@ impl Cursor {
         }
         let start = first.saturating_sub(self.context);
         if number < self.next.max(self.first_wanted) || start > self.next {
-            self.denoiser = new_denoiser(&self.settings)?;
+            self.denoiser = new_denoiser(&self.settings, &self.pool)?;
             self.pending.clear();
             (self.next, self.first_wanted) = (start, first);
         }
@@ -97,6 +100,6 @@ impl Cursor {
     }
 }
 
-fn new_denoiser(settings: &Settings) -> Result<VideoDenoiser> {
-    Ok(VideoDenoiser::new(settings)?.overlapping(true))
+fn new_denoiser(settings: &Settings, pool: &ThreadPool) -> Result<VideoDenoiser> {
+    Ok(VideoDenoiser::with_thread_pool(settings, pool.clone())?.overlapping(true))
 }

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Mutex;
 
 use anyhow::{Context, Result, anyhow};
-use snlm_video::{Colour, FrameFormat};
+use snlm_core::{Colour, FrameFormat};
 use vapoursynth4_rs::core::CoreRef;
 use vapoursynth4_rs::frame::{FrameContext, VideoFrame};
 use vapoursynth4_rs::map::MapRef;

@@ -4,7 +4,7 @@
 use std::slice;
 
 use anyhow::{Result, bail, ensure};
-use snlm_video::{Colour, Frame, FrameFormat, VideoNoise};
+use snlm_core::{Colour, Frame, FrameFormat, FramePlane, VideoNoise};
 use vapoursynth4_rs::core::Core;
 use vapoursynth4_rs::frame::{Frame as _, VideoFormat, VideoFrame};
 use vapoursynth4_rs::map::{AppendMode, Value};
@@ -29,39 +29,41 @@ pub fn frame_format(format: &VideoFormat, width: i32, height: i32) -> Result<Fra
     Ok(FrameFormat::new(width as usize, height as usize, colour, format.bits_per_sample as u32)?)
 }
 
-/// Each row in the library's order: its plane, where it starts in that, and its length in bytes.
-fn rows(frame: &VideoFrame) -> Vec<(i32, isize, usize)> {
+/// Each plane in the library's order: its number, its stride, and the bytes up to the end of its last row.
+fn planes(frame: &VideoFrame) -> Vec<(i32, usize, usize)> {
     let format = frame.get_video_format();
-    let planes = if format.color_family == ColorFamily::RGB { [1, 2, 0] } else { [0, 1, 2] };
-    let of_plane = |&plane: &i32| {
-        let (stride, length) = (frame.stride(plane), frame.frame_width(plane) * format.bytes_per_sample);
-        (0..frame.frame_height(plane)).map(move |y| (plane, y as isize * stride, length as usize))
+    let order = if format.color_family == ColorFamily::RGB { [1, 2, 0] } else { [0, 1, 2] };
+    let extent = |&plane: &i32| {
+        let (stride, row) =
+            (frame.stride(plane) as usize, frame.frame_width(plane) * format.bytes_per_sample);
+        (plane, stride, (frame.frame_height(plane) as usize - 1) * stride + row as usize)
     };
-    planes[..format.num_planes as usize].iter().flat_map(of_plane).collect()
+    order[..format.num_planes as usize].iter().map(extent).collect()
 }
 
 /// The library's frame has the memory of `buffer`.
 pub fn read(source: &VideoFrame, mut buffer: Vec<u8>) -> Result<Frame> {
     let format = frame_format(source.get_video_format(), source.frame_width(0), source.frame_height(0))?;
     let field_order = source.properties().and_then(|known| known.get_int(key!(c"_FieldBased"), 0).ok());
-    buffer.clear();
-    buffer.reserve_exact(format.frame_bytes());
-    for (plane, start, length) in rows(source) {
-        // SAFETY: the row lies within the plane, which nobody writes while `source` refers to it.
-        buffer.extend_from_slice(unsafe { slice::from_raw_parts(source.plane(plane).offset(start), length) });
-    }
-    Ok(Frame::new(format.interlaced(matches!(field_order, Some(1 | 2))), buffer)?)
+    buffer.resize(format.frame_bytes(), 0);
+    let mut frame = Frame::new(format.interlaced(matches!(field_order, Some(1 | 2))), buffer)?;
+    let borrowed = |(plane, stride, length)| {
+        // SAFETY: the bytes lie within the plane, which nobody writes while `source` refers to it.
+        FramePlane::new(unsafe { slice::from_raw_parts(source.plane(plane), length) }, stride)
+    };
+    frame.copy_from(&planes(source).into_iter().map(borrowed).collect::<Vec<_>>())?;
+    Ok(frame)
 }
 
 /// A new frame with the properties of `source`, the samples of its `result`, and its noise.
 pub fn write(core: &Core, source: &VideoFrame, result: &Frame, noise: VideoNoise) -> Result<VideoFrame> {
-    let (format, mut samples) = (source.get_video_format(), result.data());
+    let format = source.get_video_format();
     let mut frame = core.new_video_frame(format, source.frame_width(0), source.frame_height(0), Some(source));
-    for (plane, start, length) in rows(&frame) {
-        let row = samples.split_off(..length).expect("a result has its source's format");
-        // SAFETY: the row lies within a plane of a new frame, which is ours alone.
-        unsafe { frame.plane_mut(plane).offset(start).copy_from_nonoverlapping(row.as_ptr(), length) };
-    }
+    let borrowed = planes(&frame).into_iter().map(|(plane, stride, length)| {
+        // SAFETY: the bytes lie within one plane of a new frame, which is ours alone; each is borrowed once.
+        FramePlane::new(unsafe { slice::from_raw_parts_mut(frame.plane_mut(plane), length) }, stride)
+    });
+    result.copy_to(&mut borrowed.collect::<Vec<_>>())?;
     if let Some(mut properties) = frame.properties_mut() {
         for (name, sigma) in
             [(key!(c"SNLMSigma"), Some(noise.sigma)), (key!(c"SNLMChromaSigma"), noise.chroma_sigma)]

@@ -5,8 +5,7 @@ use std::io;
 use av1_grain::{DEFAULT_GRAIN_SEED, GrainTableSegment};
 use bitstream_io::BitWrite;
 
-use crate::noise::video::{BRIGHTNESS_RANGES, RANGE_WIDTH};
-use crate::video::GrainLevel;
+use snlm_core::{FilmGrain, PlaneNoise};
 
 /// The decoder adds its template × scaling / 2^`scaling_shift`. This is the template's σ in 8-bit levels.
 const TEMPLATE_SIGMA: f32 = 32.0;
@@ -25,7 +24,7 @@ pub(super) struct Samples {
 }
 
 /// The times are left at zero.
-pub(super) fn parameters_for(level: &GrainLevel, samples: Samples) -> GrainTableSegment {
+pub(super) fn parameters_for(level: &FilmGrain, samples: Samples) -> GrainTableSegment {
     let step = 256.0 / (1 << samples.depth) as f32;
     let [luma, chroma] =
         [level.luma, level.chroma].map(|curve| curve.map(|sigma| step * before_rounding(sigma / step)));
@@ -33,15 +32,15 @@ pub(super) fn parameters_for(level: &GrainLevel, samples: Samples) -> GrainTable
     // The finest steps that reach the strongest grain.
     let strongest = luma.into_iter().chain(chroma).fold(0.0, f32::max);
     let shift = SCALING_SHIFTS.into_iter().find(|&shift| scaling(strongest, shift) <= 255.0).unwrap_or(8);
-    let points = |curve: [f32; BRIGHTNESS_RANGES]| {
+    let points = |curve: [f32; PlaneNoise::RANGES]| {
         let point = move |range: usize| {
-            let middle = (range * RANGE_WIDTH + RANGE_WIDTH / 2) as u8;
+            let middle = (range * PlaneNoise::RANGE_WIDTH + PlaneNoise::RANGE_WIDTH / 2) as u8;
             [
                 if range == 0 { samples.black + FADE_FROM_BLACK[1] } else { middle },
                 scaling(curve[range], shift) as u8,
             ]
         };
-        [[samples.black + FADE_FROM_BLACK[0], 0]].into_iter().chain((0..BRIGHTNESS_RANGES).map(point))
+        [[samples.black + FADE_FROM_BLACK[0], 0]].into_iter().chain((0..PlaneNoise::RANGES).map(point))
     };
     let chroma_points = || points(chroma).filter(|_| samples.has_chroma).collect();
     GrainTableSegment {

@@ -4,7 +4,7 @@ use av1_grain::GrainTableSegment;
 
 use super::parameters::{Samples, parameters_for};
 use crate::formats::stream::StreamInfo;
-use crate::video::{Colour, FrameStats, GrainLevel};
+use snlm_core::{Colour, FilmGrain, FrameReport};
 
 /// Without a cut, a shot ends when the noise has moved by this share of its mean, as when a camera's gain rises.
 const DRIFT: f32 = 0.15;
@@ -15,7 +15,7 @@ struct Shot {
     first_frame: u64,
     frames: u32,
     /// Means over its frames so far.
-    level: GrainLevel,
+    level: FilmGrain,
     sigma: f32,
     /// Fixed when first asked for, so that the grain does not waver within the shot.
     grain: Option<GrainTableSegment>,
@@ -40,12 +40,12 @@ impl Shots {
     }
 
     /// Takes the next frame, and says whether it starts a shot.
-    pub fn push(&mut self, stats: &FrameStats) -> bool {
-        let (level, sigma) = (GrainLevel::of(&stats.noise, self.share, self.colour), stats.noise.luma.sigma);
+    pub fn push(&mut self, report: &FrameReport) -> bool {
+        let (level, sigma) = (FilmGrain::of(&report.noise, self.share, self.colour), report.noise.luma.sigma);
         let first_frame = self.frames;
         self.frames += 1;
         let goes_on = |shot: &&mut Shot| {
-            !stats.starts_shot && (sigma - shot.sigma).abs() <= (DRIFT * shot.sigma).max(LEAST_DRIFT)
+            !report.starts_shot && (sigma - shot.sigma).abs() <= (DRIFT * shot.sigma).max(LEAST_DRIFT)
         };
         let Some(shot) = self.shots.last_mut().filter(goes_on) else {
             self.shots.push(Shot { first_frame, frames: 1, level, sigma, grain: None });
@@ -63,7 +63,7 @@ impl Shots {
     pub fn grain_of(&mut self, frame: u64) -> GrainTableSegment {
         let started = self.shots.partition_point(|shot| shot.first_frame <= frame);
         let Some(shot) = self.shots[..started].last_mut() else {
-            return parameters_for(&GrainLevel::default(), self.samples);
+            return parameters_for(&FilmGrain::default(), self.samples);
         };
         shot.grain.get_or_insert_with(|| parameters_for(&shot.level, self.samples)).clone()
     }

@@ -26,7 +26,7 @@ impl GrainTable {
     }
 
     pub fn push(&mut self, picture: &Picture) {
-        if self.shots.push(&picture.meta.stats) {
+        if self.shots.push(&picture.meta.report) {
             self.starts.push(self.frames);
         }
         self.frames += 1;

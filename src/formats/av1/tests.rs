@@ -4,7 +4,7 @@ use proptest::test_runner::RngSeed;
 use super::GrainInserter;
 use super::bits::{Bits, write_leb128};
 use super::parameters::{Samples, before_rounding, parameters_for};
-use crate::video::GrainLevel;
+use snlm_core::FilmGrain;
 
 const SAMPLES: Samples = Samples { depth: 8, black: 16, has_chroma: true };
 
@@ -20,7 +20,9 @@ fn faint_grain_is_raised_and_strong_grain_lowered_for_the_rounding() {
 #[test]
 fn the_scaling_uses_the_finest_steps_that_reach_the_level() {
     for (sigma, shift, scaling) in [(2.0, 11, 127), (6.0, 10, 192), (20.0, 8, 160), (90.0, 8, 255)] {
-        let grain = parameters_for(&GrainLevel { luma: [sigma; 8], chroma: [0.0; 8] }, SAMPLES);
+        let mut strength = FilmGrain::default();
+        strength.luma = [sigma; 8];
+        let grain = parameters_for(&strength, SAMPLES);
         assert_eq!(grain.scaling_shift, shift);
         assert_eq!(grain.scaling_points_y[..3], [[18, 0], [22, scaling], [48, scaling]]);
     }
@@ -56,7 +58,7 @@ proptest! {
         if inserter.announce(&mut obu(1, &sequence)).is_ok() {
             for header in frames {
                 let unit = obu(6, &[&header[..], &TILES, b"end"].concat());
-                let rewritten = inserter.insert(&unit, |_| parameters_for(&GrainLevel::default(), SAMPLES));
+                let rewritten = inserter.insert(&unit, |_| parameters_for(&FilmGrain::default(), SAMPLES));
                 prop_assert!(rewritten.ok().is_none_or(|unit| unit.ends_with(b"end")));
             }
         }

@@ -7,7 +7,7 @@ use super::recolour::Recolourer;
 use crate::formats::colour::{ColourTags, Colourspace, luma_weights};
 use crate::formats::stream::{FieldOrder, Picture, PicturePool, PixelLayout, StreamInfo};
 use crate::formats::sys::{PixelFormat, RawFrame, Scaler};
-use crate::video::{Colour, FrameFormat};
+use snlm_core::{Colour, FrameFormat};
 
 /// Formats that nearly every other one widens to without loss.
 const WIDE_FORMATS: [&str; 12] = [
@@ -72,7 +72,7 @@ pub(crate) struct Unpacker {
 impl Unpacker {
     pub fn new(info: &StreamInfo) -> Self {
         let usual = (PixelFormat::named(&info.layout.name), info.layout.clone());
-        Self { interlaced: info.format.interlaced, usual, scaler: Scaler::default() }
+        Self { interlaced: info.format.is_interlaced(), usual, scaler: Scaler::default() }
     }
 
     pub fn unpack(&mut self, frame: RawFrame, pool: &PicturePool) -> Result<Picture> {
@@ -124,7 +124,7 @@ impl Packer {
 
     pub fn pack(&mut self, picture: &Picture) -> Result<&mut RawFrame> {
         let (format, colourspace) =
-            (picture.frame.format.interlaced(false), self.info.colourspace_of(picture));
+            (picture.frame.format().interlaced(false), self.info.colourspace_of(picture));
         self.warn_of_change(picture.meta.number, format, colourspace);
         let (width, height) = self.frame.size();
         let fits = |layout: &&PixelLayout| {
@@ -134,13 +134,13 @@ impl Packer {
             layout.pack(picture, &mut self.frame.planes_mut()?);
         } else {
             let (native, layout) =
-                native_format(format.colour, format.depth, !picture.meta.alpha.is_empty())?;
-            let mut source = RawFrame::picture(native, (format.width, format.height))?;
+                native_format(format.colour(), format.depth(), !picture.meta.alpha.is_empty())?;
+            let mut source = RawFrame::picture(native, (format.width(), format.height()))?;
             layout.pack(picture, &mut source.planes_mut()?);
             self.recolourer.convert(
                 (&mut source, colourspace),
                 (&mut self.frame, self.colourspace),
-                picture.frame.format.interlaced,
+                picture.frame.format().is_interlaced(),
             )?;
         }
         self.frame.set_colour(self.colour);
@@ -150,8 +150,9 @@ impl Packer {
     fn warn_of_change(&mut self, number: u64, format: FrameFormat, colourspace: Colourspace) {
         let first = self.info.format.interlaced(false);
         if format != first && !std::mem::replace(&mut self.has_warned_of_size, true) {
-            let [from, to] = [first, format].map(|FrameFormat { width, height, colour, depth, .. }| {
-                format!("{width}x{height} {}", PixelLayout::planar(colour, depth, false).name)
+            let [from, to] = [first, format].map(|format| {
+                let layout = PixelLayout::planar(format.colour(), format.depth(), false);
+                format!("{}x{} {}", format.width(), format.height(), layout.name)
             });
             warn!(
                 "the video changes from {from} to {to} at frame {number}; such frames are scaled to the first"

@@ -8,7 +8,7 @@ use crate::formats::colour::ColourTags;
 #[cfg(not(feature = "ffmpeg"))]
 use crate::formats::error::NO_FFMPEG;
 use crate::formats::stream::{Picture, PixelLayout, StreamInfo};
-use crate::video::FrameFormat;
+use snlm_core::FrameFormat;
 
 pub(crate) struct Conversion {
     info: StreamInfo,
@@ -22,7 +22,7 @@ pub(crate) struct Conversion {
 
 impl Conversion {
     pub fn new(info: &StreamInfo, layout: PixelLayout, colour: ColourTags) -> Result<Self> {
-        let format = layout.frame_format(info.format.width, info.format.height)?;
+        let format = layout.frame_format(info.format.width(), info.format.height())?;
         Ok(Self {
             info: info.clone(),
             layout,
@@ -36,7 +36,7 @@ impl Conversion {
     /// The picture itself if it conforms. Otherwise only its samples and alpha are in the result.
     pub fn apply<'a>(&'a mut self, picture: &'a Picture) -> Result<&'a Picture> {
         let colourspace = self.colour.colourspace(self.layout.colour.into(), self.info.size());
-        if picture.frame.format.interlaced(false) == self.format
+        if picture.frame.format().interlaced(false) == self.format
             && self.info.colourspace_of(picture) == colourspace
         {
             return Ok(picture);

@@ -10,12 +10,11 @@ mod side_data;
 mod sink;
 mod source;
 mod timeline;
-mod version;
 
+pub(crate) use super::sys::ffmpeg_version;
 #[cfg(all(feature = "ffmpeg", test))]
 pub(crate) use images::ImageTags;
 pub(crate) use output::tracks::warn_of_other_streams;
 pub(crate) use remux::{read_encoded_part, remux_parts};
 pub(crate) use sink::{create_container, has_format};
 pub(crate) use source::open_container;
-pub(crate) use version::ffmpeg_version;

@@ -13,7 +13,7 @@ use crate::formats::abilities::Feature;
 use crate::formats::convert::native_format;
 use crate::formats::files::{OutputFile, OutputStore, Sequence};
 use crate::formats::stream::{EncoderChoice, Picture, Sink, SinkOptions, StreamInfo};
-use crate::video::Colour;
+use snlm_core::Colour;
 
 pub(crate) fn create_container(
     path: &Path,

@@ -7,9 +7,10 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::thread;
 
+use crossbeam_channel::{Sender, bounded};
+
 use super::output::OutputFile;
 use super::system::{allocate, write_back};
-use crate::dsp::tasks::{Sender, bounded, detached};
 
 /// The file is handed on whenever it has grown by this many bytes.
 const STEP: u64 = 2 << 20;
@@ -52,11 +53,11 @@ impl WriteBehind {
 
 fn start_thread(file: &File) -> io::Result<Sender<u64>> {
     let (file, (sender, lengths)) = (file.try_clone()?, bounded(MOST_AHEAD));
-    thread::Builder::new().name("write-behind".into()).spawn(detached(move || {
+    thread::Builder::new().name("write-behind".into()).spawn(move || {
         while let Ok(length) = lengths.recv() {
             write_back(&file, length);
         }
-    }))?;
+    })?;
     Ok(sender)
 }
 

@@ -43,7 +43,7 @@ impl NiftiHeader {
     }
 
     /// Whether a header of the same shape puts its voxels in the same places.
-    pub(super) fn shares_grid_with(&self, other: &Self) -> bool {
+    pub fn shares_grid_with(&self, other: &Self) -> bool {
         let [ours, theirs] = match (self.affine(), other.affine()) {
             (Some(ours), Some(theirs)) => [ours, theirs],
             _ => [self, other].map(|header| scaling(header.spacing())),

@@ -6,7 +6,8 @@ use std::ops::RangeInclusive;
 use anyhow::{Result, bail, ensure};
 use nifti::Intent;
 
-use super::encoding::Encoding;
+use super::encoding::{code_of, encoding_of};
+use snlm_core::Encoding;
 
 /// The most voxels in one three-dimensional volume, and in a file.
 const MAX_VOLUME_VOXELS: u128 = 1 << 31;
@@ -74,7 +75,7 @@ pub(crate) struct NiftiHeader {
 
 impl NiftiHeader {
     /// Reads up to the first voxel of a single file, or the whole `.hdr` of a pair.
-    pub(super) fn read(source: &mut impl Read, paired: bool) -> Result<Self> {
+    pub fn read(source: &mut impl Read, paired: bool) -> Result<Self> {
         let mut bytes = Vec::new();
         let mut read_to = |bytes: &mut Vec<u8>, length: u64| {
             source
@@ -101,7 +102,7 @@ impl NiftiHeader {
             "it lacks NIfTI's magic; an ANALYZE 7.5 file must be converted first"
         );
 
-        let encoding = Encoding::new(2, big_endian, 1.0, 0.0)?;
+        let encoding = encoding_of(2, big_endian, 1.0, 0.0)?;
         let mut header = Self {
             bytes,
             version,
@@ -129,7 +130,7 @@ impl NiftiHeader {
         );
         let (code, slope, intercept) =
             (self.get(DATATYPE, 0) as i16, self.get(SCALING, 0), self.get(SCALING, 1));
-        self.encoding = Encoding::new(code, self.big_endian, slope, intercept)?;
+        self.encoding = encoding_of(code, self.big_endian, slope, intercept)?;
 
         let rank = self.get(DIM, 0);
         ensure!((1.0..=7.0).contains(&rank), "its header claims {rank} dimensions, but 1 to 7 are possible");
@@ -202,7 +203,7 @@ impl NiftiHeader {
     pub fn with_encoding(&self, encoding: Encoding) -> Self {
         let mut header = Self { encoding, ..self.clone() };
         if encoding != self.encoding {
-            header.set(DATATYPE, 0, f64::from(encoding.datatype as i16));
+            header.set(DATATYPE, 0, f64::from(code_of(encoding.datatype)));
             header.set(BITPIX, 0, 8.0 * encoding.voxel_bytes() as f64);
             header.set(SCALING, 0, encoding.slope);
             header.set(SCALING, 1, encoding.intercept);
@@ -227,7 +228,7 @@ impl NiftiHeader {
     }
 
     /// The header for a single file or for a pair.
-    pub(super) fn with_pairing(mut self, paired: bool) -> Self {
+    pub fn with_pairing(mut self, paired: bool) -> Self {
         if paired != self.paired {
             let end = self.end_of_extensions();
             self.bytes.truncate(end);

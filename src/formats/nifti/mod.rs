@@ -4,7 +4,6 @@
 //! header back as it found it. We keep the bytes that were read, extensions included, and patch only the
 //! fields that must change. The crate's tables of datatypes and intents are used as they are.
 
-mod companion;
 mod encoding;
 mod geometry;
 mod gzip;
@@ -15,8 +14,7 @@ mod reader;
 mod tests;
 mod writer;
 
-pub(crate) use companion::CompanionFile;
-pub(crate) use encoding::{Encoding, Precision, StoredPart};
+pub(crate) use encoding::{unscaled, value_step};
 pub(crate) use header::NiftiHeader;
 pub(super) use name::NiftiName;
 pub(crate) use name::{is_nifti, nifti_header_name};

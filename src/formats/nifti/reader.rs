@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use super::encoding::{are_long_doubles, long_double};
 use super::gzip::{self, Members};
 use super::header::NiftiHeader;
 use super::name::NiftiName;
@@ -77,11 +78,13 @@ impl NiftiReader {
             self.content.most.is_none_or(|most| most >= claimed),
             "it is truncated: its header claims {claimed} bytes, more than the file holds"
         );
-        if header.encoding.is_ambiguous() {
+        if let Some(datatype) = long_double(header.encoding) {
             let (mut first, mut rest) =
                 (Vec::new(), std::mem::replace(&mut self.content.stream, Box::new(io::empty())));
             rest.by_ref().take(header.volume_bytes()).read_to_end(&mut first)?;
-            header.encoding = header.encoding.settled_by(&first);
+            if are_long_doubles(&first) {
+                header.encoding.datatype = datatype;
+            }
             self.content.stream = Box::new(io::Cursor::new(first).chain(rest));
         }
         Ok(())

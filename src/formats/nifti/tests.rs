@@ -7,10 +7,11 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::encoding::{Encoding, Precision};
+use super::encoding::{are_long_doubles, encoding_of, unscaled};
 use super::gzip::{Compressor, Members};
 use super::header::NiftiHeader;
 use super::name::NiftiName;
+use snlm_core::Datatype;
 
 const DATATYPES: [i16; 14] = [2, 4, 8, 16, 32, 64, 256, 512, 768, 1024, 1280, 1536, 1792, 2048];
 
@@ -63,7 +64,7 @@ proptest! {
                 axes.sort_unstable();
                 prop_assert_eq!(axes, [0, 1, 2]);
 
-                let encoding = header.encoding.floats(Precision::Double, 1);
+                let encoding = unscaled(header.encoding, Datatype::F64);
                 let changed = header.with_encoding(encoding).with_pairing(!paired);
                 let again = NiftiHeader::read(&mut changed.bytes(), !paired).unwrap();
                 prop_assert_eq!((again.shape, again.volumes, again.encoding), (header.shape, header.volumes, encoding));
@@ -95,7 +96,7 @@ proptest! {
         (slope, intercept) in prop_oneof![Just((1.0, 0.0)), Just((-0.25, 0.0)), Just((0.5, 64.0))],
         steps in vec(0..128u8, 1..40),
     ) {
-        let encoding = Encoding::new(code, big_endian, slope, intercept).unwrap();
+        let encoding = encoding_of(code, big_endian, slope, intercept).unwrap();
         let values: Vec<_> = steps.iter().map(|&step| f64::from(step) * slope + intercept).collect();
         let (mut voxels, mut read) = (vec![0; values.len() * encoding.voxel_bytes()], vec![0.0; values.len()]);
         encoding.encode(&values, encoding.parts() - 1, &mut voxels);
@@ -107,15 +108,15 @@ proptest! {
 #[test]
 fn integers_are_rounded_and_saturated_and_magnitudes_stay_non_negative() {
     let mut voxels = [9; 5];
-    Encoding::new(2, false, 1.0, 0.0).unwrap().encode(&[-3.0, 1.49, 1.5, 300.0, f64::NAN], 0, &mut voxels);
+    encoding_of(2, false, 1.0, 0.0).unwrap().encode(&[-3.0, 1.49, 1.5, 300.0, f64::NAN], 0, &mut voxels);
     assert_eq!(voxels, [0, 1, 2, 255, 9]);
-    Encoding::new(2, false, 1.0, -2.25).unwrap().encode(&[0.0, -0.1], 0, &mut voxels);
+    encoding_of(2, false, 1.0, -2.25).unwrap().encode(&[0.0, -0.1], 0, &mut voxels);
     assert_eq!(voxels[..2], [3, 2]);
 }
 
 #[test]
 fn quadruple_precision_follows_the_standard() {
-    let (encoding, mut read) = (Encoding::new(1536, true, 0.0, 5.0).unwrap(), [0.0; 3]);
+    let (encoding, mut read) = (encoding_of(1536, true, 0.0, 5.0).unwrap(), [0.0; 3]);
     let stored = [0xc000_4000u128 << 96, 0x7fff << 112, 0x7fff_8000 << 96].map(u128::to_be_bytes);
     encoding.decode(&stored.concat(), 0, &mut read);
     assert!(read[..2] == [-2.5, f64::INFINITY] && read[2].is_nan());
@@ -123,11 +124,12 @@ fn quadruple_precision_follows_the_standard() {
 
 #[test]
 fn the_long_double_of_x86_is_told_from_quadruple_precision() {
-    let (encoding, mut read) = (Encoding::new(1536, false, 1.0, 0.0).unwrap(), [0.0; 4]);
+    let (encoding, mut read) = (encoding_of(1536, false, 1.0, 0.0).unwrap(), [0.0; 4]);
     let numbers = [0xc000_a000u128 << 48, 0, 0x4005_c880 << 48, 0x7fff_c000 << 48];
     // The padding holds whatever was in memory.
     let mut stored = numbers.map(|number| (number | 0x4059_7f00_1234 << 80).to_le_bytes()).concat();
-    let extended = encoding.settled_by(&stored);
+    assert!(are_long_doubles(&stored));
+    let extended = unscaled(encoding, Datatype::F80);
     extended.decode(&stored, 0, &mut read);
     assert!(read[..3] == [-2.5, 0.0, 100.25] && read[3].is_nan(), "{read:?}");
     extended.encode(&read[..3], 0, &mut stored);
@@ -135,7 +137,7 @@ fn the_long_double_of_x86_is_told_from_quadruple_precision() {
 
     for values in [[0.0, 1.0, 200.0, -3.0], [0.1, 1.0 / 3.0, 1e-7, 123.456]] {
         encoding.encode(&values, 0, &mut stored);
-        assert_eq!(encoding.settled_by(&stored), encoding);
+        assert!(!are_long_doubles(&stored));
     }
 }
 

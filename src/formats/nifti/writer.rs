@@ -5,12 +5,12 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 
-use super::encoding::Encoding;
 use super::gzip::Compressor;
 use super::header::NiftiHeader;
 use super::name::NiftiName;
 use crate::formats::error::UsageError;
 use crate::formats::files::{OutputFile, OutputStore, is_stream};
+use snlm_core::Encoding;
 
 struct NiftiStream {
     file: OutputFile,

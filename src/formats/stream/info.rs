@@ -11,7 +11,7 @@ use super::ratio::Ratio;
 use crate::formats::abilities::Feature;
 use crate::formats::colour::{ColourTags, Colourspace};
 use crate::formats::files::{is_special, is_standard_stream};
-use crate::video::FrameFormat;
+use snlm_core::FrameFormat;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FieldOrder {
@@ -93,17 +93,19 @@ impl StreamInfo {
     }
 
     /// The stream once its pictures have this depth.
-    pub fn at_depth(&self, depth: u32) -> Self {
-        Self {
-            format: FrameFormat { depth, ..self.format },
+    pub fn at_depth(&self, depth: u32) -> anyhow::Result<Self> {
+        let format =
+            FrameFormat::new(self.format.width(), self.format.height(), self.format.colour(), depth)?;
+        Ok(Self {
+            format: format.interlaced(self.format.is_interlaced()),
             layout: self.layout.at_depth(depth),
-            has_new_depth: depth != self.format.depth,
+            has_new_depth: depth != self.format.depth(),
             ..self.clone()
-        }
+        })
     }
 
     pub fn size(&self) -> (usize, usize) {
-        (self.format.width, self.format.height)
+        (self.format.width(), self.format.height())
     }
 
     pub fn colourspace(&self) -> Colourspace {
@@ -116,7 +118,7 @@ impl StreamInfo {
             .meta
             .colour
             .unwrap_or(self.colour)
-            .colourspace(picture.frame.format.colour.into(), self.size())
+            .colourspace(picture.frame.format().colour().into(), self.size())
     }
 
     /// A frame's duration at the stream's rate, in the units of a timestamp.

@@ -28,7 +28,7 @@ fn features_of(info: &StreamInfo) -> Vec<Feature> {
     let stated = [
         (Feature::Rotation, info.orientation != Orientation::UPRIGHT),
         (Feature::PixelAspect, info.aspect.is_some_and(|aspect| (aspect.value() - 1.0).abs() > 0.01)),
-        (Feature::FieldOrder, info.format.interlaced),
+        (Feature::FieldOrder, info.format.is_interlaced()),
         (Feature::Matrix, has_unusual_matrix),
         (Feature::Gamut, info.colour.has_wide_gamut()),
         (Feature::Profile, info.profile.is_some()),

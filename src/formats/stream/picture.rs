@@ -6,7 +6,7 @@ use crossbeam_channel::{Receiver, Sender};
 
 use crate::formats::abilities::Feature;
 use crate::formats::colour::ColourTags;
-use crate::video::{Frame, FrameFormat, FrameStats};
+use snlm_core::{Frame, FrameFormat, FrameReport};
 
 /// All of a picture that the filter does not see.
 #[derive(Default)]
@@ -25,7 +25,7 @@ pub(crate) struct PictureMeta {
     pub native: Option<Box<dyn Any + Send + Sync>>,
     pub has_captions: bool,
     /// What the filter found in it; empty until then.
-    pub stats: Box<FrameStats>,
+    pub report: Box<FrameReport>,
 }
 
 impl PictureMeta {
@@ -41,15 +41,15 @@ pub(crate) struct Picture {
 
 impl Picture {
     pub fn blank(format: FrameFormat) -> Self {
-        Self { frame: Frame { format, data: vec![0; format.frame_bytes()] }, meta: PictureMeta::default() }
+        Self { frame: Frame::zeroed(format), meta: PictureMeta::default() }
     }
 
     /// Whether it has a feature that only a picture can show.
     pub fn shows(&self, feature: Feature) -> bool {
         match feature {
             Feature::Alpha => {
-                let opaque = (u16::MAX >> (16 - self.frame.format.depth)).to_le_bytes();
-                let bytes = self.frame.format.sample_bytes();
+                let opaque = (u16::MAX >> (16 - self.frame.format().depth())).to_le_bytes();
+                let bytes = self.frame.format().sample_bytes();
                 self.meta.alpha.chunks(bytes).any(|sample| sample != &opaque[..bytes])
             }
             Feature::Captions => self.meta.has_captions,
@@ -73,13 +73,10 @@ impl Default for PicturePool {
 impl PicturePool {
     /// A picture of this format whose samples and extras are stale.
     pub fn take(&self, format: FrameFormat) -> Picture {
-        match self.1.try_recv() {
-            Ok(mut picture) if picture.frame.data.len() == format.frame_bytes() => {
-                picture.frame.format = format;
-                picture
-            }
-            _ => Picture::blank(format),
-        }
+        let refitted = |Picture { frame, meta }| {
+            Some(Picture { frame: Frame::new(format, frame.into_data()).ok()?, meta })
+        };
+        self.1.try_recv().ok().and_then(refitted).unwrap_or_else(|| Picture::blank(format))
     }
 
     pub fn put(&self, picture: Picture) {

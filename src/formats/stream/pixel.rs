@@ -1,10 +1,7 @@
 //! How samples are stored, by FFmpeg's names, and their way to and from planar frames.
 
-use std::ops::Range;
-
 use super::picture::Picture;
-use crate::error::Error;
-use crate::video::{Colour, FrameFormat};
+use snlm_core::{Colour, Error, FrameFormat, FramePlane};
 
 const SUBSAMPLINGS: [(&str, Colour); 6] = [
     ("410", Colour::Yuv410),
@@ -141,7 +138,7 @@ impl PixelLayout {
 
     /// The length of a picture's alpha buffer.
     pub fn alpha_bytes(&self, format: FrameFormat) -> usize {
-        self.components[ALPHA].map_or(0, |_| format.plane_range(0).len())
+        self.components[ALPHA].map_or(0, |_| format.width() * format.height() * format.sample_bytes())
     }
 
     /// Whether it is one of FFmpeg's names for the samples of a JPEG.
@@ -171,13 +168,13 @@ impl PixelLayout {
 
     /// Fills `picture`, whose size is set, from stored planes and their strides.
     pub fn unpack(&self, planes: &[(&[u8], usize)], picture: &mut Picture) {
-        let format = picture.frame.format;
+        let format = picture.frame.format();
         picture.meta.alpha.resize(self.alpha_bytes(format), 0);
         for (index, part) in self.present_components() {
-            let (range, row_bytes) = component_bytes(format, index);
-            let samples = if index == ALPHA { &mut picture.meta.alpha } else { &mut picture.frame.data };
+            let FramePlane { bytes, stride: row_bytes, .. } = picture.frame.plane_mut(index % ALPHA);
+            let samples = if index == ALPHA { &mut picture.meta.alpha } else { bytes };
             let (stored, stride) = planes[part.plane];
-            for (row, stored) in samples[range].chunks_exact_mut(row_bytes).zip(stored.chunks(stride)) {
+            for (row, stored) in samples.chunks_exact_mut(row_bytes).zip(stored.chunks(stride)) {
                 self.unpack_row(&stored[part.offset * format.sample_bytes()..], part.step, row);
             }
         }
@@ -185,10 +182,10 @@ impl PixelLayout {
 
     /// The reverse of [`Self::unpack`]. Missing alpha is opaque; missing padding is left as it is.
     pub fn pack(&self, picture: &Picture, planes: &mut [(&mut [u8], usize)]) {
-        let format = picture.frame.format;
+        let format = picture.frame.format();
         for (index, part) in self.present_components() {
-            let (range, row_bytes) = component_bytes(format, index);
-            let samples = if index == ALPHA { &picture.meta.alpha } else { &picture.frame.data };
+            let FramePlane { bytes, stride: row_bytes, .. } = picture.frame.plane(index % ALPHA);
+            let samples = if index == ALPHA { &picture.meta.alpha } else { bytes };
             if samples.is_empty() && self.padded {
                 continue;
             }
@@ -196,12 +193,12 @@ impl PixelLayout {
             let opaque;
             let samples = if samples.is_empty() {
                 let peak = (u16::MAX >> (16 - self.depth)).to_le_bytes();
-                opaque = peak[..format.sample_bytes()].repeat(format.width * format.height);
+                opaque = peak[..format.sample_bytes()].repeat(format.width() * format.height());
                 &opaque
             } else {
                 samples
             };
-            for (row, stored) in samples[range].chunks_exact(row_bytes).zip(stored.chunks_mut(*stride)) {
+            for (row, stored) in samples.chunks_exact(row_bytes).zip(stored.chunks_mut(*stride)) {
                 self.pack_row(row, part.step, &mut stored[part.offset * format.sample_bytes()..]);
             }
         }
@@ -214,7 +211,7 @@ impl PixelLayout {
 
     /// [`Self::unpack`] from [`Self::stored_bytes`] bytes.
     pub fn unpack_tightly(&self, mut stored: &[u8], picture: &mut Picture) {
-        let shapes = self.plane_shapes(picture.frame.format).into_iter();
+        let shapes = self.plane_shapes(picture.frame.format()).into_iter();
         let planes: Vec<_> =
             shapes.filter_map(|(stride, rows)| Some((stored.split_off(..stride * rows)?, stride))).collect();
         self.unpack(&planes, picture);
@@ -222,7 +219,7 @@ impl PixelLayout {
 
     /// [`Self::pack`] into [`Self::stored_bytes`] bytes.
     pub fn pack_tightly(&self, picture: &Picture, mut stored: &mut [u8]) {
-        let shapes = self.plane_shapes(picture.frame.format).into_iter();
+        let shapes = self.plane_shapes(picture.frame.format()).into_iter();
         let mut planes: Vec<_> = shapes
             .filter_map(|(stride, rows)| Some((stored.split_off_mut(..stride * rows)?, stride)))
             .collect();
@@ -266,12 +263,6 @@ impl PixelLayout {
             }
         }
     }
-}
-
-/// A component's place in the frame's or the alpha buffer, and the bytes in one of its rows.
-fn component_bytes(format: FrameFormat, index: usize) -> (Range<usize>, usize) {
-    let plane = index % ALPHA;
-    (format.plane_range(plane), format.plane_size(plane).0 * format.sample_bytes())
 }
 
 /// Reads names such as `gray16`, `gbrap10` and `yuvj420p`.

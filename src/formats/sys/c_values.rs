@@ -7,7 +7,7 @@ use ffmpeg_next::ffi;
 
 use crate::formats::stream::Ratio;
 
-pub(crate) fn version_and_licence() -> String {
+pub(crate) fn ffmpeg_version() -> String {
     // SAFETY: both calls return static strings.
     unsafe { format!("{} ({})", text(ffi::av_version_info()), text(ffi::avcodec_license())) }
 }

@@ -13,7 +13,7 @@ use super::enums::{self, AUDIO, SUBTITLE, VIDEO, number, set_number};
 use super::error::{allocated, check};
 use super::frame::{RawFrame, colour_codes};
 use super::log;
-use super::padded::padded_copy;
+use super::packet::padded_copy;
 use super::pixel_format::PixelFormat;
 use super::sound::{SampleFormat, Speakers};
 use super::track::{Parameters, Track};

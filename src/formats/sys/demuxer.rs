@@ -15,7 +15,7 @@ use super::dictionary::Dictionary;
 use super::error::{allocated, check};
 use super::log;
 use super::track::{Chapter, Track};
-use crate::video::MAX_SIDE;
+use snlm_core::FrameFormat;
 
 /// Bytes that FFmpeg reads through us, from start to end.
 pub type ByteStream = Box<dyn Read + Send>;
@@ -111,15 +111,17 @@ impl Demuxer {
         for &stream in self.streams() {
             // SAFETY: every stream has parameters.
             let (width, height) = unsafe { ((*(*stream).codecpar).width, (*(*stream).codecpar).height) };
-            let fits = width.max(height) <= MAX_SIDE as c_int;
-            ensure!(fits, "the frame is {width}x{height}, but each side must be from 1 to {MAX_SIDE}");
+            let most = FrameFormat::MAX_SIDE;
+            let fits = width.max(height) <= most as c_int;
+            ensure!(fits, "the frame is {width}x{height}, but each side must be from 1 to {most}");
         }
         Ok(())
     }
 
     /// Probing decodes a few frames, which must not be larger than we would take ourselves.
     fn probe_streams(&mut self) -> Result<()> {
-        let limit = Dictionary::of([("max_pixels", &*(MAX_SIDE * MAX_SIDE).to_string())]);
+        let limit =
+            Dictionary::of([("max_pixels", &*(FrameFormat::MAX_SIDE * FrameFormat::MAX_SIDE).to_string())]);
         let mut options: Vec<_> = self.streams().iter().map(|_| limit.to_raw()).collect();
         // SAFETY: there is one dictionary for each stream, and they remain ours to free.
         unsafe {

@@ -19,7 +19,6 @@ mod frame;
 pub(super) mod log;
 mod muxer;
 mod packet;
-mod padded;
 mod pixel_format;
 mod resampler;
 mod scaler;
@@ -27,7 +26,7 @@ mod side_data;
 mod sound;
 mod track;
 
-pub(crate) use c_values::version_and_licence;
+pub(crate) use c_values::ffmpeg_version;
 pub(crate) use codec::{Codec, CodecContext, VideoSetup};
 pub(crate) use demuxer::{ByteStream, Demuxer, ReadOutcome, is_hidden};
 pub(crate) use dictionary::Dictionary;

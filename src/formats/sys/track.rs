@@ -10,7 +10,7 @@ use super::dictionary::Dictionary;
 use super::enums::{self, number, set_number};
 use super::error::{allocated, check};
 use super::frame::colour_tags;
-use super::padded::padded_copy;
+use super::packet::padded_copy;
 use super::pixel_format::PixelFormat;
 use super::side_data::{SideKind, StreamSide};
 use crate::formats::colour::ColourTags;
@@ -159,8 +159,8 @@ impl Parameters {
         }
     }
 
-    /// Newer FFmpegs count sound that an edit list cuts away as the codec's delay. Where those packets
-    /// are dropped, a player would skip as much again.
+    /// Newer FFmpegs add the sound that an edit list hides to the codec's delay, which players skip. We drop
+    /// the hidden packets, so that delay must go, or a player would skip sound that is meant to be heard.
     pub fn forget_trimmed_start(&mut self) {
         /// No codec's own delay is a larger part of a second.
         const LONGEST_DELAY_DIVISOR: c_int = 10;
@@ -171,7 +171,8 @@ impl Parameters {
         }
     }
 
-    /// Has AVI time this sound by its packets, not by its bytes. False if the packets' length is unknown.
+    /// AVI times sound by counting its bytes, which is wrong at a varying bit rate. This makes it count packets.
+    /// Returns false if the samples in a packet are unknown.
     pub fn count_by_packets(&mut self) -> bool {
         // SAFETY: the pointer is valid, and only `self` has it.
         unsafe {

@@ -12,7 +12,7 @@ use tiff::{ColorType, TiffError};
 use super::imagej;
 use super::tags::{GreyScale, PageTags};
 use crate::formats::stream::{Picture, PicturePool, PixelLayout};
-use crate::video::{Colour, FrameFormat};
+use snlm_core::{Colour, FrameFormat};
 
 /// The values of the tag PhotometricInterpretation that need our attention.
 pub(super) const WHITE_IS_ZERO: u16 = 0;
@@ -181,14 +181,15 @@ impl Pages {
         };
         // The crate has inverted white-is-zero itself, unless we read past it.
         if tags.scale == GreyScale::Signed || index as usize >= self.directories.len() {
-            tags.scale.flip(&mut picture.frame.data, format.sample_bytes());
+            tags.scale.flip(picture.frame.data_mut(), format.sample_bytes());
         }
         if photometric == PALETTE && tags.scale == GreyScale::Plain {
             picture = look_up(&picture, &self.decoder.get_tag_u16_vec(Tag::ColorMap)?)?;
             tags.remove(Tag::ColorMap);
         }
         picture.meta.native = Some(Box::new(tags));
-        let layout = PixelLayout::planar(picture.frame.format.colour, picture.frame.format.depth, has_alpha);
+        let layout =
+            PixelLayout::planar(picture.frame.format().colour(), picture.frame.format().depth(), has_alpha);
         Ok((picture, layout))
     }
 
@@ -214,13 +215,14 @@ fn explain(error: TiffError) -> anyhow::Error {
 
 /// Fills a picture from samples in TIFF's order of components, interleaved or plane after plane.
 fn split_components(stored: &[u8], is_planar: bool, has_alpha: bool, picture: &mut Picture) {
-    let format = picture.frame.format;
-    let (bytes, plane_bytes) = (format.sample_bytes(), format.plane_range(0).len());
+    let format = picture.frame.format();
+    let (bytes, plane_bytes) = (format.sample_bytes(), picture.frame.plane(0).bytes.len());
     let count = format.plane_count() + usize::from(has_alpha);
     picture.meta.alpha.resize(if has_alpha { plane_bytes } else { 0 }, 0);
-    let planes = picture.frame.data.chunks_mut(plane_bytes).chain(picture.meta.alpha.chunks_mut(plane_bytes));
+    let planes =
+        picture.frame.data_mut().chunks_mut(plane_bytes).chain(picture.meta.alpha.chunks_mut(plane_bytes));
     for (index, plane) in planes.enumerate() {
-        let component = if format.colour == Colour::Gbr { [1, 2, 0, 3][index] } else { index };
+        let component = if format.colour() == Colour::Gbr { [1, 2, 0, 3][index] } else { index };
         if is_planar || count == 1 {
             plane.copy_from_slice(&stored[component * plane_bytes..][..plane_bytes]);
         } else {
@@ -232,14 +234,15 @@ fn split_components(stored: &[u8], is_planar: bool, has_alpha: bool, picture: &m
 
 /// Palette indices as RGB. `table` holds all the reds, then the greens, then the blues.
 fn look_up(indices: &Picture, table: &[u16]) -> Result<Picture> {
-    let FrameFormat { width, height, depth, .. } = indices.frame.format;
+    let format = indices.frame.format();
+    let (width, height) = (format.width(), format.height());
     ensure!(
-        depth == 8 && table.len() == 3 * 256,
+        format.depth() == 8 && table.len() == 3 * 256,
         Unsupported("its palette does not have 256 colours".into())
     );
     let mut picture = Picture::blank(FrameFormat::new(width, height, Colour::Gbr, 8)?);
-    for (plane, component) in picture.frame.data.chunks_mut(width * height).zip([1, 2, 0]) {
-        for (sample, &index) in plane.iter_mut().zip(&indices.frame.data) {
+    for (plane, component) in picture.frame.data_mut().chunks_mut(width * height).zip([1, 2, 0]) {
+        for (sample, &index) in plane.iter_mut().zip(indices.frame.data()) {
             *sample = (table[256 * component + usize::from(index)] >> 8) as u8;
         }
     }

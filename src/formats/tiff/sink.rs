@@ -18,7 +18,7 @@ use crate::formats::files::{OutputFile, OutputStore};
 use crate::formats::stream::{
     EncoderChoice, ImageFiles, Picture, PixelLayout, Ratio, Sink, SinkOptions, StreamInfo,
 };
-use crate::video::Colour;
+use snlm_core::Colour;
 
 const RGB: u16 = 2;
 
@@ -138,12 +138,13 @@ impl TiffSink {
         let mut tags = own.unwrap_or(&self.usual_tags).clone();
         tags.entries.extend(self.description.take().filter(|_| tags.description().is_empty()));
         // Pages of a TIFF keep their own sizes and kinds.
-        let stays =
-            own.is_some() && self.choices.layout.is_none() && picture.frame.format.colour != Colour::Yuv444;
+        let stays = own.is_some()
+            && self.choices.layout.is_none()
+            && picture.frame.format().colour() != Colour::Yuv444;
         let has_alpha =
             if stays { !picture.meta.alpha.is_empty() } else { self.conversion.layout.has_alpha() };
         let picture = if stays { picture } else { self.conversion.apply(picture)? };
-        let format = picture.frame.format;
+        let format = picture.frame.format();
         if self.has_new_depth {
             tags.forget_value_range();
         }
@@ -151,10 +152,10 @@ impl TiffSink {
             tags.scale = GreyScale::Plain;
             tags.remove(Tag::ColorMap);
         }
-        if tags.get(Tag::IccProfile).is_some_and(|profile| !profile_suits(profile, format.colour.into())) {
+        if tags.get(Tag::IccProfile).is_some_and(|profile| !profile_suits(profile, format.colour().into())) {
             tags.remove(Tag::IccProfile);
         }
-        let name = match (format.colour == Colour::Grey, has_alpha, format.depth) {
+        let name = match (format.colour() == Colour::Grey, has_alpha, format.depth()) {
             (true, false, 8) => "gray",
             (true, false, _) => "gray16",
             (true, true, 8) => "ya8",
@@ -181,16 +182,16 @@ impl TiffSink {
         );
         let count = format.plane_count() + usize::from(has_alpha);
         let photometric = match tags.scale {
-            _ if format.colour != Colour::Grey => RGB,
+            _ if format.colour() != Colour::Grey => RGB,
             GreyScale::WhiteIsZero => WHITE_IS_ZERO,
             GreyScale::Tinted => PALETTE,
             GreyScale::Plain | GreyScale::Signed => BLACK_IS_ZERO,
         };
         tags.entries.extend([
-            Entry::long(Tag::ImageWidth, format.width as u32),
-            Entry::long(Tag::ImageLength, format.height as u32),
-            Entry::long(Tag::RowsPerStrip, format.height as u32),
-            Entry::shorts(Tag::BitsPerSample, &vec![format.depth as u16; count]),
+            Entry::long(Tag::ImageWidth, format.width() as u32),
+            Entry::long(Tag::ImageLength, format.height() as u32),
+            Entry::long(Tag::RowsPerStrip, format.height() as u32),
+            Entry::shorts(Tag::BitsPerSample, &vec![format.depth() as u16; count]),
             Entry::shorts(Tag::SamplesPerPixel, &[count as u16]),
             Entry::shorts(Tag::Compression, &[compression.to_u16()]),
             Entry::shorts(Tag::PhotometricInterpretation, &[photometric]),
@@ -207,7 +208,7 @@ impl TiffSink {
                 [Tag::XResolution, Tag::YResolution].map(|tag| Entry::rational(tag, Ratio { num, den: 1 })),
             );
         }
-        let row_bytes = samples.len() / format.height;
+        let row_bytes = samples.len() / format.height();
         Ok((tags, compress(samples, row_bytes, compression)?))
     }
 

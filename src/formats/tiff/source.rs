@@ -16,7 +16,7 @@ use crate::formats::files::{counted, extension_of};
 use crate::formats::stream::{
     FrameRange, Item, Picture, PicturePool, PixelLayout, Ratio, ReadReport, Source, StreamInfo,
 };
-use crate::video::Colour;
+use snlm_core::Colour;
 
 /// More channels than this are the bands of a spectrum, which are alike enough to be filtered together.
 const MOST_CHANNELS: u64 = 16;
@@ -108,13 +108,13 @@ fn name_cut(error: anyhow::Error) -> anyhow::Error {
 
 /// TIFF's YCbCr is JPEG's.
 fn colour_of(picture: &Picture) -> ColourTags {
-    if picture.frame.format.colour == Colour::Yuv444 { ColourTags::JPEG } else { ColourTags::default() }
+    if picture.frame.format().colour() == Colour::Yuv444 { ColourTags::JPEG } else { ColourTags::default() }
 }
 
 fn describe(first: &Picture, layout: PixelLayout, rate: Option<Ratio>) -> StreamInfo {
     let tags = Arc::new(first.meta.native::<PageTags>().cloned().unwrap_or_default());
     let rate = rate.unwrap_or(Ratio::DEFAULT_RATE);
-    let plain = StreamInfo::plain(first.frame.format, layout, rate, Some(tags.clone()));
+    let plain = StreamInfo::plain(first.frame.format(), layout, rate, Some(tags.clone()));
     StreamInfo {
         colour: colour_of(first),
         aspect: tags.aspect(),

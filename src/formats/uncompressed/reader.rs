@@ -11,7 +11,7 @@ use crate::formats::stream::{
     Changes, FrameRange, Item, PartMark, Picture, PicturePool, PixelLayout, Ratio, RawFormat, ReadReport,
     Source, StreamInfo,
 };
-use crate::video::{Colour, FrameFormat};
+use snlm_core::{Colour, FrameFormat};
 
 /// Far above any real header, and small enough to hold.
 const LONGEST_LINE: u64 = 1 << 20;
@@ -113,7 +113,7 @@ impl<R: Read + Seek> FrameReader<R> {
         if self.layout.is_planar() {
             let alpha = &mut picture.meta.alpha;
             alpha.resize(self.layout.alpha_bytes(self.format), 0);
-            self.input.read_exact(&mut picture.frame.data)?;
+            self.input.read_exact(picture.frame.data_mut())?;
             return self.input.read_exact(alpha);
         }
         if self.packed.is_empty() {
@@ -149,7 +149,7 @@ impl<R: Read + Seek> FrameReader<R> {
         let mut place =
             format!("ends in the middle of a frame, after {}", counted(self.next_number, "whole frame"));
         if self.info.is_raw() {
-            let FrameFormat { width, height, .. } = self.format;
+            let (width, height) = (self.format.width(), self.format.height());
             place += &format!(" (check --size {width}x{height} and --pix-fmt {})", self.layout.name);
         }
         self.cut_off = Some(place);

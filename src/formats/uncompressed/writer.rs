@@ -89,11 +89,11 @@ impl FrameWriter {
         let picture = self.conversion.apply(picture)?;
         let alpha = if self.layout.has_alpha() { &picture.meta.alpha[..] } else { &[] };
         if self.layout.is_planar() && self.layout.has_alpha() != alpha.is_empty() {
-            self.output.write_all(&picture.frame.data)?;
+            self.output.write_all(picture.frame.data())?;
             return Ok(self.output.write_all(alpha)?);
         }
         // Padding is all ones, as FFmpeg writes it.
-        self.packed.resize(self.layout.stored_bytes(picture.frame.format), u8::MAX);
+        self.packed.resize(self.layout.stored_bytes(picture.frame.format()), u8::MAX);
         self.layout.pack_tightly(picture, &mut self.packed);
         Ok(self.output.write_all(&self.packed)?)
     }

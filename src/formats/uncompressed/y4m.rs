@@ -8,7 +8,7 @@ use crate::formats::colour::{ChromaSiting, ColourTags};
 use crate::formats::stream::{
     FieldOrder, PartMark, PixelLayout, Ratio, StreamInfo, subsampling_name, subsampling_named,
 };
-use crate::video::{Colour, FrameFormat};
+use snlm_core::{Colour, FrameFormat};
 
 pub(crate) const SIGNATURE: &[u8] = b"YUV4MPEG2";
 pub(super) const FRAME: &[u8] = b"FRAME";
@@ -31,7 +31,7 @@ impl Y4mHeader {
 
     /// The header for a stream that did not come as Y4M, stored as `layout`.
     pub fn describing(info: &StreamInfo, layout: &PixelLayout, tags: ColourTags) -> Self {
-        let (width, height, Ratio { num, den }) = (info.format.width, info.format.height, info.rate);
+        let (width, height, Ratio { num, den }) = (info.format.width(), info.format.height(), info.rate);
         let order = match info.field_order {
             FieldOrder::Progressive => 'p',
             FieldOrder::TopFirst => 't',
@@ -160,7 +160,7 @@ pub(super) fn take_mark(parameters: &mut Vec<u8>) -> Option<PartMark> {
 /// A frame's format after its own parameters, which can say that its fields were taken apart in time.
 pub(super) fn frame_format(stream: FrameFormat, parameters: &[u8]) -> FrameFormat {
     let interlaced = parameters.split(u8::is_ascii_whitespace).any(|tag| matches!(tag, [b'I', _, b'i', _]));
-    stream.interlaced(stream.interlaced || interlaced)
+    stream.interlaced(stream.is_interlaced() || interlaced)
 }
 
 /// The layout nearest to `layout` that readers of Y4M know.

@@ -7,9 +7,8 @@ use clap::{Args, Parser, Subcommand};
 use super::files::{CommonArgs, DatatypeArg, EncoderArgs, RawArgs, VolumeArgs};
 use super::filter::FilterArgs;
 use super::values::{self, Crop, Position};
-use crate::error::Error;
 use crate::formats::FrameRange;
-use crate::settings::Settings;
+use snlm_core::{Error, Settings};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -225,7 +224,8 @@ impl BatchArgs {
 
 impl EstimateArgs {
     pub fn settings(&self) -> Result<Settings, Error> {
-        let settings = Settings { threads: self.threads, ..Settings::default() };
+        let mut settings = Settings::default();
+        settings.threads = self.threads;
         settings.validate().map(|()| settings)
     }
 }

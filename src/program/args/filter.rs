@@ -1,12 +1,13 @@
 //! The filter's options.
 
+use std::str::FromStr;
+
 use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::error::Error;
-use crate::settings::{DITHERS, Dither, KERNELS, Kernel, PRESETS, Preset, Settings};
+use snlm_core::{Dither, Error, Kernel, Preset, Settings};
 
 #[derive(Debug, Args)]
 pub(crate) struct FilterArgs {
@@ -44,7 +45,7 @@ pub(crate) struct FilterArgs {
     )]
     pub strength: f64,
     /// fast, balanced (the default), best or paper
-    #[arg(long, value_name = "NAME", help_heading = "Filter", value_parser = one_of(&PRESETS))]
+    #[arg(long, value_name = "NAME", help_heading = "Filter", value_parser = one_of(Preset::ALL, Preset::name))]
     #[arg(default_value = "balanced", hide_default_value = true, hide_possible_values = true)]
     pub preset: Preset,
     /// Give back this share of the noise as fine grain
@@ -53,11 +54,11 @@ pub(crate) struct FilterArgs {
     #[arg(long, value_name = "X", help_heading = "Filter", allow_hyphen_values = true)]
     pub grain: Option<f64>,
     /// How video is rounded; a pattern keeps gradients free of steps [default: ordered]
-    #[arg(long, value_name = "KIND", help_heading = "Filter", value_parser = one_of(&DITHERS))]
+    #[arg(long, value_name = "KIND", help_heading = "Filter", value_parser = one_of(Dither::ALL, Dither::name))]
     #[arg(hide_short_help = true)]
     pub dither: Option<Dither>,
     /// The weighting within a patch, in place of the preset's
-    #[arg(long, help_heading = "Filter", value_parser = one_of(&KERNELS), hide_short_help = true)]
+    #[arg(long, help_heading = "Filter", value_parser = one_of(Kernel::ALL, Kernel::name), hide_short_help = true)]
     pub kernel: Option<Kernel>,
     /// Samples on each side of a patch's centre, in place of the preset's
     #[arg(
@@ -91,27 +92,28 @@ pub(crate) struct FilterArgs {
     pub threads: Option<usize>,
 }
 
-fn one_of<T: Copy + Send + Sync>(table: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(table.iter().map(|&(name, _)| name)).try_map(|given| {
-        table.iter().find(|(name, _)| *name == given).map(|&(_, value)| value).ok_or("unknown name")
-    })
+fn one_of<T>(all: &[T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
+where
+    T: Copy + Send + Sync + FromStr<Err = Error> + 'static,
+{
+    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|given| given.parse())
 }
 
 impl FilterArgs {
     pub fn settings(&self) -> Result<Settings, Error> {
-        let settings = Settings {
-            preset: self.preset,
-            sigma: self.sigma,
-            chroma_sigma: self.chroma_sigma,
-            strength: self.strength,
-            kernel: self.kernel,
-            patch_radius: self.patch_radius,
-            search_radius: self.search_radius,
-            temporal_radius: self.temporal_radius,
-            dither: self.dither.unwrap_or_default(),
-            grain: self.grain.unwrap_or(0.0),
-            threads: self.threads,
-        };
+        let mut settings = Settings::default();
+        settings.preset = self.preset;
+        settings.sigma = self.sigma;
+        settings.chroma_sigma = self.chroma_sigma;
+        settings.strength = self.strength;
+        settings.kernel = self.kernel;
+        settings.patch_radius = self.patch_radius;
+        settings.search_radius = self.search_radius;
+        settings.temporal_radius = self.temporal_radius;
+        settings.dither = self.dither.unwrap_or_default();
+        settings.grain = self.grain.unwrap_or(0.0);
+        settings.threads = self.threads;
+
         settings.validate().map(|()| settings)
     }
 }

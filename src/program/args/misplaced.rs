@@ -3,7 +3,7 @@
 use super::commands::DenoiseOptions;
 use super::files::{RawArgs, VolumeArgs};
 use super::filter::FilterArgs;
-use crate::settings::Dither;
+use snlm_core::Dither;
 
 /// An option that was given, but belongs to the other kind of input.
 pub(crate) fn misplaced_option(

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use anyhow::Result;
 
 use crate::formats::{PixelLayout, Ratio};
-use crate::video::MAX_SIDE;
+use snlm_core::FrameFormat;
 
 /// A place in a video or a series of volumes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -80,10 +80,10 @@ impl FromStr for Crop {
 }
 
 pub(super) fn size(text: &str) -> Result<(usize, usize), String> {
-    let side = |text: &str| text.parse().ok().filter(|side| (1..=MAX_SIDE).contains(side));
-    text.split_once(['x', 'X'])
-        .and_then(|(width, height)| side(width).zip(side(height)))
-        .ok_or_else(|| format!("expected a size such as 1280x720, with sides from 1 to {MAX_SIDE}"))
+    let side = |text: &str| text.parse().ok().filter(|side| (1..=FrameFormat::MAX_SIDE).contains(side));
+    text.split_once(['x', 'X']).and_then(|(width, height)| side(width).zip(side(height))).ok_or_else(|| {
+        format!("expected a size such as 1280x720, with sides from 1 to {}", FrameFormat::MAX_SIDE)
+    })
 }
 
 pub(super) fn rate(text: &str) -> Result<Ratio, &'static str> {
@@ -151,7 +151,7 @@ mod tests {
                 prop_assert!(seconds.is_finite() && seconds >= 0.0);
             }
             prop_assert!(text.parse::<Crop>().ok().is_none_or(|crop| crop.size.0 > 0 && crop.size.1 > 0));
-            prop_assert!(size(&text).ok().is_none_or(|(width, height)| (1..=MAX_SIDE * MAX_SIDE).contains(&(width * height))));
+            prop_assert!(size(&text).ok().is_none_or(|(width, height)| (1..=FrameFormat::MAX_SIDE * FrameFormat::MAX_SIDE).contains(&(width * height))));
             prop_assert!(rate(&text).ok().is_none_or(|rate| rate.num > 0 && rate.den > 0));
         }
     }

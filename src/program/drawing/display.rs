@@ -4,7 +4,7 @@ use crate::formats::{
     BT601, PRIMARIES_BT2020, PRIMARIES_DCI_P3, PRIMARIES_DISPLAY_P3, StreamInfo, TRANSFER_PQ, YCGCO,
     luma_weights,
 };
-use crate::video::{Colour, Frame, FrameFormat};
+use snlm_core::{Colour, Frame, FrameFormat};
 
 type Matrix = [[f32; 3]; 3];
 
@@ -63,7 +63,7 @@ impl ScreenView {
             if self.is_transposed() { ((y, b), (x, c)) } else { ((x, a), (y, d)) };
         let x = if x_sign < 0 { width - 1 - x } else { x };
         let y = if y_sign < 0 { height - 1 - y } else { y };
-        (x * format.width / width, y * format.height / height)
+        (x * format.width() / width, y * format.height() / height)
     }
 
     /// `gain` multiplies the non-linear signal, as a player's contrast control does.
@@ -90,28 +90,28 @@ impl ScreenView {
     /// Stretches, so that no sample is left out.
     fn square_size(&self, format: FrameFormat) -> (usize, usize) {
         let stretch = |side: usize, factor: f64| (side as f64 * factor.max(1.0)).round() as usize;
-        (stretch(format.width, self.aspect), stretch(format.height, 1.0 / self.aspect))
+        (stretch(format.width(), self.aspect), stretch(format.height(), 1.0 / self.aspect))
     }
 
     /// Non-linear red, green and blue, nominally from 0 to 1.
     fn signal(&self, frame: &Frame, x: usize, y: usize) -> [f32; 3] {
-        let format = frame.format;
+        let format = frame.format();
         let sample = |plane: usize| {
-            let (across, down) = if plane == 0 { (0, 0) } else { format.colour.subsampling() };
+            let (across, down) = if plane == 0 { (0, 0) } else { format.colour().subsampling() };
             let index = (y >> down) * format.plane_size(plane).0 + (x >> across);
-            let bytes = &frame.data[format.plane_range(plane).start + index * format.sample_bytes()..];
-            f32::from(if format.depth > 8 {
+            let bytes = &frame.plane(plane).bytes[index * format.sample_bytes()..];
+            f32::from(if format.depth() > 8 {
                 u16::from_le_bytes([bytes[0], bytes[1]])
             } else {
                 bytes[0].into()
             })
         };
-        let (unit, peak) = ((1 << (format.depth - 8)) as f32, ((1 << format.depth) - 1) as f32);
+        let (unit, peak) = ((1 << (format.depth() - 8)) as f32, ((1 << format.depth()) - 1) as f32);
         let (black, luma_span, chroma_span) =
             if self.full_range { (0.0, peak, peak) } else { (16.0 * unit, 219.0 * unit, 224.0 * unit) };
         let level = |plane| (sample(plane) - black) / luma_span;
         let chroma = |plane| (sample(plane) - 128.0 * unit) / chroma_span;
-        match format.colour {
+        match format.colour() {
             Colour::Grey => [level(0); 3],
             Colour::Gbr => [2, 0, 1].map(level),
             _ => multiply(self.to_rgb, [level(0), chroma(1), chroma(2)]),

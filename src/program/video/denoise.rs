@@ -9,25 +9,25 @@ use serde_json::json;
 use super::history::History;
 use super::noise_level::warn_of_doubt;
 use super::outputs::VideoOutputs;
-use super::pipeline::Pipeline;
+use super::pipeline::{Depths, Pipeline};
 use super::read_failures::{nothing_read, unreadable_files};
 use crate::formats::{
     GrainTable, ReadReport, Streams, counted, info_at_depth, input_name, open_source, read_failure,
     streams_for,
 };
 use crate::program::args::DenoiseArgs;
-use crate::program::services::messages::NEXT_TO_NO_NOISE;
-use crate::program::services::outputs::Outputs;
-use crate::program::services::progress::{BatchPlace, Progress};
-use crate::program::services::report::{rounded, write_report};
-use crate::program::services::sizes::sizes_text;
-use crate::video::{OutputDepth, VideoDenoiser};
+use crate::program::host::messages::NEXT_TO_NO_NOISE;
+use crate::program::host::outputs::Outputs;
+use crate::program::host::progress::{BatchPlace, Progress};
+use crate::program::host::report::{rounded, sizes_text, write_report};
+use snlm_core::{ThreadPool, VideoDenoiser};
 
 pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Result<()> {
     let DenoiseArgs { input, output, options } = args;
     let settings = options.filter.settings()?;
-    // The first is made at once, so that a wrong setting is refused before the input is read.
-    let first = VideoDenoiser::new(&settings)?;
+    let thread_pool = ThreadPool::new(settings.threads)?;
+    // A wrong setting is refused before the input is read.
+    VideoDenoiser::with_thread_pool(&settings, thread_pool.clone())?;
     let streams = if options.frames.is_some() { Streams::Video } else { streams_for(output) };
     let source = open_source(input, &options.raw.format(), streams)?;
     let info = source.info().clone();
@@ -35,18 +35,19 @@ pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Res
 
     let mut outputs = Outputs::new(&info.files, options.common.overwrite);
     let files = VideoOutputs::open(args, &settings, &stored, &mut outputs)?;
-    let full_range = info.colourspace().full_range;
-    let depth = options.depth.map(|_| OutputDepth { bits: stored.format.depth, full_range });
-    let denoisers = [Ok(first)].into_iter().chain((1..info.channels).map(|_| VideoDenoiser::new(&settings)));
-    let set_up = |denoiser: VideoDenoiser| {
-        // Nobody waits for the next frame of a file.
-        denoiser
+    let depths = options.depth.map(|_| Depths::new(stored.format.depth(), &info)).transpose()?;
+    let mut in_pictures = settings.clone();
+    if files.carries_grain() {
+        in_pictures.grain = 0.0;
+    }
+    let denoiser = |_| {
+        Ok(VideoDenoiser::with_thread_pool(&in_pictures, thread_pool.clone())?
+            // Nobody waits for the next frame of a file.
             .overlapping(info.source_bytes().is_some())
             .estimating_gain(files.report.is_some())
-            .without_grain(files.carries_grain())
-            .writing(depth)
+            .with_output_depth(depths.map(|depths| depths.frame)))
     };
-    let denoisers = denoisers.map(|denoiser| denoiser.map(set_up)).collect::<Result<_, _>>()?;
+    let denoisers = (0..info.channels).map(denoiser).collect::<Result<_>>()?;
     let VideoOutputs { mut sink, residual: mut residual_sink, mut grain_table, mut report } = files;
 
     let encoder = sink.encoder().map(str::to_owned);
@@ -59,12 +60,14 @@ pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Res
         source,
         read_failure: read_failure(input),
         denoisers,
+        thread_pool,
+        depths,
         frames: options.frames,
         sink: &mut *sink,
         residual_sink: residual_sink.as_mut().map(|sink| &mut **sink as _),
     };
     let read_report = pipeline.run(|picture| {
-        history.record(picture.meta.number, info.seconds(picture.meta.timestamp), &picture.meta.stats);
+        history.record(picture.meta.number, info.seconds(picture.meta.timestamp), &picture.meta.report);
         grain_table.iter_mut().for_each(|table| table.push(picture));
         progress.advance(1);
     })?;
@@ -79,11 +82,11 @@ pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Res
     let fps = frames as f64 / seconds;
     if let Some(report) = &mut report {
         let mut results = json!({
-            "width": info.format.width,
-            "height": info.format.height,
+            "width": info.format.width(),
+            "height": info.format.height(),
             "pix_fmt": info.layout.name,
-            "depth": stored.format.depth,
-            "interlaced": info.format.interlaced,
+            "depth": stored.format.depth(),
+            "interlaced": info.format.is_interlaced(),
             "encoder": encoder,
             "first_frame": range.start,
             "seconds": rounded(seconds),

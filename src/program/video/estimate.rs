@@ -7,12 +7,12 @@ use super::noise_level::{add_tables, is_in_doubt, noise_tables, noise_text, sigm
 use super::read_failures::nothing_read;
 use crate::formats::{PicturePool, Source, Streams, open_source, read_failure};
 use crate::program::args::EstimateArgs;
-use crate::program::services::messages::{print, say};
-use crate::program::services::report::rounded;
-use crate::video::{Frame, MOST_RUNS, NoiseLevel, RUN_FRAMES, VideoNoise, estimate_noise};
+use crate::program::host::messages::{print, say};
+use crate::program::host::report::rounded;
+use snlm_core::{Frame, NoiseReport, VideoNoise};
 
 /// A pipe may never end, so only its start is sampled.
-const PIPE_FRAMES: u64 = MOST_RUNS * RUN_FRAMES;
+const PIPE_FRAMES: u64 = 16 * VideoNoise::RUN_FRAMES;
 
 pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
     let settings = args.settings()?;
@@ -31,12 +31,12 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
         let seconds = sampled.start as f64 / source.info().rate.value();
         let run = read_run(&mut *source, seconds).with_context(|| read_failure(&args.input))?;
         let Some((seconds, run)) = run else { break };
-        if run.len() as u64 == RUN_FRAMES || samples.is_empty() {
-            samples.push((seconds, estimate_noise(&settings, run)?));
+        if run.len() as u64 == VideoNoise::RUN_FRAMES || samples.is_empty() {
+            samples.push((seconds, NoiseReport::measure(&settings, run)?));
         }
     }
 
-    let Some(typical) = NoiseLevel::median(samples.iter().map(|&(_, noise)| noise)) else {
+    let Some(typical) = NoiseReport::median(samples.iter().map(|&(_, noise)| noise)) else {
         return Err(nothing_read(&args.input, 0, &source.read_report()));
     };
     let in_doubt = samples.iter().filter(|(_, noise)| is_in_doubt(noise)).count();
@@ -70,14 +70,14 @@ fn read_run(source: &mut dyn Source, seconds: f64) -> Result<Option<(f64, Vec<Fr
     let earliest = seconds - 0.5 / source.info().rate.value();
     let pool = PicturePool::default();
     let (mut start, mut run) = (seconds, Vec::<Frame>::new());
-    while (run.len() as u64) < RUN_FRAMES
+    while (run.len() as u64) < VideoNoise::RUN_FRAMES
         && let Some(picture) = source.read_picture(&pool)?
     {
         let time = source.info().seconds(picture.meta.timestamp);
         // Of a stack with several channels, the first is measured.
         if time < earliest || !picture.meta.number.is_multiple_of(source.info().channels as u64) {
             pool.put(picture);
-        } else if run.first().is_some_and(|first| first.format != picture.frame.format) {
+        } else if run.first().is_some_and(|first| first.format() != picture.frame.format()) {
             break;
         } else {
             start = if run.is_empty() { time } else { start };
@@ -87,7 +87,7 @@ fn read_run(source: &mut dyn Source, seconds: f64) -> Result<Option<(f64, Vec<Fr
     Ok((!run.is_empty()).then_some((start, run)))
 }
 
-fn noise_json(noise: NoiseLevel) -> Value {
+fn noise_json(noise: NoiseReport) -> Value {
     let mut object = json!({ "sigma": rounded(noise.luma.sigma) });
     if let Some(chroma) = noise.chroma {
         object["chroma_sigma"] = rounded(chroma.sigma).into();

@@ -3,9 +3,8 @@
 use serde_json::{Value, json};
 
 use super::noise_level::{add_tables, is_in_doubt, noise_text};
-use crate::noise::video::{BRIGHTNESS_RANGES, REPORTED_SCALES};
-use crate::program::services::report::rounded;
-use crate::video::{FrameStats, GroupLevel, NoiseLevel};
+use crate::program::host::report::rounded;
+use snlm_core::{FrameReport, NoiseReport, PlaneNoise};
 
 /// When there would be more spans than this, neighbours merge.
 const MOST_SPANS: usize = 1024;
@@ -33,16 +32,16 @@ impl Mean {
     }
 }
 
-/// The mean of each figure of a [`GroupLevel`].
+/// The mean of each figure of a [`PlaneNoise`].
 #[derive(Default)]
-struct MeanLevel {
+struct MeanNoise {
     sigma: Mean,
-    by_brightness: [Mean; BRIGHTNESS_RANGES],
-    by_scale: [Mean; REPORTED_SCALES],
+    by_brightness: [Mean; PlaneNoise::RANGES],
+    by_scale: [Mean; PlaneNoise::SCALES],
 }
 
-impl MeanLevel {
-    fn absorb(&mut self, level: &GroupLevel) {
+impl MeanNoise {
+    fn absorb(&mut self, level: &PlaneNoise) {
         self.sigma.absorb(Mean::of(Some(level.sigma)));
         self.by_brightness
             .iter_mut()
@@ -54,13 +53,13 @@ impl MeanLevel {
             .for_each(|(mean, sigma)| mean.absorb(Mean::of(Some(sigma))));
     }
 
-    fn value(&self) -> Option<GroupLevel> {
+    fn value(&self) -> Option<PlaneNoise> {
         let value = |mean: Mean| mean.value().map(|sigma| sigma as f32);
-        Some(GroupLevel {
-            sigma: value(self.sigma)?,
-            by_brightness: self.by_brightness.map(value),
-            by_scale: self.by_scale.map(|mean| value(mean).unwrap_or_default()),
-        })
+        let mut noise = PlaneNoise::default();
+        noise.sigma = value(self.sigma)?;
+        noise.by_brightness = self.by_brightness.map(value);
+        noise.by_scale = self.by_scale.map(|mean| value(mean).unwrap_or_default());
+        Some(noise)
     }
 }
 
@@ -106,31 +105,31 @@ pub(super) struct History {
     whole: Span,
     visible_sigma: Mean,
     pub frames_in_doubt: u64,
-    luma: MeanLevel,
-    chroma: MeanLevel,
+    luma: MeanNoise,
+    chroma: MeanNoise,
     spans: Vec<Span>,
     /// A full span has 2 to this power frames.
     merges: u32,
 }
 
 impl History {
-    pub fn record(&mut self, frame: u64, seconds: f64, stats: &FrameStats) {
+    pub fn record(&mut self, frame: u64, seconds: f64, report: &FrameReport) {
         let span = Span {
             first_frame: frame,
             seconds,
             frames: 1,
-            repeats: stats.repeat.into(),
-            sigma: Mean::of(Some(stats.noise.luma.sigma)),
-            chroma_sigma: Mean::of(stats.noise.chroma.map(|level| level.sigma)),
-            held_back: Mean::of(Some(stats.noise.held_back)),
-            sure_gain_db: Mean::of(stats.sure_gain_db),
-            theta: stats.theta.iter().map(|&share| Mean::of(Some(share))).collect(),
+            repeats: report.repeat.into(),
+            sigma: Mean::of(Some(report.noise.luma.sigma)),
+            chroma_sigma: Mean::of(report.noise.chroma.map(|level| level.sigma)),
+            held_back: Mean::of(Some(report.noise.held_back)),
+            sure_gain_db: Mean::of(report.sure_gain_db),
+            theta: report.theta.iter().map(|&share| Mean::of(Some(share))).collect(),
         };
         self.whole.absorb(&span);
-        self.visible_sigma.absorb(Mean::of(Some(stats.visible_sigma)));
-        self.frames_in_doubt += u64::from(is_in_doubt(&stats.noise));
-        self.luma.absorb(&stats.noise.luma);
-        stats.noise.chroma.iter().for_each(|level| self.chroma.absorb(level));
+        self.visible_sigma.absorb(Mean::of(Some(report.visible_sigma)));
+        self.frames_in_doubt += u64::from(is_in_doubt(&report.noise));
+        self.luma.absorb(&report.noise.luma);
+        report.noise.chroma.iter().for_each(|level| self.chroma.absorb(level));
         if let Some(last) = self.spans.last_mut().filter(|last| last.frames < 1 << self.merges) {
             return last.absorb(&span);
         }
@@ -154,12 +153,10 @@ impl History {
         self.visible_sigma.value().is_some_and(|sigma| sigma < FAINT_SIGMA)
     }
 
-    fn noise(&self) -> NoiseLevel {
-        NoiseLevel {
-            luma: self.luma.value().unwrap_or_default(),
-            chroma: self.chroma.value(),
-            ..NoiseLevel::default()
-        }
+    fn noise(&self) -> NoiseReport {
+        let mut noise = NoiseReport::default();
+        (noise.luma, noise.chroma) = (self.luma.value().unwrap_or_default(), self.chroma.value());
+        noise
     }
 
     pub fn noise_text(&self) -> String {
@@ -187,11 +184,9 @@ mod tests {
     fn a_long_run_keeps_a_bounded_timeline_that_covers_every_frame() {
         let mut history = History::default();
         for frame in 0..5000 {
-            let noise = NoiseLevel {
-                luma: GroupLevel { sigma: if frame < 2048 { 10.0 } else { 20.0 }, ..GroupLevel::default() },
-                ..NoiseLevel::default()
-            };
-            history.record(frame, frame as f64 / 25.0, &FrameStats { noise, ..FrameStats::default() });
+            let mut report = FrameReport::default();
+            report.noise.luma.sigma = if frame < 2048 { 10.0 } else { 20.0 };
+            history.record(frame, frame as f64 / 25.0, &report);
         }
         assert!(history.spans.len() <= MOST_SPANS);
         assert_eq!(history.spans.iter().map(|span| span.frames).sum::<u64>(), 5000);

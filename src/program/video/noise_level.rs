@@ -6,9 +6,8 @@ use log::warn;
 use serde_json::{Value, json};
 
 use crate::formats::input_name;
-use crate::noise::video::{BRIGHTNESS_RANGES, RANGE_WIDTH};
-use crate::program::services::report::rounded;
-use crate::video::{GroupLevel, NoiseLevel};
+use crate::program::host::report::rounded;
+use snlm_core::{NoiseReport, PlaneNoise};
 
 /// With two significant digits at least, for 12-bit data in 16-bit words has small levels.
 pub(super) fn sigma_text(sigma: f32) -> String {
@@ -16,14 +15,14 @@ pub(super) fn sigma_text(sigma: f32) -> String {
     format!("{sigma:.*}", decimals as usize)
 }
 
-pub(super) fn noise_text(NoiseLevel { luma, chroma, .. }: NoiseLevel) -> String {
+pub(super) fn noise_text(NoiseReport { luma, chroma, .. }: NoiseReport) -> String {
     let chroma =
         chroma.map(|level| format!(", chroma sigma {}", sigma_text(level.sigma))).unwrap_or_default();
     format!("sigma {}{chroma}", sigma_text(luma.sigma))
 }
 
 /// Whether so much was held back that the user should know.
-pub(super) fn is_in_doubt(noise: &NoiseLevel) -> bool {
+pub(super) fn is_in_doubt(noise: &NoiseReport) -> bool {
     noise.held_back > 0.25
 }
 
@@ -45,8 +44,8 @@ pub(super) fn warn_of_doubt(input: &Path, in_doubt: u64, frames: u64) {
 }
 
 /// Two small tables: the level by brightness, and by scale.
-pub(super) fn noise_tables(NoiseLevel { luma, chroma, .. }: NoiseLevel) -> String {
-    let table = |title: &str, headings: Vec<String>, figures: fn(&GroupLevel) -> Vec<Option<f32>>| {
+pub(super) fn noise_tables(NoiseReport { luma, chroma, .. }: NoiseReport) -> String {
+    let table = |title: &str, headings: Vec<String>, figures: fn(&PlaneNoise) -> Vec<Option<f32>>| {
         let row = |label: &str, cells: Vec<String>| {
             cells.iter().fold(format!("{label:<14}"), |row, cell| format!("{row}{cell:>8}"))
         };
@@ -59,7 +58,9 @@ pub(super) fn noise_tables(NoiseLevel { luma, chroma, .. }: NoiseLevel) -> Strin
             .collect::<Vec<_>>()
             .join("\n")
     };
-    let ranges = (0..256).step_by(RANGE_WIDTH).map(|from| format!("{from}-{}", from + RANGE_WIDTH - 1));
+    let ranges = (0..256)
+        .step_by(PlaneNoise::RANGE_WIDTH)
+        .map(|from| format!("{from}-{}", from + PlaneNoise::RANGE_WIDTH - 1));
     let sizes = (0..luma.by_scale.len()).map(|scale| (1 << scale).to_string());
     table("by brightness", ranges.collect(), |level| level.by_brightness.into())
         + "\n"
@@ -67,17 +68,17 @@ pub(super) fn noise_tables(NoiseLevel { luma, chroma, .. }: NoiseLevel) -> Strin
 }
 
 /// Adds `by_brightness` and `by_scale` to a JSON object.
-pub(super) fn add_tables(object: &mut Value, NoiseLevel { luma, chroma, .. }: NoiseLevel) {
-    let entry = |mut entry: Value, sigma: &dyn Fn(&GroupLevel) -> Option<f32>| {
+pub(super) fn add_tables(object: &mut Value, NoiseReport { luma, chroma, .. }: NoiseReport) {
+    let entry = |mut entry: Value, sigma: &dyn Fn(&PlaneNoise) -> Option<f32>| {
         entry["sigma"] = sigma(&luma).map(rounded).into();
         entry["chroma_sigma"] = chroma.as_ref().and_then(sigma).map(rounded).into();
         entry
     };
     let range = |range: usize| {
-        let bounds = json!({ "from": range * RANGE_WIDTH, "to": (range + 1) * RANGE_WIDTH - 1 });
+        let bounds = json!({ "from": range * PlaneNoise::RANGE_WIDTH, "to": (range + 1) * PlaneNoise::RANGE_WIDTH - 1 });
         entry(bounds, &|level| level.by_brightness[range])
     };
     let scale = |scale: usize| entry(json!({ "size": 1 << scale }), &|level| Some(level.by_scale[scale]));
-    object["by_brightness"] = (0..BRIGHTNESS_RANGES).map(range).collect();
+    object["by_brightness"] = (0..PlaneNoise::RANGES).map(range).collect();
     object["by_scale"] = (0..luma.by_scale.len()).map(scale).collect();
 }

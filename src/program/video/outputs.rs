@@ -9,8 +9,7 @@ use crate::formats::{
     GrainTable, OutputFile, OutputStore, PartMark, Sink, SinkOptions, StreamInfo, extension_of, open_sink,
 };
 use crate::program::args::DenoiseArgs;
-use crate::settings::Settings;
-use crate::video::GrainLevel;
+use snlm_core::{FilmGrain, Settings};
 
 pub(super) struct VideoOutputs {
     pub sink: Box<dyn Sink>,
@@ -32,7 +31,7 @@ impl VideoOutputs {
             source_bytes: info.source_bytes(),
             settings: Some(settings_digest(settings, options.encoder.crf, options.depth)),
         });
-        let grain = GrainLevel::share(settings);
+        let grain = FilmGrain::share(settings);
         let main = SinkOptions {
             encoder: options.encoder.choice(),
             video_only: part.is_some(),
@@ -53,8 +52,9 @@ impl VideoOutputs {
         let residual = options.residual.as_deref().map(open_residual).transpose()?;
         let mut create = |path: Option<&Path>| path.map(|path| store.create(path)).transpose();
         // A table is wanted for its grain, so without --grain it gives all of the noise back.
-        let whole = Settings { grain: 1.0, ..settings.clone() };
-        let table_grain = if options.filter.grain.is_some() { grain } else { GrainLevel::share(&whole) };
+        let mut whole = settings.clone();
+        whole.grain = 1.0;
+        let table_grain = if options.filter.grain.is_some() { grain } else { FilmGrain::share(&whole) };
         let grain_table =
             create(options.grain_table.as_deref())?.map(|file| GrainTable::new(file, info, table_grain));
         Ok(Self { sink, residual, grain_table, report: create(options.report.as_deref())? })

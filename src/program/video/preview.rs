@@ -13,9 +13,9 @@ use crate::formats::{
 use crate::program::args::{Position, PreviewArgs};
 use crate::program::drawing::display::ScreenView;
 use crate::program::drawing::panels::{Panel, write_panels};
-use crate::program::services::messages::say;
-use crate::program::services::outputs::Outputs;
-use crate::video::{Frame, VideoDenoiser};
+use crate::program::host::messages::say;
+use crate::program::host::outputs::Outputs;
+use snlm_core::{Frame, VideoDenoiser};
 
 /// Pixels filtered on each side of the frame shown. Large frames get less than the filter's
 /// whole context, which keeps a preview to seconds and changes it very little.
@@ -36,7 +36,7 @@ pub(crate) fn preview_video(args: &PreviewArgs) -> Result<()> {
     let mut outputs = Outputs::new(&info.files, args.common.overwrite);
     let mut file = outputs.create(output)?;
 
-    let affordable = (CONTEXT_PIXELS / (info.format.width * info.format.height)).max(LEAST_CONTEXT);
+    let affordable = (CONTEXT_PIXELS / (info.format.width() * info.format.height())).max(LEAST_CONTEXT);
     let context = denoiser.context(info.format).min(affordable) * info.channels;
     let position = position(args.at, &info);
     let (mut window, found) =
@@ -62,8 +62,8 @@ pub(crate) fn preview_video(args: &PreviewArgs) -> Result<()> {
     window.retain(is_in_channel);
     let mut to_skip = window.len() - 1;
     let (pool, mut frames_after) = (PicturePool::default(), 0..context);
-    let (after, stats) = loop {
-        match denoiser.pull_with_stats() {
+    let (after, report) = loop {
+        match denoiser.pull_with_report() {
             Some(finished) if to_skip == 0 => break finished,
             Some(_) => to_skip -= 1,
             None => {
@@ -89,9 +89,9 @@ pub(crate) fn preview_video(args: &PreviewArgs) -> Result<()> {
     let row = [before_panel, after_panel.cropped(args.crop)?, removed_panel.cropped(args.crop)?];
     write_panels(&mut file, ["before", "after", &format!("removed x{residual_gain}")], &[row])?;
     outputs.commit()?;
-    warn_of_doubt(input, is_in_doubt(&stats.noise).into(), 1);
+    warn_of_doubt(input, is_in_doubt(&report.noise).into(), 1);
     if !args.common.quiet {
-        say(format_args!("frame {number} at {seconds:.2} s, {}", noise_text(stats.noise)));
+        say(format_args!("frame {number} at {seconds:.2} s, {}", noise_text(report.noise)));
     }
     Ok(())
 }
@@ -143,9 +143,9 @@ fn read_up_to(
 
 /// Draws a frame the way up and as wide as a player shows it. `pixel` takes stored coordinates.
 fn panel(display: &ScreenView, frame: &Frame, pixel: impl Fn(usize, usize) -> [u8; 3]) -> Panel {
-    let (width, height) = display.size(frame.format);
+    let (width, height) = display.size(frame.format());
     Panel::from_fn(width, height, |x, y| {
-        let (x, y) = display.stored_position(frame.format, x, y);
+        let (x, y) = display.stored_position(frame.format(), x, y);
         pixel(x, y)
     })
 }

@@ -10,10 +10,9 @@ use crate::formats::{
     is_stream, join_parts, open_source, read_failure, read_part, streams_for,
 };
 use crate::program::args::{JoinArgs, PlanArgs, RawArgs};
-use crate::program::services::messages::{print, say};
-use crate::program::services::outputs::Outputs;
-use crate::settings::{Dither, Settings};
-use crate::settings::{KERNELS, PRESETS, name_of};
+use crate::program::host::messages::{print, say};
+use crate::program::host::outputs::Outputs;
+use snlm_core::{Dither, Kernel, Settings};
 
 pub(crate) fn plan(args: &PlanArgs) -> Result<()> {
     let frames = read_timestamps(&args.input, &args.raw, Streams::Video)?.1.len() as u64;
@@ -58,8 +57,8 @@ pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>, depth: Opti
         ("dither", (settings.dither == Dither::None).then_some(0.0)),
     ];
     let mut crc = flate2::Crc::new();
-    crc.update(name_of(&PRESETS, settings.preset).as_bytes());
-    crc.update(settings.kernel.map_or("", |kernel| name_of(&KERNELS, kernel)).as_bytes());
+    crc.update(settings.preset.name().as_bytes());
+    crc.update(settings.kernel.map_or("", Kernel::name).as_bytes());
     for (name, value) in numbers {
         value.inspect(|value| crc.update(format!(",{name}={value}").as_bytes()));
     }

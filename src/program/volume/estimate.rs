@@ -1,23 +1,23 @@
 //! `snlm-video estimate` on volumes.
 
 use anyhow::Result;
+use log::warn;
+use snlm_core::VolumeDenoiser;
 
-use super::files::VolumeFiles;
-use super::found::warn_of_findings;
-use crate::image::NoiseFound;
+use super::inputs::{VolumeInputs, with_option_names};
+use super::noise_text::{noise_json, noise_text};
 use crate::program::args::EstimateArgs;
-use crate::program::services::messages::print;
-use crate::volume::{BackOff, VolumeDenoiser};
+use crate::program::host::messages::print;
 
 pub(crate) fn estimate_volume(args: &EstimateArgs) -> Result<()> {
     let denoiser = VolumeDenoiser::new(&args.settings()?)?;
-    let mut input = VolumeFiles::open(&args.input, &args.volume, None)?.input;
-    let volumes = input.estimate(&denoiser)?;
-    warn_of_findings(&args.input, &input, BackOff::default());
+    let inputs = VolumeInputs::open(&args.input, &args.volume, None)?;
+    let report = denoiser.estimate_image(&inputs.image()?).map_err(with_option_names)?;
+    report.warnings.iter().for_each(|warning| warn!("{warning}"));
     if !args.json {
-        return print(NoiseFound::describe(&volumes));
+        return print(noise_text(&report));
     }
-    let mut result = NoiseFound::typical(&volumes).json();
-    result["volumes"] = volumes.iter().map(NoiseFound::json).collect();
+    let mut result = noise_json(&report.noise);
+    result["volumes"] = report.volumes.iter().map(noise_json).collect();
     print(format_args!("{result:#}"))
 }

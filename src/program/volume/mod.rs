@@ -2,7 +2,7 @@
 
 pub(super) mod denoise;
 pub(super) mod estimate;
-mod files;
-mod found;
-mod images;
+mod inputs;
+mod noise_text;
+mod outputs;
 pub(super) mod preview;

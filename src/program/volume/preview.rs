@@ -2,18 +2,17 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::files::VolumeFiles;
-use super::found::warn_of_findings;
+use super::inputs::{VolumeInputs, with_option_names};
+use super::noise_text::{noise_text, warn_of_findings};
 use crate::formats::{
-    Encoding, NiftiHeader, OutputStore, UsageError, counted, extension_of, is_standard_stream, is_stream,
+    NiftiHeader, OutputStore, UsageError, counted, extension_of, is_standard_stream, is_stream,
 };
-use crate::image::{NoiseFound, VoxelRun, VoxelSink};
 use crate::program::args::{Position, PreviewArgs};
 use crate::program::drawing::grey_scale;
 use crate::program::drawing::panels::{Panel, write_panels};
-use crate::program::services::messages::say;
-use crate::program::services::outputs::Outputs;
-use crate::volume::VolumeDenoiser;
+use crate::program::host::messages::say;
+use crate::program::host::outputs::Outputs;
+use snlm_core::{CallerError, Encoding, VolumeDenoiser, VoxelRun, VoxelSink};
 
 const RESIDUAL_GAIN: f32 = 4.0;
 /// Small volumes are enlarged to this many pixels on their longest side, and huge ones reduced.
@@ -25,18 +24,18 @@ pub(crate) fn preview_volume(args: &PreviewArgs) -> Result<()> {
         bail!(UsageError(format!("a preview is a PNG picture, so {} must end in .png", output.display())));
     }
     let denoiser = VolumeDenoiser::new(&args.filter.settings()?)?;
-    let VolumeFiles { mut input, header, paths } =
-        VolumeFiles::open(&args.input, &args.volume, args.filter.sigma_map.as_deref())?;
-    let chosen = chosen_volume(args, &header)?;
-    let mut outputs = Outputs::new(&paths, args.common.overwrite);
+    let inputs = VolumeInputs::open(&args.input, &args.volume, args.filter.sigma_map.as_deref())?;
+    let (header, image) = (inputs.header(), inputs.image()?);
+    let chosen = chosen_volume(args, header)?;
+    let mut outputs = Outputs::new(&inputs.paths, args.common.overwrite);
     let mut file = outputs.create(output)?;
 
-    let slices = middle_slices(&header);
+    let slices = middle_slices(header);
     let pairs = slices.iter().map(|slice| vec![[0.0; 2]; slice.voxels.len()]).collect();
     let mut pictures = Pictures { slices: &slices, encoding: header.encoding, pairs };
-    let outcome = input.denoise(&denoiser, chosen..chosen + 1, &mut pictures)?.remove(0);
+    let report = denoiser.denoise_to(&image, chosen..chosen + 1, &mut pictures).map_err(with_option_names)?;
     let pairs = pictures.pairs;
-    warn_of_findings(&args.input, &input, outcome.back_off);
+    warn_of_findings(&args.input, &report);
 
     let (black, white) =
         args.window.unwrap_or_else(|| grey_scale::automatic(pairs.iter().flatten().map(|&[_, after]| after)));
@@ -58,7 +57,7 @@ pub(crate) fn preview_volume(args: &PreviewArgs) -> Result<()> {
     write_panels(&mut file, ["before", "after", &format!("removed x{}", RESIDUAL_GAIN * args.gain)], &rows)?;
     outputs.commit()?;
     if !args.common.quiet {
-        say(format_args!("volume {chosen}, {}", NoiseFound::describe(&[outcome.noise])));
+        say(format_args!("volume {chosen}, {}", noise_text(&report.image)));
     }
     Ok(())
 }
@@ -128,7 +127,7 @@ struct Pictures<'a> {
 }
 
 impl VoxelSink for Pictures<'_> {
-    fn write(&mut self, run: &VoxelRun) -> Result<()> {
+    fn write(&mut self, run: &VoxelRun) -> Result<(), CallerError> {
         for (pair, &index) in
             self.pairs.iter_mut().flatten().zip(self.slices.iter().flat_map(|slice| &slice.voxels))
         {

@@ -12,7 +12,7 @@ use crate::formats::convert::Conversion;
 use crate::formats::ffmpeg::input::contents::Contents;
 use crate::formats::files::OutputFile;
 use crate::formats::stream::{Picture, PixelLayout, Sink, StreamInfo};
-use crate::video::Colour;
+use snlm_core::Colour;
 
 /// A palette is fitted to about so many of a frame's pixels.
 const SAMPLED_PIXELS: usize = 100_000;

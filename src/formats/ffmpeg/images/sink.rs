@@ -14,7 +14,7 @@ use crate::formats::ffmpeg::output::encoder::Encoder;
 use crate::formats::ffmpeg::output::target::Target;
 use crate::formats::files::{OutputFile, OutputStore};
 use crate::formats::stream::{ImageFiles, Picture, PixelLayout, Sink, SinkOptions, StreamInfo};
-use crate::video::Colour;
+use snlm_core::Colour;
 
 /// On libjpeg's scale, about as fine as our quantiser for colour.
 const GREY_JPEG_QUALITY: u8 = 95;
@@ -82,7 +82,7 @@ impl ImageSink {
 }
 
 fn grey_jpeg(picture: &Picture, info: &StreamInfo) -> Result<Vec<u8>> {
-    let (mut image, format) = (Vec::new(), picture.frame.format);
+    let (mut image, format) = (Vec::new(), picture.frame.format());
     let mut encoder = jpeg_encoder::Encoder::new(&mut image, GREY_JPEG_QUALITY);
     encoder.set_optimized_huffman_tables(true);
     if let Some(density) =
@@ -91,9 +91,9 @@ fn grey_jpeg(picture: &Picture, info: &StreamInfo) -> Result<Vec<u8>> {
         encoder.set_density(PixelDensity { density, unit: PixelDensityUnit::PixelAspectRatio });
     }
     encoder.encode(
-        &picture.frame.data,
-        format.width.try_into()?,
-        format.height.try_into()?,
+        picture.frame.data(),
+        format.width().try_into()?,
+        format.height().try_into()?,
         ColorType::Luma,
     )?;
     Ok(image)

@@ -8,7 +8,7 @@ use super::packets::PacketReader;
 use crate::formats::abilities::EncoderAbilities;
 use crate::formats::ffmpeg::side_data::has_alpha_beside_video;
 use crate::formats::sys::{CodecContext, Demuxer, Dictionary, RawFrame, log};
-use crate::video::MAX_SIDE;
+use snlm_core::FrameFormat;
 
 /// A decoder that fails this often without asking for another packet is stuck.
 const MOST_FAILURES: u32 = 1000;
@@ -47,8 +47,10 @@ impl Decoder {
         // FFmpeg's own decoders ignore alpha beside the video; the encoders' libraries read it.
         let libraries = EncoderAbilities::named(&track.parameters.codec_name());
         let preferred = libraries.first().copied().filter(|_| has_alpha_beside_video(track));
-        let options =
-            Dictionary::of([("threads", "auto"), ("max_pixels", &*(MAX_SIDE * MAX_SIDE).to_string())]);
+        let options = Dictionary::of([
+            ("threads", "auto"),
+            ("max_pixels", &*(FrameFormat::MAX_SIDE * FrameFormat::MAX_SIDE).to_string()),
+        ]);
         Ok(Self {
             coder: CodecContext::decoder(track, preferred, &options)?,
             packets: PacketReader::new(demuxer, contents),

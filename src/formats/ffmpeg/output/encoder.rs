@@ -19,7 +19,7 @@ use crate::formats::stream::{
     EncoderChoice, FieldOrder, Picture, PixelLayout, Ratio, SinkOptions, StreamInfo,
 };
 use crate::formats::sys::{CodecContext, FrameSide, Track, VideoSetup};
-use crate::video::Colour;
+use snlm_core::Colour;
 
 /// A base rate above this is a time base, and no rate of frames.
 const HIGHEST_RATE: f64 = 240.0;
@@ -240,7 +240,7 @@ fn setup_for(&Candidate { abilities, format, .. }: &Candidate, info: &StreamInfo
         aspect: info.aspect,
         colour,
         field_code: stated_order.map_or(1 + info.field_order as i32, |stated| stated.field_code()),
-        codes_fields: info.format.interlaced && abilities.encoder.codes_fields,
+        codes_fields: info.format.is_interlaced() && abilities.encoder.codes_fields,
     }
 }
 

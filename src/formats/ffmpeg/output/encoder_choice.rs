@@ -8,7 +8,7 @@ use crate::formats::convert::{holds_alike, native_format};
 use crate::formats::error::UsageError;
 use crate::formats::stream::{EncoderChoice, PixelLayout, StreamInfo};
 use crate::formats::sys::{Codec, PixelFormat};
-use crate::video::Colour;
+use snlm_core::Colour;
 
 pub(super) const ANY_SIZE: &str = "--codec vp9 or --codec ffv1 into .mkv keeps any size";
 

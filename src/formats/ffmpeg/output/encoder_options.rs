@@ -6,7 +6,7 @@ use crate::formats::ffmpeg::input::contents::Contents;
 use crate::formats::ffmpeg::side_data;
 use crate::formats::stream::{EncoderChoice, StreamInfo};
 use crate::formats::sys::Dictionary;
-use crate::video::Colour;
+use snlm_core::Colour;
 
 /// The option by which an encoder takes closed captions.
 pub(super) const CAPTIONS: &str = "a53cc";

@@ -24,7 +24,7 @@ impl FilmGrain {
 
     /// Takes each picture before the encoder does.
     pub fn measure(&mut self, picture: &Picture) {
-        self.shots.push(&picture.meta.stats);
+        self.shots.push(&picture.meta.report);
     }
 
     pub fn add_to(&mut self, packet: &mut Packet) -> Result<()> {

@@ -6,21 +6,54 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 
-use super::messages::{ToFilter, ToWriter};
-use crate::dsp::tasks::{Receiver, Sender};
-use crate::formats::{FrameRange, Item, Picture, PictureMeta, PicturePool, ReadReport};
-use crate::video::{Colour, Frame, FrameFormat, VideoDenoiser};
+use crate::formats::{FrameRange, Item, Picture, PictureMeta, PicturePool, ReadReport, StreamInfo};
+use crossbeam_channel::{Receiver, Sender};
+use snlm_core::{Colour, Frame, FrameFormat, OutputDepth, ThreadPool, VideoDenoiser};
+
+/// What the reader hands the filter.
+pub(super) enum ToFilter {
+    Item(Item),
+    End(ReadReport),
+}
+
+/// What the filter hands the writer.
+#[expect(clippy::large_enum_variant, reason = "a box would be allocated for every frame")]
+pub(super) enum ToWriter {
+    Picture {
+        picture: Picture,
+        residual: Option<Picture>,
+    },
+    #[cfg(feature = "ffmpeg")]
+    Packet(ffmpeg_next::Packet),
+    End(ReadReport),
+}
+
+/// The depth at which pictures leave the filter.
+#[derive(Clone, Copy)]
+pub(crate) struct Depths {
+    bits: u32,
+    pub frame: OutputDepth,
+    /// `None` if what travels as alpha is only the padding of a format such as `rgb0`.
+    alpha: Option<OutputDepth>,
+}
+
+impl Depths {
+    /// For pictures that `info` describes. Alpha has the full range in any video.
+    pub fn new(bits: u32, info: &StreamInfo) -> Result<Self> {
+        let alpha = Some(OutputDepth::new(bits, true)?).filter(|_| !info.layout.is_padded());
+        Ok(Self { bits, frame: OutputDepth::new(bits, info.colourspace().full_range)?, alpha })
+    }
+}
 
 pub(super) struct FilterStage {
     /// Frames go to these in turn, by their number.
     denoisers: Vec<VideoDenoiser>,
+    thread_pool: ThreadPool,
+    depths: Option<Depths>,
     wanted: FrameRange,
-    /// What travels as alpha is only the padding of a format such as `rgb0`.
-    has_padding: bool,
-    pool: PicturePool,
     /// Present if residuals are wanted.
     residual_pool: Option<PicturePool>,
-    /// For each frame in the denoiser: its extras, and a copy of it if its residual is wanted.
+    /// For each wanted frame in the denoiser: its extras, and a copy of it if its residual is wanted.
     waiting: VecDeque<(PictureMeta, Option<Picture>)>,
     to_writer: Sender<Result<ToWriter>>,
     /// Set once the last wanted frame has left, which is mostly long before its whole context is read.
@@ -30,17 +63,17 @@ pub(super) struct FilterStage {
 impl FilterStage {
     pub fn new(
         denoisers: Vec<VideoDenoiser>,
+        thread_pool: ThreadPool,
+        depths: Option<Depths>,
         wanted: FrameRange,
-        has_padding: bool,
-        pool: PicturePool,
         residual_pool: Option<PicturePool>,
         to_writer: Sender<Result<ToWriter>>,
     ) -> Self {
         Self {
             denoisers,
             wanted,
-            has_padding,
-            pool,
+            thread_pool,
+            depths,
             residual_pool,
             waiting: VecDeque::new(),
             to_writer,
@@ -57,10 +90,10 @@ impl FilterStage {
                 Ok(ToFilter::End(read_report)) if has_enough => {
                     self.send(Ok(ToWriter::End(ReadReport { cut_off: None, ..read_report })))
                 }
-                Ok(ToFilter::Item(Item::Picture(picture))) => {
-                    self.push(picture);
-                    self.send_finished()
-                }
+                Ok(ToFilter::Item(Item::Picture(picture))) => match self.push(picture) {
+                    Ok(()) => self.send_finished(),
+                    Err(error) => self.send(Err(error)),
+                },
                 #[cfg(feature = "ffmpeg")]
                 Ok(ToFilter::Item(Item::Packet(packet))) => self.send(Ok(ToWriter::Packet(packet))),
                 Ok(ToFilter::End(read_report)) => {
@@ -75,30 +108,31 @@ impl FilterStage {
         }
     }
 
-    fn push(&mut self, Picture { frame, mut meta }: Picture) {
-        self.rescale_alpha(&mut meta.alpha, frame.format);
-        let copy = self.residual_pool.as_ref().filter(|_| self.wanted.contains(meta.number)).map(|pool| {
-            let mut copy = pool.take(frame.format);
-            copy.frame.data.copy_from_slice(&frame.data);
+    fn push(&mut self, Picture { frame, mut meta }: Picture) -> Result<()> {
+        if !self.wanted.contains(meta.number) {
+            self.denoiser_for(meta.number).push_context(frame);
+            return Ok(());
+        }
+        let format = frame.format();
+        let depths = self.depths.filter(|depths| depths.bits != format.depth());
+        let at_depth = |frame: Frame, depth| self.thread_pool.install(|| frame.at_depth(depth));
+        if let Some(depths) = depths.filter(|_| !meta.alpha.is_empty()) {
+            let grey = FrameFormat::new(format.width(), format.height(), Colour::Grey, format.depth())?;
+            let alpha = Frame::new(grey, std::mem::take(&mut meta.alpha))?;
+            meta.alpha = depths.alpha.map_or(Vec::new(), |depth| at_depth(alpha, depth).into_data());
+        }
+        let copy = self.residual_pool.as_ref().map(|pool| {
+            let mut copy = pool.take(format).frame;
+            copy.data_mut().copy_from_slice(frame.data());
             let PictureMeta { number, timestamp, duration, .. } = meta;
-            copy.meta = PictureMeta { number, timestamp, duration, ..PictureMeta::default() };
-            Picture { frame: self.denoisers[0].rescaled(copy.frame, false), ..copy }
+            Picture {
+                frame: if let Some(depths) = depths { at_depth(copy, depths.frame) } else { copy },
+                meta: PictureMeta { number, timestamp, duration, ..PictureMeta::default() },
+            }
         });
-        let is_wanted = self.wanted.contains(meta.number);
-        self.denoiser_for(meta.number).push_as(frame, is_wanted);
+        self.denoiser_for(meta.number).push(frame);
         self.waiting.push_back((meta, copy));
-    }
-
-    /// Brings the alpha of a frame of this `format` to the depth at which the frame will leave.
-    fn rescale_alpha(&self, alpha: &mut Vec<u8>, format: FrameFormat) {
-        if alpha.is_empty() || !self.denoisers[0].changes_depth_of(format) {
-            return;
-        }
-        let plane =
-            Frame { format: FrameFormat { colour: Colour::Grey, ..format }, data: std::mem::take(alpha) };
-        if !self.has_padding {
-            *alpha = self.denoisers[0].rescaled(plane, true).data;
-        }
+        Ok(())
     }
 
     fn denoiser_for(&mut self, number: u64) -> &mut VideoDenoiser {
@@ -108,19 +142,17 @@ impl FilterStage {
 
     fn send_finished(&mut self) -> bool {
         while let Some(number) = self.waiting.front().map(|(meta, _)| meta.number)
-            && let Some((frame, stats)) = self.denoiser_for(number).pull_with_stats()
+            && let Some((frame, report)) = self.denoiser_for(number).pull_with_report()
             && let Some((meta, mut residual)) = self.waiting.pop_front()
         {
             if let Some(original) = &mut residual {
                 subtract(&mut original.frame, &frame);
             }
-            let picture = Picture { frame, meta: PictureMeta { stats: stats.into(), ..meta } };
+            let picture = Picture { frame, meta: PictureMeta { report: report.into(), ..meta } };
             if self.wanted.end.is_some_and(|end| picture.meta.number + 1 >= end) {
                 self.has_enough.store(true, Ordering::Relaxed);
             }
-            if !self.wanted.contains(picture.meta.number) {
-                self.pool.put(picture);
-            } else if !self.send(Ok(ToWriter::Picture { picture, residual })) {
+            if !self.send(Ok(ToWriter::Picture { picture, residual })) {
                 return false;
             }
         }
@@ -134,14 +166,16 @@ impl FilterStage {
 
 /// Turns `original` into what the filter removed from it, around mid-grey.
 fn subtract(original: &mut Frame, denoised: &Frame) {
-    let middle = 1 << (original.format.depth - 1);
+    let middle = 1 << (original.format().depth() - 1);
     let removed = |before: i32, after: i32| (before - after + middle).clamp(0, 2 * middle - 1);
-    if original.format.sample_bytes() == 1 {
-        for (before, &after) in original.data.iter_mut().zip(&denoised.data) {
+    if original.format().sample_bytes() == 1 {
+        for (before, &after) in original.data_mut().iter_mut().zip(denoised.data()) {
             *before = removed((*before).into(), after.into()) as u8;
         }
     } else {
-        for (before, &after) in original.data.as_chunks_mut().0.iter_mut().zip(denoised.data.as_chunks().0) {
+        for (before, &after) in
+            original.data_mut().as_chunks_mut().0.iter_mut().zip(denoised.data().as_chunks().0)
+        {
             let sample = removed(u16::from_le_bytes(*before).into(), u16::from_le_bytes(after).into());
             *before = (sample as u16).to_le_bytes();
         }

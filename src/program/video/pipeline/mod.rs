@@ -5,7 +5,7 @@
 //! blocked on a silent pipe.
 
 mod filter_stage;
-mod messages;
 mod threads;
 
+pub(crate) use filter_stage::Depths;
 pub(crate) use threads::Pipeline;

@@ -5,13 +5,11 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use crossbeam_channel::RecvTimeoutError;
+use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 
-use super::filter_stage::FilterStage;
-use super::messages::{ToFilter, ToWriter};
-use crate::dsp::tasks::{Sender, bounded, detached};
+use super::filter_stage::{Depths, FilterStage, ToFilter, ToWriter};
 use crate::formats::{FrameRange, Item, Picture, PicturePool, ReadReport, Sink, Source};
-use crate::video::VideoDenoiser;
+use snlm_core::{ThreadPool, VideoDenoiser};
 
 /// Enough to ride out a slow frame; each costs a frame of memory.
 const QUEUE_LENGTH: usize = 2;
@@ -24,6 +22,10 @@ pub(crate) struct Pipeline<'a> {
     pub read_failure: String,
     /// One for each of the source's channels.
     pub denoisers: Vec<VideoDenoiser>,
+    /// That of the denoisers.
+    pub thread_pool: ThreadPool,
+    /// The depth that they write, if it was chosen.
+    pub depths: Option<Depths>,
     /// The frames to write; `None` is all of them.
     pub frames: Option<FrameRange>,
     pub sink: &'a mut dyn Sink,
@@ -33,7 +35,16 @@ pub(crate) struct Pipeline<'a> {
 impl Pipeline<'_> {
     /// Runs to the end of the input, calling `written` after each picture.
     pub fn run(self, mut written: impl FnMut(&Picture)) -> Result<ReadReport> {
-        let Self { mut source, read_failure, denoisers, frames, sink, mut residual_sink } = self;
+        let Self {
+            mut source,
+            read_failure,
+            denoisers,
+            thread_pool,
+            depths,
+            frames,
+            sink,
+            mut residual_sink,
+        } = self;
         let (pool, residual_pool) = (PicturePool::default(), PicturePool::default());
         let context: usize = denoisers.iter().map(|denoiser| denoiser.context(source.info().format)).sum();
         let needed = frames.map(|frames| frames.widened(context as u64));
@@ -43,16 +54,16 @@ impl Pipeline<'_> {
         let (to_writer, from_filter) = bounded(queue_length);
 
         let residuals = residual_sink.is_some().then(|| residual_pool.clone());
-        let (wanted, has_padding) = (frames.unwrap_or_default(), source.info().layout.is_padded());
-        let stage = FilterStage::new(denoisers, wanted, has_padding, pool.clone(), residuals, to_writer);
+        let wanted = frames.unwrap_or_default();
+        let stage = FilterStage::new(denoisers, thread_pool, depths, wanted, residuals, to_writer);
         let (reader_pool, has_enough) = (pool.clone(), stage.has_enough.clone());
-        thread::Builder::new().name("reader".into()).spawn(detached(move || {
+        thread::Builder::new().name("reader".into()).spawn(move || {
             let read_report =
                 read(&mut *source, needed, &has_enough, &reader_pool, &to_filter).context(read_failure);
             // Fails only if the writer has stopped, for a reason of its own.
             let _ = to_filter.send(read_report.map(ToFilter::End));
-        }))?;
-        thread::Builder::new().name("filter".into()).spawn(detached(move || stage.run(from_reader)))?;
+        })?;
+        thread::Builder::new().name("filter".into()).spawn(move || stage.run(from_reader))?;
 
         loop {
             let filtered = match from_filter.recv_timeout(IDLE_CHECK) {
