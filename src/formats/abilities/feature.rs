@@ -4,6 +4,8 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Feature {
     Rotation,
+    /// Edges that the container tells players to hide. FFmpeg reads and writes them from 7.1 on.
+    Crop,
     PixelAspect,
     FieldOrder,
     Range,

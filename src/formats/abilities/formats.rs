@@ -69,7 +69,7 @@ pub(super) static ALL: [FormatAbilities; 21] = [
         advised_as: Some("mkv"),
         features: &[
             PixelAspect, MATROSKA_ROTATION, FieldOrder, Range, Matrix, Gamut, Spherical, Stereo, AlphaBesideVideo,
-            Chapters, Attachments,
+            Chapters, Attachments, Crop,
         ],
         video_encoders: MATROSKA_ENCODERS,
         sound_encoders: &["flac", "wavpack", "aac"],
@@ -82,7 +82,7 @@ pub(super) static ALL: [FormatAbilities; 21] = [
         advised_as: Some("mp4"),
         features: &[
             PixelAspect, Rotation, Range, Matrix, Gamut, Profile, Spherical, Stereo, Chapters, CoverArt, Telemetry,
-            EditList,
+            EditList, Crop,
         ],
         video_encoders: &["libx264", "libx264rgb", "libx265", "libvpx-vp9", "mpeg4"],
         sound_encoders: &["alac", "aac"],
@@ -98,7 +98,7 @@ pub(super) static ALL: [FormatAbilities; 21] = [
     FormatAbilities {
         names: &["mov"],
         advised_as: Some("mov"),
-        features: &[PixelAspect, Rotation, FieldOrder, Matrix, Gamut, Profile, Chapters, Telemetry, EditList],
+        features: &[PixelAspect, Rotation, FieldOrder, Matrix, Gamut, Profile, Chapters, Telemetry, EditList, Crop],
         video_encoders: &["libx264", "libx264rgb", "libx265", "prores_ks", "png"],
         sound_encoders: &["alac", "pcm_s24le", "pcm_f32le", "aac"],
         text_encoder: Some("mov_text"),
@@ -108,7 +108,7 @@ pub(super) static ALL: [FormatAbilities; 21] = [
     },
     FormatAbilities {
         names: &["webm"],
-        features: &[PixelAspect, MATROSKA_ROTATION, Range, Matrix, Gamut, Spherical, Stereo, AlphaBesideVideo, Chapters],
+        features: &[PixelAspect, MATROSKA_ROTATION, Range, Matrix, Gamut, Spherical, Stereo, AlphaBesideVideo, Chapters, Crop],
         video_encoders: &["libvpx-vp9", "libsvtav1", "libaom-av1"],
         sound_encoders: &["libopus", "libvorbis"],
         text_encoder: Some("webvtt"),

@@ -7,7 +7,9 @@ pub(crate) enum EndSign {
     ShortPacket,
     /// The index lists every packet with its true size.
     Index,
+    MatroskaSegment,
     RiffChunks,
+    FlvTags,
     TransportPackets,
     ProgramPackets,
     NutStartCodes,
@@ -54,8 +56,9 @@ const INPUT: InputAbilities = InputAbilities {
 
 const BROADCAST: InputAbilities = InputAbilities { has_broadcast_clock: true, ..INPUT };
 
-static ALL: [InputAbilities; 14] = [
+static ALL: [InputAbilities; 15] = [
     InputAbilities { names: &["mov"], needs_seeking: true, end_sign: EndSign::Index, ..INPUT },
+    InputAbilities { names: &["matroska"], end_sign: EndSign::MatroskaSegment, ..INPUT },
     InputAbilities { names: &["avi"], guesses_times: true, end_sign: EndSign::RiffChunks, ..INPUT },
     InputAbilities {
         names: &["mpegts"],
@@ -70,7 +73,12 @@ static ALL: [InputAbilities; 14] = [
         navigation_codec: Some("dvd_nav_packet"),
         ..BROADCAST
     },
-    InputAbilities { names: &["flv", "live_flv"], has_late_streams: true, ..BROADCAST },
+    InputAbilities {
+        names: &["flv", "live_flv"],
+        has_late_streams: true,
+        end_sign: EndSign::FlvTags,
+        ..BROADCAST
+    },
     InputAbilities { names: &["wtv", "dhav"], ..BROADCAST },
     InputAbilities { names: &["hls", "dash"], is_playlist: true, end_sign: EndSign::None, ..BROADCAST },
     InputAbilities { names: &["concat"], is_playlist: true, end_sign: EndSign::None, ..INPUT },

@@ -47,6 +47,7 @@ pub(super) fn features(track: &Track, first: &RawFrame) -> Vec<Feature> {
         (Feature::DynamicHdr("Dolby Vision"), has(SideKind::DolbyVision)),
         (Feature::DynamicHdr("HDR10+"), has(SideKind::Hdr10Plus)),
         (Feature::DynamicHdr("HDR Vivid"), has(SideKind::HdrVivid)),
+        (Feature::Crop, track.side(SideKind::Crop).is_some_and(|edges| edges.iter().any(|&byte| byte != 0))),
         (Feature::Spherical, has(SideKind::Spherical)),
         // The first of its arrangements is plain 2D.
         (Feature::Stereo, integers(track, SideKind::Stereo).is_some_and(|[arrangement]| arrangement != 0)),

@@ -44,6 +44,7 @@ fn features_of(info: &StreamInfo) -> Vec<Feature> {
 fn description(feature: Feature) -> String {
     match feature {
         Feature::Rotation => "the rotation, so it shows the picture as stored",
+        Feature::Crop => "the crop, so it shows the edges that were hidden",
         Feature::PixelAspect => "the pixel aspect, so the picture looks stretched",
         Feature::FieldOrder => "the field order, so players may not deinterlace it",
         Feature::Range => "the full range, so players will clip its shadows and highlights",

@@ -203,7 +203,7 @@ impl Demuxer {
     pub fn read(&mut self) -> Result<ReadOutcome> {
         let mut packet = Packet::empty();
         // SAFETY: the packet is empty.
-        let code = unsafe { ffi::av_read_frame(self.context, packet.as_mut_ptr()) };
+        let code = log::while_demuxing(|| unsafe { ffi::av_read_frame(self.context, packet.as_mut_ptr()) });
         self.note_log();
         if code >= 0 {
             check(code)?;

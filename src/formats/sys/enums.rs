@@ -59,6 +59,8 @@ unsafe extern "C" {
         kind: c_int,
     ) -> c_int;
 
+    pub fn av_channel_layout_index_from_channel(layout: *const ffi::AVChannelLayout, channel: c_int)
+    -> c_int;
     pub safe fn av_get_bytes_per_sample(format: c_int) -> c_int;
     pub safe fn av_get_sample_fmt_name(format: c_int) -> *const c_char;
     pub safe fn av_audio_fifo_alloc(format: c_int, channels: c_int, samples: c_int) -> *mut ffi::AVAudioFifo;

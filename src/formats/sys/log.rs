@@ -20,6 +20,7 @@ type Categoriser<T> = unsafe extern "C" fn(*mut c_void) -> T;
 const IGNORED_PARAMETER: [&str; 3] = ["Error parsing option", "Unknown option", "Invalid value for"];
 /// Logged as an error at the start of every open GOP that is decoded without the one before it.
 const HARMLESS: &str = "mmco: unref short failure";
+/// The only sign of a cut in a Matroska file that was streamed, and so states no size.
 const PREMATURE_END: &str = "File ended prematurely";
 /// Follows every short read, whose own flag a parser drops.
 const CORRUPT_PACKET: &str = "Packet corrupt";
@@ -35,6 +36,7 @@ thread_local! {
     static IGNORED: Cell<Option<String>> = const { Cell::new(None) };
     static CORRUPT: Cell<bool> = const { Cell::new(false) };
     static DEMUXING_ERROR: Cell<bool> = const { Cell::new(false) };
+    static IS_DEMUXING: Cell<bool> = const { Cell::new(false) };
     static ENDED_EARLY: Cell<bool> = const { Cell::new(false) };
     static MISSING: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
 }
@@ -42,6 +44,14 @@ thread_local! {
 pub fn listen() {
     // SAFETY: the callback may be called from any thread.
     unsafe { ffi::av_log_set_callback(Some(record)) };
+}
+
+/// Runs a call into a demuxer. Its parsers log as if they were decoders, even of a packet that we then drop.
+pub(super) fn while_demuxing<T>(call: impl FnOnce() -> T) -> T {
+    IS_DEMUXING.set(true);
+    let result = call();
+    IS_DEMUXING.set(false);
+    result
 }
 
 /// The errors that decoders have logged so far, on any thread.
@@ -114,7 +124,7 @@ unsafe extern "C" fn record(context: *mut c_void, level: c_int, format: *const c
         MISSING.with_borrow_mut(|missing| missing.extend(number));
     } else if level <= ffi::AV_LOG_ERROR && !line.is_empty() && line != HARMLESS {
         match category {
-            Some(DECODER) => _ = DECODING_ERRORS.fetch_add(1, Ordering::Relaxed),
+            Some(DECODER) if !IS_DEMUXING.get() => _ = DECODING_ERRORS.fetch_add(1, Ordering::Relaxed),
             Some(DEMUXER) => DEMUXING_ERROR.set(true),
             _ => {}
         }

@@ -23,8 +23,8 @@ pub struct Resampler {
     speakers: Speakers,
     rate: c_int,
     frame_samples: c_int,
-    /// Format, rate and speakers that `context` is set up for.
-    input: Option<(c_int, c_int, Speakers)>,
+    /// Format, rate and speakers that `context` is set up for, and the order of the channels, which it points to.
+    input: Option<(c_int, c_int, Speakers, Vec<c_int>)>,
     /// Set once a frame had more channels than the encoder, so that they had to be mixed.
     pub has_mixed: bool,
 }
@@ -77,12 +77,20 @@ impl Resampler {
                 stated if stated.count() == self.speakers.count() => self.speakers.placed(),
                 stated => stated.placed(),
             };
+            let input = (fields.format, fields.sample_rate, speakers, Speakers::order(&fields.ch_layout));
             speakers.write(&mut fields.ch_layout)?;
             self.has_mixed |= speakers.count() > self.speakers.count();
-            let input = Some((fields.format, fields.sample_rate, speakers));
-            if std::mem::replace(&mut self.input, input) != input {
-                // SAFETY: the context is valid, and once closed sets itself up anew.
-                unsafe { ffi::swr_close(self.context) };
+            if self.input.as_ref() != Some(&input) {
+                let order = &self.input.insert(input).3;
+                // SAFETY: the context is valid, and once closed sets itself up anew. The order has an entry
+                // for each channel, and lives until the next is set.
+                check(unsafe {
+                    ffi::swr_close(self.context);
+                    ffi::swr_set_channel_mapping(
+                        self.context,
+                        if order.is_sorted() { ptr::null() } else { order.as_ptr() },
+                    )
+                })?;
             }
             source = frame.0;
         } else if self.input.is_none() {

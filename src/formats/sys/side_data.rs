@@ -14,6 +14,7 @@ pub enum SideKind {
     Stereo,
     Spherical,
     DisplayMatrix,
+    Crop,
     Profile,
     MasteringDisplay,
     LightLevels,
@@ -39,7 +40,9 @@ const IN_FRAMES: [(SideKind, InFrame); 12] = [
     (SideKind::DolbyVision, InFrame::AV_FRAME_DATA_DOVI_METADATA),
 ];
 
-const IN_STREAMS: [(SideKind, InStream); 9] = [
+const IN_STREAMS: &[(SideKind, InStream)] = &[
+    #[cfg(ffmpeg_7_1)]
+    (SideKind::Crop, InStream::AV_PKT_DATA_FRAME_CROPPING),
     (SideKind::Stereo, InStream::AV_PKT_DATA_STEREO3D),
     (SideKind::Spherical, InStream::AV_PKT_DATA_SPHERICAL),
     (SideKind::DisplayMatrix, InStream::AV_PKT_DATA_DISPLAYMATRIX),

@@ -125,7 +125,7 @@ fn a_change_of_aspect_or_interlacing_is_named() {
     let plain = clip("-aspect 4:3");
     for (options, words) in [
         ("-aspect 16:9", "pixel aspect changes from 1/1 to 4/3"),
-        ("-flags +ildct -top 1", "to top field first"),
+        ("-flags +ildct -vf setfield=tff", "to top field first"),
     ] {
         folder.write("in.m2v", [plain.clone(), clip(options)].concat());
         let warnings = folder.warnings("in.m2v out.mkv --sigma 2");

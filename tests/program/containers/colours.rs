@@ -32,7 +32,11 @@ fn shown(folder: &Folder, name: &str) -> (Vec<[u8; 3]>, usize) {
     } else {
         ""
     };
-    let scale = format!("scale=flags=accurate_rnd+full_chroma_int:in_color_matrix={matrix}{range}");
+    // FFmpeg 7.1 would apply a matrix even to RGB.
+    let scale = match text("pix_fmt").starts_with("gbr") {
+        true => "setparams=colorspace=gbr".into(),
+        false => format!("scale=flags=accurate_rnd+full_chroma_int:in_color_matrix={matrix}{range}"),
+    };
     let samples = folder.samples(name, &format!("-frames:v 1 -vf {scale} -pix_fmt rgb24"));
     (samples.as_chunks().0.into(), width)
 }
@@ -44,7 +48,7 @@ fn assert_same_colours(bars: &[[u8; 3]], size: (usize, usize), inputs: &[(&str, 
     write_bars(&folder, bars, size);
     for (input, options) in inputs {
         folder.ffmpeg(&format!("-i bars.ppm -sws_flags accurate_rnd {options} {input}"));
-        for output in outputs {
+        for output in folder.writable(input, outputs) {
             folder.run(&format!("{input} {output} --sigma 0 -y")).succeeds();
             let (pixels, width) = shown(&folder, output.split(' ').next().unwrap());
             let middles = (0..bars.len()).map(|bar| 8 * width + (2 * bar + 1) * width / (2 * bars.len()));
@@ -155,7 +159,7 @@ fn the_fields_of_interlaced_420_keep_their_own_chroma() {
     // The rows of chroma alternate between the fields, like those of luma.
     let fields = "geq=lum=128:cb='if(mod(Y,2),200,60)':cr=128";
     folder.ffmpeg(&format!(
-        "-f lavfi -i \"color=s=64x64:d=0.04,format=yuv420p,{fields}\" -field_order tt in.y4m"
+        "-f lavfi -i \"color=s=64x64:d=0.04,format=yuv420p,{fields},setfield=tff\" -field_order tt in.y4m"
     ));
     folder.run("in.y4m out.mov --codec prores --sigma 0").succeeds();
     let planes = folder.samples("out.mov", "-pix_fmt yuv422p");

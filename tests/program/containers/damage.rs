@@ -33,11 +33,15 @@ fn a_cut_off_file_gives_its_whole_frames_and_status_1() {
 fn every_format_tells_a_cut_from_its_end() {
     let folder = Folder::new();
     let mut wrong = Vec::new();
-    for ending in ["mp4", "mkv", "avi", "ts", "m2ts", "flv", "mpg", "vob", "nut", "wmv", "ogv", "gif"] {
+    let endings = ["mp4", "mkv", "avi", "ts", "m2ts", "flv", "mpg", "vob", "nut", "wmv", "ogv", "gif"];
+    // Streamed Matroska states no size, so only FFmpeg's log tells of its cut.
+    let cases =
+        endings.map(|ending| (ending, "")).into_iter().chain([("mkv", "-live 1"), ("flv", "-c:v libx264")]);
+    for (ending, options) in cases {
         for sound in ["", TONE].into_iter().take(if ending == "gif" { 1 } else { 2 }) {
             let (name, rate) = (format!("in.{ending}"), if ending == "flv" { 44100 } else { 48000 });
             folder.ffmpeg(&format!(
-                "{} {sound} -ar {rate} -q:v 3 -movflags faststart {name}",
+                "{} {sound} -ar {rate} -q:v 3 -movflags faststart -page_duration 40000 {options} {name}",
                 pictures("96x64", 24)
             ));
             let (file, whole) = (folder.read(&name), folder.samples(&name, ""));
@@ -62,7 +66,7 @@ fn every_format_tells_a_cut_from_its_end() {
                         frames.chunks(size).all(|frame| whole.chunks(size).any(|known| known == frame));
                     if !is_right || !are_whole || outcome.stderr.contains("damaged") {
                         wrong.push(format!(
-                            "{state} {name} as {input} {sound}: {} of {} bytes, {}",
+                            "{state} {name} {options} as {input} {sound}: {} of {} bytes, {}",
                             frames.len(),
                             whole.len(),
                             outcome.stderr
@@ -73,6 +77,18 @@ fn every_format_tells_a_cut_from_its_end() {
         }
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+#[test]
+fn matroska_that_is_cut_between_two_clusters_is_told_by_its_stated_size() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{CLIP} -g 4 -bf 0 -cluster_time_limit 100 in.mkv"));
+    let file = folder.read("in.mkv");
+    let cut = &file[..file.windows(4).rposition(|name| name == [0x1f, 0x43, 0xb6, 0x75]).unwrap()];
+    folder.write("in.mkv", cut);
+    for input in ["in.mkv", "-"] {
+        folder.pipe(&format!("{input} out.yuv -y --sigma 0"), cut).fails(1, &["cut off"]);
+    }
 }
 
 #[test]

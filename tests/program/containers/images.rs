@@ -58,10 +58,10 @@ fn profile_and_orientation_pass_between_all_formats_that_hold_them() {
     let mut image = parts(&folder, "in.jpg");
     image.set_exif(Some(QUARTER_TURN.into()));
     folder.write("in.jpg", image.encoder().bytes());
-    let endings = ["jpg", "png", "tif", "webp"];
-    for from in endings {
+    let endings = folder.writable("in.jpg", &["jpg", "png", "tif", "webp"]);
+    for from in &endings {
         folder.run(&format!("in.jpg from.{from} --sigma 0")).succeeds();
-        for to in endings {
+        for to in &endings {
             let warnings = folder.warnings(&format!("from.{from} out.{to} --sigma 0"));
             assert!(!warnings.contains("profile") && !warnings.contains("rotation"), "{warnings}");
             assert_eq!(

@@ -34,6 +34,15 @@ const SUBTITLES: &str =
     "1\n00:00:00,080 --> 00:00:00,200\nGr\u{fc}\u{df}e\n\n2\n00:00:00,320 --> 00:00:00,400\nagain\n";
 
 impl Folder {
+    /// Those of the `outputs` that this FFmpeg can write. Not every build has WebP, and the program must then say so.
+    fn writable<'a>(&self, input: &str, outputs: &[&'a str]) -> Vec<&'a str> {
+        let has_webp = String::from_utf8_lossy(&self.ffmpeg("-encoders")).contains("libwebp");
+        if !has_webp {
+            self.run(&format!("{input} out.webp -y")).fails(1, &["out.webp", "no encoder"]);
+        }
+        outputs.iter().copied().filter(|output| has_webp || !output.ends_with("webp")).collect()
+    }
+
     /// `arguments` are read by bash. Gives stdout.
     #[track_caller]
     fn ffmpeg(&self, arguments: &str) -> Vec<u8> {

@@ -143,9 +143,13 @@ fn colour_aspect_and_field_order_are_kept() {
         "field_order",
     ];
     let tags = "-color_range pc -colorspace bt470bg -color_primaries bt470bg -color_trc smpte170m -chroma_sample_location topleft";
+    // Later FFmpegs take these from the frames.
+    let stated = "setparams=color_primaries=bt470bg:color_trc=smpte170m -x264-params chromaloc=2";
     let look = |name| keys.map(|key| folder.streams(name)[0][key].clone());
     for (order, name) in [("bff", "in.mkv"), ("tff", "in.mp4")] {
-        folder.ffmpeg(&format!("{CLIP} -vf setsar=16/11,setfield={order} -flags +ildct {tags} {name}"));
+        folder.ffmpeg(&format!(
+            "{CLIP} -vf setsar=16/11,setfield={order},{stated} -flags +ildct {tags} {name}"
+        ));
         let (output, expected) = (name.replace("in", "out"), look(name));
         folder.run(&format!("{name} {output}")).succeeds();
         let found = folder.streams(&output).remove(0);
@@ -192,11 +196,43 @@ fn rotation_is_kept_or_its_loss_is_announced_and_previews_stand_upright() {
     );
 }
 
+/// Earlier FFmpegs do not read a container's crop.
+#[cfg(ffmpeg_7_1)]
+#[test]
+fn a_crop_is_kept_or_its_loss_is_named() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{CLIP} -vf setsar=1 in.mov"));
+    // The box with the pixel aspect gives way to a clean aperture of 80x48, in the middle.
+    let mut file = folder.read("in.mov");
+    let start_of = |file: &[u8], name: &[u8]| file.windows(4).rposition(|found| found == name).unwrap() - 4;
+    let aspect = start_of(&file, b"pasp");
+    let aperture = [40, u32::from_be_bytes(*b"clap"), 80, 1, 48, 1, 0, 1, 0, 1].map(u32::to_be_bytes);
+    file.splice(aspect..aspect + 16, aperture.concat());
+    let mut start = start_of(&file, b"moov");
+    for name in [b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"avc1"] {
+        start += file[start..].windows(4).position(|found| found == name).unwrap() - 4;
+        let size = u32::from_be_bytes(*file[start..].first_chunk().unwrap());
+        file[start..start + 4].copy_from_slice(&(size + 24).to_be_bytes());
+    }
+    folder.write("in.mov", file);
+    for output in ["out.mov", "out.mp4", "out.mkv", "out.webm", "out.ts", "out.y4m"] {
+        let warnings = folder.warnings(&format!("in.mov {output} --sigma 0"));
+        let is_cropped = folder.samples(output, "-pix_fmt gray").len() == 12 * 80 * 48;
+        let is_named = ["out.ts", "out.y4m"].contains(&output);
+        assert_eq!(
+            (is_cropped, warnings.contains("the crop")),
+            (!is_named, is_named),
+            "{output}: {warnings}"
+        );
+    }
+}
+
 #[test]
 fn hdr10_levels_are_kept_and_dynamic_metadata_is_announced() {
     let folder = Folder::new();
     let levels = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):max-cll=1000,400";
-    let tags = "-pix_fmt yuv420p10le -colorspace bt2020nc -color_primaries bt2020 -color_trc smpte2084";
+    let tags =
+        "-pix_fmt yuv420p10le -colorspace bt2020nc -vf setparams=color_primaries=bt2020:color_trc=smpte2084";
     folder.ffmpeg(&format!("{CLIP} -frames:v 2 {tags} -c:v libx265 -x265-params '{levels}' in.mp4"));
     let value = |text: &Value| {
         text.as_str()

@@ -29,12 +29,15 @@ fn a_range_gives_exactly_the_samples_of_a_blind_whole_run() {
         folder.ffmpeg(&format!("{} -pix_fmt yuv420p {options} {name}", pictures("48x32", 220)));
         folder.run(&format!("{name} whole.yuv -y")).succeeds();
         let whole = folder.read("whole.yuv");
+        // FFmpeg 7.1 writes an edit list that hides the last of these uneven frames.
+        let count = folder.times(name, "v").len();
+        assert!(count >= 219 && whole.len() == count * 48 * 48, "{name}");
         assert_eq!(
             folder.run(&format!("plan {name} --segments 2")).succeeds().json()[1],
-            "110:220",
+            format!("{}:{count}", count / 2),
             "{name}"
         );
-        for (start, end) in [(0, 3), (107, 110), (118, 121), (215, 220)] {
+        for (start, end) in [(0, 3), (107, 110), (118, 121), (215, count)] {
             let messages =
                 folder.run(&format!("{name} part.yuv -y --frames {start}:{end}")).succeeds().stderr;
             assert!(!messages.contains("damaged"), "{name}: {messages}");

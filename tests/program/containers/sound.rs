@@ -65,6 +65,37 @@ fn converted_sound_keeps_each_channel_apart_and_unclipped() {
     }
 }
 
+/// Earlier FFmpegs do not read such layouts.
+#[cfg(ffmpeg_7_0)]
+#[test]
+fn channels_in_an_unusual_order_keep_their_speakers_and_ambisonics_are_not_relabelled_silently() {
+    let folder = Folder::new();
+    let source = |layout| {
+        format!("{CLIP} -f lavfi -i 'aevalsrc=0|0.9*sin(500*t)|0|0:c={layout}:s=48000:d=0.48' -c:a pcm_s16le")
+    };
+    folder.ffmpeg(&format!("{} in.mov", source("FL+FC+FR+BC")));
+    assert!(folder.streams("in.mov")[1]["channel_layout"].as_str().unwrap().contains("FL+FC+FR+BC"));
+    assert!(!folder.warnings("in.mov out.ts --sigma 0").contains("speakers"));
+    assert_eq!(folder.streams("out.ts")[1]["channel_layout"], "4.0");
+    let bytes = folder.ffmpeg("-i out.ts -f f32le -");
+    let samples = bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes));
+    let is_loud =
+        [0, 1, 2, 3].map(|channel| samples.clone().skip(channel).step_by(4).any(|value| value > 0.5));
+    assert_eq!(is_loud, [false, false, true, false]);
+
+    // Google's box for first-order ambisonics takes the place of the layout's.
+    let mut file = folder.read("in.mov");
+    let name = file.windows(4).rposition(|name| name == b"chan").unwrap();
+    let order = [1u32.to_be_bytes(), [0, 0, 0, 0]].concat();
+    let channels = [4u32, 0, 1, 2, 3].map(u32::to_be_bytes).concat();
+    let ambisonic = [b"SA3D\0\0", &order[..6], &channels].concat();
+    file[name..][..ambisonic.len()].copy_from_slice(&ambisonic);
+    folder.write("in.mov", file);
+    assert_eq!(folder.streams("in.mov")[1]["channel_layout"], "ambisonic 1");
+    assert!(folder.warnings("in.mov out.webm --sigma 0").contains("without the layout of its speakers"));
+    assert_ne!(folder.streams("out.webm")[1]["channel_layout"], "quad");
+}
+
 #[test]
 fn sound_beyond_full_scale_is_not_clipped() {
     let folder = Folder::new();

@@ -68,7 +68,7 @@ fn a_stack_comes_back_with_every_page_and_tag() {
     }
     folder.run("in.tif out.mkv --sigma 0").succeeds();
     let bytes: Vec<_> = pages.concat().into_iter().flat_map(u16::to_le_bytes).collect();
-    assert!(folder.samples("out.mkv", "-pix_fmt gray16le") == bytes);
+    assert!(folder.ffmpeg("-noautorotate -i out.mkv -pix_fmt gray16le -f rawvideo -") == bytes);
     folder.pipe("- piped.tif --sigma 0", &folder.read("in.tif")).succeeds();
     assert!(pages_of(&folder, "piped.tif") == pages);
 

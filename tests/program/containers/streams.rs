@@ -204,12 +204,14 @@ fn marks_for_3d_and_360_are_kept_or_their_loss_is_named() {
     let id = 0xffcc8263_f855_4a93_8814_587a02521fdd_u128.to_be_bytes();
     file.splice(end..end, [&size.to_be_bytes()[..], b"uuid", &id, xml.as_bytes()].concat());
     folder.write("sphere.mp4", file);
-    for (input, mark, word) in
-        [("stereo.mkv", "Stereo 3D", "(3D)"), ("sphere.mp4", "Spherical Mapping", "360")]
+    for (input, mark, googles_box, word) in
+        [("stereo.mkv", "side by side", b"st3d", "(3D)"), ("sphere.mp4", "Spherical Mapping", b"sv3d", "360")]
     {
         for output in ["out.mp4", "out.mkv", "out.mov", "out.avi"] {
             let warnings = folder.warnings(&format!("{input} {output}"));
-            let is_kept = folder.streams(output)[0].to_string().contains(mark);
+            // From 7.1 on, FFmpeg adds Apple's boxes too. They say less, and its reader prefers them.
+            let is_kept = folder.read(output).windows(4).any(|name| name == googles_box)
+                || output == "out.mkv" && folder.streams(output)[0].to_string().contains(mark);
             assert_eq!(
                 (is_kept, warnings.contains(word)),
                 (["out.mp4", "out.mkv"].contains(&output), !is_kept),

@@ -26,6 +26,10 @@ pub(super) fn is_cut_off(sign: EndSign, demuxer: &Demuxer, bytes: &InputBytes, l
         EndSign::None => false,
         EndSign::ShortPacket => ends_in_packet,
         EndSign::Index => ends_in_packet || demuxer.index_overshoots(),
+        EndSign::MatroskaSegment => {
+            ends_in_packet || (demuxer.has_hit_end() && matroska_overshoots(bytes) == Some(true))
+        }
+        EndSign::FlvTags => ends_in_packet || ends_in_flv_tag(bytes),
         EndSign::RiffChunks => ends_in_packet || riff_overshoots(bytes),
         EndSign::TransportPackets => last.is_corrupt || ends_in_transport_packet(demuxer, bytes, last),
         EndSign::ProgramPackets => ends_in_program_packet(&bytes.tail()),
@@ -58,6 +62,19 @@ fn remainder(bytes: &InputBytes, start: u64, size: u64) -> Vec<u8> {
     bytes.read(bytes.length() - count, count as usize)
 }
 
+/// The EBML header is followed by the segment. Each starts with four bytes of name, and then its size in
+/// a number whose leading zeros count its further bytes. `None` for a size of all ones, which means unknown.
+fn matroska_overshoots(bytes: &InputBytes) -> Option<bool> {
+    let end_of = |start: u64| {
+        let word = u64::from_be_bytes(bytes.array(start + 4)?);
+        let length = Some(word.leading_zeros() + 1).filter(|&length| length <= 8)?;
+        let unknown = (1 << (7 * length)) - 1;
+        let size = word >> (64 - 8 * length) & unknown;
+        (size != unknown).then_some(start + 4 + u64::from(length) + size)
+    };
+    Some(end_of(end_of(0)?)? > bytes.length())
+}
+
 /// An AVI is one RIFF chunk, or one for each gigabyte. One written to a pipe states no sizes.
 fn riff_overshoots(bytes: &InputBytes) -> bool {
     let mut end = 0;
@@ -68,6 +85,31 @@ fn riff_overshoots(bytes: &InputBytes) -> bool {
         }
     }
     end > bytes.length()
+}
+
+/// A tag's header states the size of its data, and the size of both follows the tag.
+fn ends_in_flv_tag(bytes: &InputBytes) -> bool {
+    const FIRST_TAG: u64 = 13;
+    const HEADER: u64 = 11;
+    const LARGEST_DATA: u64 = 0xff_ffff;
+    let number = |place: u64| bytes.array(place).map(|number| u64::from(u32::from_be_bytes(number)));
+    let size_of_tag = |start: u64| number(start).map(|word| HEADER + (word & LARGEST_DATA));
+    let may_end_at = |end: u64| {
+        let size =
+            number(end.checked_sub(4)?).filter(|size| (HEADER..=HEADER + LARGEST_DATA).contains(size))?;
+        // Only the ends of a pipe can be looked at.
+        size_of_tag((end - 4).checked_sub(size)?).is_none_or(|stated| stated == size).then_some(())
+    };
+    // Some writers get the second size wrong throughout.
+    let repeats_sizes = size_of_tag(FIRST_TAG).is_some_and(|size| number(FIRST_TAG + size) == Some(size));
+    repeats_sizes && possible_ends(bytes).all(|end| may_end_at(end).is_none())
+}
+
+/// Where the content ends, if its last four bytes may themselves end in zeros.
+fn possible_ends(bytes: &InputBytes) -> impl Iterator<Item = u64> {
+    let tail = bytes.tail();
+    let unpadded_length = bytes.length() - (tail.len() - unpadded(&tail).len()) as u64;
+    unpadded_length..=unpadded_length + 4
 }
 
 fn ends_in_transport_packet(demuxer: &Demuxer, bytes: &InputBytes, last: LastPacket) -> bool {
@@ -107,14 +149,11 @@ fn ends_in_program_packet(tail: &[u8]) -> bool {
 /// The index ends with its own length, and a checksum.
 fn ends_with_nut_index(bytes: &InputBytes) -> bool {
     const START_CODE: [u8; 8] = *b"NX\xdd\x67\x2f\x23\xe6\x4e";
-    let tail = bytes.tail();
-    let unpadded_length = bytes.length() - (tail.len() - unpadded(&tail).len()) as u64;
     let is_end = |end: u64| {
         let length = u64::from_be_bytes(bytes.array(end.checked_sub(12)?)?);
         Some(bytes.array(end.checked_sub(length)?)? == START_CODE)
     };
-    // The checksum may itself end in zeros.
-    (unpadded_length..=unpadded_length + 4).any(|end| is_end(end) == Some(true))
+    possible_ends(bytes).any(|end| is_end(end) == Some(true))
 }
 
 /// For a file without an index. The demuxer shortens a cut packet without a word, so the file is

@@ -136,7 +136,8 @@ impl PacketReader {
         if stream == self.video || self.following.len() > MOST_FOLLOWING {
             self.release();
         }
-        if stream == self.video && (packet.is_corrupt() || self.end_sign != EndSign::ShortPacket) {
+        let shows_fragments = matches!(self.end_sign, EndSign::ShortPacket | EndSign::MatroskaSegment);
+        if stream == self.video && (packet.is_corrupt() || !shows_fragments) {
             self.last_video = Some(packet);
         } else if self.last_video.is_some() {
             self.following.push_back(packet);

@@ -171,11 +171,10 @@ fn route(
     };
     let (source, start) = (&contents.tracks[index], runs_from_zero.then_some(zero));
     let transcoders = encoders.iter().filter_map(|name| Codec::encoder(name));
-    let transcoders = transcoders
-        .filter_map(|codec| Transcoder::open(source, codec, target.kind.needs_global_header(), start).ok());
-    let best = transcoders
-        .filter(|(_, track)| target.accepts(&[video, track]))
-        .min_by_key(|(transcoder, _)| transcoder.compromise);
+    let is_accepted = |track: &Track| target.accepts(&[video, track]);
+    let open =
+        |codec| Transcoder::open(source, codec, target.kind.needs_global_header(), start, is_accepted).ok();
+    let best = transcoders.filter_map(open).min_by_key(|(transcoder, _)| transcoder.compromise);
     Ok(best.map(|(transcoder, track)| {
         let lacking = if is_late { format!("the late start of {title}") } else { title };
         let unplaced =

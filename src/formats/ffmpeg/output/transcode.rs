@@ -1,6 +1,6 @@
 //! Sound and text subtitles, converted for a container that cannot hold them as they are.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use ffmpeg_next::Packet;
 
 use super::tags;
@@ -11,6 +11,8 @@ use crate::formats::sys::{Codec, CodecContext, Dictionary, RawFrame, Resampler, 
 const BITS_A_SECOND_AND_CHANNEL: i32 = 96_000;
 /// Opus's mode for channels that name no speakers.
 const UNPLACED_OPTION: (&str, &str) = ("mapping_family", "255");
+/// Has AAC spell its speakers out. MPEG-TS has no short code for the rarer layouts.
+const SPELT_OPTION: (&str, &str) = ("aac_pce", "1");
 /// Silence is made in pieces of so many samples.
 const SILENCE_SAMPLES: i64 = 1 << 16;
 
@@ -34,16 +36,28 @@ pub(crate) struct Transcoder {
 }
 
 /// An encoder with one channel for each of the decoder's, and their speakers if it can name them.
-fn sound_encoder(codec: Codec, decoder: &CodecContext, global_header: bool) -> Result<CodecContext> {
+fn sound_encoder(
+    codec: Codec,
+    decoder: &CodecContext,
+    global_header: bool,
+    is_accepted: impl Fn(&Track) -> bool,
+) -> Result<CodecContext> {
     let own = decoder.speakers();
-    let placed = own.placed();
+    let (placed, unplaced) = (own.placed(), Speakers::Unplaced(own.count()));
     let bit_rate = BITS_A_SECOND_AND_CHANNEL.saturating_mul(own.count()).to_string();
-    let open = |speakers| {
-        let unplaced = matches!(speakers, Speakers::Unplaced(_)).then_some(UNPLACED_OPTION);
-        let options = Dictionary::of(unplaced.into_iter().chain([("b", &*bit_rate)]));
-        CodecContext::audio_encoder(codec, decoder, speakers, global_header, &options).ok()
+    let open = |(speakers, option): (Speakers, Option<(&str, &str)>)| {
+        let options = Dictionary::of(option.into_iter().chain([("b", &*bit_rate)]));
+        let encoder = CodecContext::audio_encoder(codec, decoder, speakers, global_header, &options).ok()?;
+        is_accepted(&encoder.track().ok()?).then_some(encoder)
     };
-    let choices = [placed, placed.with_surround_at_back(), Speakers::Unplaced(own.count())];
+    let mut choices = [
+        (placed, None),
+        (placed.with_surround_at_back(), None),
+        (placed, Some(SPELT_OPTION)),
+        (unplaced, Some(UNPLACED_OPTION)),
+    ];
+    // No names are better than wrong ones.
+    choices.rotate_right(usize::from(matches!(own, Speakers::Special(_))));
     choices.into_iter().find_map(open).context("the encoder does not take these channels")
 }
 
@@ -54,10 +68,11 @@ impl Transcoder {
         codec: Codec,
         global_header: bool,
         start: Option<f64>,
+        is_accepted: impl Fn(&Track) -> bool,
     ) -> Result<(Self, Track)> {
         let decoder = CodecContext::decoder(source, None, &Dictionary::of([("sub_charenc_mode", "ignore")]))?;
         let encoder = if source.is_sound() {
-            sound_encoder(codec, &decoder, global_header)?
+            sound_encoder(codec, &decoder, global_header, &is_accepted)?
         } else {
             CodecContext::subtitle_encoder(codec, &decoder, source.time_base)?
         };
@@ -66,6 +81,7 @@ impl Transcoder {
             tags: tags::without_statistics(&source.tags),
             ..encoder.track()?
         };
+        ensure!(is_accepted(&track), "the container does not take this track");
         let (mut sound, mut compromise) = (None, Compromise::default());
         if source.is_sound() {
             sound =
@@ -76,7 +92,7 @@ impl Transcoder {
             let [own, heard] = [decoder.speakers(), heard.unwrap_or(encoder.speakers())]
                 .map(Speakers::with_surround_at_back);
             compromise = Compromise {
-                loses_speakers: matches!(own, Speakers::Placed(_)) && heard != own,
+                loses_speakers: !matches!(own, Speakers::Unplaced(_)) && heard != own,
                 may_clip: decoder.sample_format().is_float() && !encoder.sample_format().is_float(),
                 changes_kind: source.parameters.is_lossless() != track.parameters.can_be_lossless(),
             };
