@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import vapoursynth as vs
-from support import examples, noisy, program, scene, stored
+from support import examples, noisy, program, rms, scene, stored
 from vapoursynth import core
 
 
@@ -103,6 +103,60 @@ def test_any_order_and_any_threads_equal_the_program(form, pix_fmt, preset):
     assert frames(denoised[::3]) == expected[::3]
 
 
+@pytest.mark.parametrize("threads", [2, 8])
+def test_requests_at_once_for_one_frame_or_many(threads):
+    before, draw = core.num_threads, random.Random(3)
+    core.num_threads = threads
+    try:
+        clip = source(vs.GRAY8, 300, 48, 32)
+        expected = frames(clip.snlm.Denoise(preset="fast"))
+        for numbers in [
+            [200, 200],
+            [299] * 4 + [0] * 4,
+            *(draw.choices([5, 150, 151, 290], k=8) for _ in range(4)),
+        ]:
+            denoised = clip.snlm.Denoise(preset="fast")
+            core.std.SetVideoCache(denoised, mode=0)
+            requests = [denoised.get_frame_async(n) for n in numbers]
+            assert [raw(request.result(60)) for request in requests] == [expected[n] for n in numbers]
+    finally:
+        core.num_threads = before
+
+
+@pytest.mark.parametrize("sigma", [None, 9])
+@pytest.mark.parametrize(
+    ("whole", "floats"),
+    [(vs.GRAY16, vs.GRAYS), (vs.YUV420P16, vs.YUV420PS), (vs.RGB48, vs.RGBS), (vs.RGB48, vs.RGBH)],
+)
+def test_floats_come_out_as_integers_do(whole, floats, sigma):
+    clip = source(whole, 12, 192, 128)
+    denoised = clip.resize.Point(format=floats, range_in_s="full").snlm.Denoise(sigma=sigma)
+    found, expected = (
+        one.get_frame(6)
+        for one in [denoised.resize.Point(format=whole, range_s="full"), clip.snlm.Denoise(sigma=sigma)]
+    )
+    assert denoised.format.id == floats
+    assert found.props["SNLMSigma"] == pytest.approx(expected.props["SNLMSigma"], rel=0.05)
+    assert all(rms(found[plane], np.asarray(expected[plane])) < 0.6 * 256 for plane in range(len(found)))
+
+
+def test_floats_keep_their_precision_and_what_is_out_of_range():
+    values = noisy(np.zeros((12, 48, 72)), 0.015).astype("f4")
+    values[:, 0, :3] = [np.nan, np.inf, 40]
+    blank = core.std.BlankClip(format=vs.GRAYS, width=72, height=48, length=12)
+
+    def fill(n, f):
+        frame = f.copy()
+        np.asarray(frame[0])[:] = values[n]
+        return frame
+
+    clip = blank.std.ModifyFrame(blank, fill)
+    assert frames(clip.snlm.Denoise(sigma=0)) == frames(clip)
+    found = np.asarray(clip.snlm.Denoise().get_frame(6)[0])
+    assert np.isnan(found[0, 0]) and found[0, 1] == np.inf and abs(found[0, 2] - 40) < 0.01
+    assert abs(found[8:].mean()) < 0.001 and found[8:].std() < 0.004
+
+
 @pytest.mark.parametrize("threads", [1, 2, 16])
 def test_in_order_each_source_frame_is_made_once(threads):
     before, asked = core.num_threads, []
@@ -149,8 +203,6 @@ def test_size_and_format_may_vary_and_one_frame_is_a_clip():
 @pytest.mark.parametrize(
     ("form", "options", "cause"),
     [
-        (vs.RGBS, {}, "float samples are not supported"),
-        (vs.GRAYH, {}, "float samples are not supported"),
         (vs.GRAY32, {}, "32 bits"),
         (core.query_video_format(vs.YUV, vs.INTEGER, 8, 2, 1).id, {}, "subsampling"),
         (vs.GRAY8, {"preset": "slow"}, "one of fast, balanced, best, paper"),

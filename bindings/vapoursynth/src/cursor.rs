@@ -13,7 +13,18 @@ use crate::frames;
 /// The most source frames that are asked for at once, so that earlier filters work on them side by side.
 const MOST_REQUESTS: usize = 8;
 
+/// One of the host's requests, which takes several rounds of source frames.
+struct Request {
+    /// Tells it from another for the same frame.
+    id: usize,
+    number: usize,
+    /// The source frames that it has asked for. The host has no others for it.
+    asked: Range<usize>,
+}
+
 pub struct Cursor {
+    /// Oldest first. The host should send one at a time, but before R78 it lets more through.
+    requests: Vec<Request>,
     settings: Settings,
     pool: ThreadPool,
     denoiser: VideoDenoiser,
@@ -39,6 +50,7 @@ impl Cursor {
         let denoiser = new_denoiser(&settings, &pool)?;
         Ok(Self {
             context: denoiser.context(format),
+            requests: Vec::new(),
             settings,
             pool,
             denoiser,
@@ -52,14 +64,37 @@ impl Cursor {
         })
     }
 
-    pub fn finished(&self, number: usize) -> Option<VideoFrame> {
-        self.finished.get(&number).cloned()
+    /// Forgets a request that is answered or has failed.
+    pub fn close(&mut self, id: usize) {
+        self.requests.retain(|request| request.id != id);
+    }
+
+    /// The source frames that a request has asked for.
+    pub fn asked(&self, id: usize) -> Range<usize> {
+        self.requests.iter().find(|request| request.id == id).map_or(0..0, |request| request.asked.clone())
+    }
+
+    /// The frame, or else `None`: the request is then to ask for [`Self::asked`]. Only the oldest request
+    /// steers, and the others help it on, so that none undoes another's work.
+    pub fn serve(&mut self, id: usize, number: usize) -> Result<Option<VideoFrame>> {
+        if !self.requests.iter().any(|request| request.id == id) {
+            self.requests.push(Request { id, number, asked: 0..0 });
+        }
+        let mut numbers = self.requests.iter().map(|request| request.number);
+        self.aim_at(numbers.find(|number| !self.finished.contains_key(number)).unwrap_or(number))?;
+        let needed = self.next..self.length.min(self.next + self.slack.min(MOST_REQUESTS));
+        self.requests
+            .iter_mut()
+            .filter(|request| request.id == id)
+            .for_each(|request| request.asked = needed.clone());
+        Ok(self.finished.get(&number).cloned())
     }
 
     /// Sets out for a frame: onwards from here if that is shorter, or else afresh.
-    pub fn aim_at(&mut self, number: usize) -> Result<()> {
+    fn aim_at(&mut self, number: usize) -> Result<()> {
         let first = number.saturating_sub(self.slack);
-        self.finished.retain(|&kept, _| kept >= first && kept <= number + self.context);
+        let is_awaited = |kept| self.requests.iter().any(|request| request.number == kept);
+        self.finished.retain(|&kept, _| (first..=number + self.context).contains(&kept) || is_awaited(kept));
         if self.finished.contains_key(&number) || self.pending.iter().any(|&(pending, _)| pending == number) {
             return Ok(());
         }
@@ -73,12 +108,11 @@ impl Cursor {
         Ok(())
     }
 
-    /// The source frames that [`Self::push`] wants next.
-    pub fn needed(&self) -> Range<usize> {
-        self.next..self.length.min(self.next + self.slack.min(MOST_REQUESTS))
-    }
-
-    pub fn push(&mut self, core: &Core, source: VideoFrame) -> Result<()> {
+    /// Takes a source frame, unless another request has brought it already.
+    pub fn push(&mut self, core: &Core, number: usize, source: VideoFrame) -> Result<()> {
+        if number != self.next {
+            return Ok(());
+        }
         let frame = frames::read(&source, self.buffers.pop().unwrap_or_default())?;
         if self.next < self.first_wanted {
             self.denoiser.push_context(frame);

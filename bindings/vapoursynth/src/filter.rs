@@ -4,9 +4,9 @@ use std::ffi::{CStr, CString, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Mutex;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use snlm_core::{Colour, FrameFormat};
-use vapoursynth4_rs::core::CoreRef;
+use vapoursynth4_rs::core::{Core, CoreRef};
 use vapoursynth4_rs::frame::{FrameContext, VideoFrame};
 use vapoursynth4_rs::map::MapRef;
 use vapoursynth4_rs::node::{
@@ -17,17 +17,19 @@ use vapoursynth4_rs::{ColorFamily, key};
 
 use crate::arguments::{SIGNATURE, settings};
 use crate::cursor::Cursor;
-use crate::frames::frame_format;
+use crate::floats::LEVEL;
+use crate::frames::{frame_format, is_float};
 
 const FAULT: &str = "an internal error stopped the filter";
 
 pub struct Denoise {
     clip: AssertUnwindSafe<VideoNode>,
+    is_float: bool,
     cursor: Mutex<Cursor>,
 }
 
 impl Filter for Denoise {
-    /// A request takes several rounds of source frames, and no other may move the cursor in between.
+    /// One request at a time keeps them in order.
     const FILTER_MODE: FilterMode = FilterMode::FrameState;
     const NAME: &'static CStr = c"Denoise";
     const ARGS: &'static CStr = SIGNATURE;
@@ -50,32 +52,50 @@ impl Filter for Denoise {
         &self,
         number: i32,
         reason: ActivationReason,
-        _: *mut *mut c_void,
+        request_data: *mut *mut c_void,
         mut request: FrameContext,
         core: CoreRef,
     ) -> Result<Option<VideoFrame>, CString> {
         guarded(|| {
-            let (number, mut cursor) = (number as usize, self.cursor.lock().ok().context(FAULT)?);
-            match reason {
-                ActivationReason::Error => return Ok(None),
-                ActivationReason::Initial => cursor.aim_at(number)?,
-                ActivationReason::AllFramesReady => {
-                    for needed in cursor.needed().map(|needed| needed as i32) {
-                        cursor.push(&core, self.clip.get_frame_filter(needed, &mut request))?;
-                        request.release_frame_early(needed, &self.clip);
-                    }
-                }
+            let (id, mut cursor) = (request_data.addr(), self.cursor.lock().ok().context(FAULT)?);
+            let result = match reason {
+                ActivationReason::Error => Ok(None),
+                _ => self.go_on(&mut cursor, id, number as usize, &mut request, &core),
+            };
+            if reason == ActivationReason::Error || !matches!(result, Ok(None)) {
+                cursor.close(id);
             }
-            let finished = cursor.finished(number);
-            if finished.is_none() {
-                cursor.needed().for_each(|needed| request.request_frame_filter(needed as i32, &self.clip));
-            }
-            Ok(finished)
+            result
         })
     }
 }
 
 impl Denoise {
+    /// Takes in the source frames that a request has got. Gives its frame, or asks for more.
+    fn go_on(
+        &self,
+        cursor: &mut Cursor,
+        id: usize,
+        number: usize,
+        request: &mut FrameContext,
+        core: &Core,
+    ) -> Result<Option<VideoFrame>> {
+        for asked in cursor.asked(id) {
+            let source = self.clip.get_frame_filter(asked as i32, request);
+            request.release_frame_early(asked as i32, &self.clip);
+            ensure!(
+                is_float(source.get_video_format()) == self.is_float,
+                "float samples need a clip of one format"
+            );
+            cursor.push(core, asked, source)?;
+        }
+        let finished = cursor.serve(id, number)?;
+        if finished.is_none() {
+            cursor.asked(id).for_each(|asked| request.request_frame_filter(asked as i32, &self.clip));
+        }
+        Ok(finished)
+    }
+
     fn new(arguments: &MapRef, threads: usize) -> Result<Self> {
         let clip = arguments.get_video_node(key!(c"clip"), 0)?;
         let info = clip.info();
@@ -84,8 +104,14 @@ impl Denoise {
             ColorFamily::Undefined => FrameFormat::new(1, 1, Colour::Grey, 16)?,
             _ => frame_format(&info.format, info.width.max(1), info.height.max(1))?,
         };
-        let cursor = Cursor::new(settings(arguments, threads)?, format, info.num_frames as usize, threads)?;
-        Ok(Self { clip: AssertUnwindSafe(clip), cursor: Mutex::new(cursor) })
+        let (mut settings, is_float) = (settings(arguments, threads)?, is_float(&info.format));
+        for sigma in
+            [&mut settings.sigma, &mut settings.chroma_sigma].into_iter().flatten().filter(|_| is_float)
+        {
+            *sigma *= LEVEL;
+        }
+        let cursor = Cursor::new(settings, format, info.num_frames as usize, threads)?;
+        Ok(Self { clip: AssertUnwindSafe(clip), is_float, cursor: Mutex::new(cursor) })
     }
 }
 

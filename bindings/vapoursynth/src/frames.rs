@@ -3,18 +3,20 @@
 
 use std::slice;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 use snlm_core::{Colour, Frame, FrameFormat, FramePlane, VideoNoise};
 use vapoursynth4_rs::core::Core;
 use vapoursynth4_rs::frame::{Frame as _, VideoFormat, VideoFrame};
 use vapoursynth4_rs::map::{AppendMode, Value};
 use vapoursynth4_rs::{ColorFamily, SampleType, key};
 
+use crate::floats::{Floats, LEVEL};
+
+pub fn is_float(format: &VideoFormat) -> bool {
+    format.sample_type == SampleType::Float
+}
+
 pub fn frame_format(format: &VideoFormat, width: i32, height: i32) -> Result<FrameFormat> {
-    ensure!(
-        format.sample_type == SampleType::Integer,
-        "float samples are not supported; convert the clip to integers of 8 to 16 bits"
-    );
     let colour = match (format.color_family, format.sub_sampling_w, format.sub_sampling_h) {
         (ColorFamily::Gray, ..) => Colour::Grey,
         (ColorFamily::RGB, ..) => Colour::Gbr,
@@ -26,7 +28,8 @@ pub fn frame_format(format: &VideoFormat, width: i32, height: i32) -> Result<Fra
         (_, 2, 2) => Colour::Yuv410,
         _ => bail!("the chroma subsampling must be 4:4:4, 4:4:0, 4:2:2, 4:2:0, 4:1:1 or 4:1:0"),
     };
-    Ok(FrameFormat::new(width as usize, height as usize, colour, format.bits_per_sample as u32)?)
+    let depth = if is_float(format) { 16 } else { format.bits_per_sample as u32 };
+    Ok(FrameFormat::new(width as usize, height as usize, colour, depth)?)
 }
 
 /// Each plane in the library's order: its number, its stride, and the bytes up to the end of its last row.
@@ -41,17 +44,35 @@ fn planes(frame: &VideoFrame) -> Vec<(i32, usize, usize)> {
     order[..format.num_planes as usize].iter().map(extent).collect()
 }
 
+fn borrowed(source: &VideoFrame) -> Vec<FramePlane<&[u8]>> {
+    let borrow = |(plane, stride, length)| {
+        // SAFETY: the bytes lie within the plane, which nobody writes while `source` refers to it.
+        FramePlane::new(unsafe { slice::from_raw_parts(source.plane(plane), length) }, stride)
+    };
+    planes(source).into_iter().map(borrow).collect()
+}
+
+fn floats(format: &VideoFormat, plane: usize) -> Floats {
+    let is_chroma = plane > 0 && format.color_family == ColorFamily::YUV;
+    Floats { bytes: format.bytes_per_sample as usize, is_chroma }
+}
+
 /// The library's frame has the memory of `buffer`.
 pub fn read(source: &VideoFrame, mut buffer: Vec<u8>) -> Result<Frame> {
     let format = frame_format(source.get_video_format(), source.frame_width(0), source.frame_height(0))?;
     let field_order = source.properties().and_then(|known| known.get_int(key!(c"_FieldBased"), 0).ok());
     buffer.resize(format.frame_bytes(), 0);
     let mut frame = Frame::new(format.interlaced(matches!(field_order, Some(1 | 2))), buffer)?;
-    let borrowed = |(plane, stride, length)| {
-        // SAFETY: the bytes lie within the plane, which nobody writes while `source` refers to it.
-        FramePlane::new(unsafe { slice::from_raw_parts(source.plane(plane), length) }, stride)
-    };
-    frame.copy_from(&planes(source).into_iter().map(borrowed).collect::<Vec<_>>())?;
+    if !is_float(source.get_video_format()) {
+        frame.copy_from(&borrowed(source))?;
+        return Ok(frame);
+    }
+    for (index, plane) in borrowed(source).into_iter().enumerate() {
+        let (floats, FramePlane { bytes, stride, .. }) =
+            (floats(source.get_video_format(), index), frame.plane_mut(index));
+        let rows = plane.bytes.chunks(plane.stride).zip(bytes.chunks_mut(stride));
+        rows.for_each(|(row, samples)| floats.read_row(row, samples));
+    }
     Ok(frame)
 }
 
@@ -59,17 +80,29 @@ pub fn read(source: &VideoFrame, mut buffer: Vec<u8>) -> Result<Frame> {
 pub fn write(core: &Core, source: &VideoFrame, result: &Frame, noise: VideoNoise) -> Result<VideoFrame> {
     let format = source.get_video_format();
     let mut frame = core.new_video_frame(format, source.frame_width(0), source.frame_height(0), Some(source));
-    let borrowed = planes(&frame).into_iter().map(|(plane, stride, length)| {
+    let targets = planes(&frame).into_iter().map(|(plane, stride, length)| {
         // SAFETY: the bytes lie within one plane of a new frame, which is ours alone; each is borrowed once.
         FramePlane::new(unsafe { slice::from_raw_parts_mut(frame.plane_mut(plane), length) }, stride)
     });
-    result.copy_to(&mut borrowed.collect::<Vec<_>>())?;
+    let mut targets: Vec<_> = targets.collect();
+    if is_float(format) {
+        for (index, (target, source)) in targets.iter_mut().zip(borrowed(source)).enumerate() {
+            let samples = result.plane(index);
+            let rows = source.bytes.chunks(source.stride).zip(samples.bytes.chunks(samples.stride));
+            for (row, (source, samples)) in target.bytes.chunks_mut(target.stride).zip(rows) {
+                floats(format, index).write_row(source, samples, row);
+            }
+        }
+    } else {
+        result.copy_to(&mut targets)?;
+    }
+    let level = if is_float(format) { LEVEL } else { 1.0 };
     if let Some(mut properties) = frame.properties_mut() {
         for (name, sigma) in
             [(key!(c"SNLMSigma"), Some(noise.sigma)), (key!(c"SNLMChromaSigma"), noise.chroma_sigma)]
         {
             match sigma {
-                Some(sigma) => properties.set(name, Value::Float(sigma), AppendMode::Replace)?,
+                Some(sigma) => properties.set(name, Value::Float(sigma / level), AppendMode::Replace)?,
                 None => properties.delete_key(name),
             }
         }

@@ -3,6 +3,7 @@
 mod arguments;
 mod cursor;
 mod filter;
+mod floats;
 mod frames;
 
 #[allow(
