@@ -6,5 +6,5 @@
 pub(crate) struct UsageError(pub String);
 
 #[cfg(not(feature = "ffmpeg"))]
-pub(super) const NO_FFMPEG: &str = "this build has no FFmpeg, and serves only Y4M, raw frames, TIFF and NIfTI; \
-                    pipe through ffmpeg, or install snlm-video with its default features";
+pub(super) const NO_FFMPEG: &str =
+    "this build has no FFmpeg libraries; one from source with the default features has";

@@ -10,7 +10,7 @@ mod av1;
 mod colour;
 mod convert;
 mod error;
-#[cfg_attr(not(feature = "ffmpeg"), path = "without_ffmpeg.rs")]
+#[cfg_attr(not(feature = "ffmpeg"), path = "external/mod.rs")]
 mod ffmpeg;
 mod files;
 mod foreign;

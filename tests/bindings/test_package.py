@@ -33,7 +33,6 @@ def test_the_command_is_the_program_without_ffmpeg(tmp_path):
     program(SCAN, tmp_path / "program.nii")
     assert (tmp_path / "wheel.nii").read_bytes() == (tmp_path / "program.nii").read_bytes()
     for arguments, status, text in [
-        ([ROOT / "samples" / "noisy.mp4", tmp_path / "out.mp4"], 1, b"no FFmpeg"),
         ([SCAN, tmp_path / "out.nii", "--strength=11"], 2, b"strength is 11"),
         (["--help"], 0, b"Usage: snlm-video"),
         (["man"], 0, b".TH"),

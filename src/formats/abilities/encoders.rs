@@ -35,7 +35,7 @@ pub(crate) struct EncoderAbilities {
     /// They save time and cost little at our quality. A quality or an effort of the user's replaces them.
     pub shortcuts: &'static [(&'static str, &'static str)],
     /// The profile for a pixel format that contains these letters; the first match counts.
-    pub profiles: &'static [(&'static str, &'static str)],
+    profiles: &'static [(&'static str, &'static str)],
     /// With a bit rate of the user's, it chooses a profile by itself.
     pub profiles_fix_bit_rate: bool,
     pub library: Option<LibraryParameters>,
@@ -323,6 +323,10 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
 ];
 
 impl EncoderAbilities {
+    pub fn profile_for(&self, pixel_format: &str) -> Option<&'static str> {
+        self.profiles.iter().find(|(letters, _)| pixel_format.contains(letters)).map(|&(_, profile)| profile)
+    }
+
     /// By FFmpeg's names for the encoder and for the codec that it writes.
     pub fn of(encoder: &str, codec: &str) -> &'static Self {
         let find = |name| ALL.iter().find(|row| row.names.contains(&name));

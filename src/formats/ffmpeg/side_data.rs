@@ -81,12 +81,7 @@ fn integers<const N: usize>(track: &Track, kind: SideKind) -> Option<[i32; N]> {
 
 /// To the nearest quarter turn.
 pub(super) fn orientation(track: &Track) -> Orientation {
-    let sign = |value: i32| if value < 0 { -1 } else { 1 };
-    match integers(track, SideKind::DisplayMatrix) {
-        Some([a, b, _, c, _]) if a.unsigned_abs() < b.unsigned_abs() => Orientation([0, sign(b), sign(c), 0]),
-        Some([a, _, _, _, d]) => Orientation([sign(a), 0, 0, sign(d)]),
-        None => Orientation::UPRIGHT,
-    }
+    integers(track, SideKind::DisplayMatrix).map_or(Orientation::UPRIGHT, Orientation::of_matrix)
 }
 
 /// The mastering display as `G(x,y)B(x,y)R(x,y)WP(x,y)L(max,min)`, with `number` writing each

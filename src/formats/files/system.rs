@@ -62,7 +62,7 @@ pub(crate) fn unbuffered(stream: impl AsFd) -> io::Result<File> {
 /// Lets a pipe hold 1 MiB, so that a frame crosses it in a few system calls instead of dozens.
 /// Anything but a pipe refuses, harmlessly.
 #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
-pub(crate) fn widen_pipe(file: &File) {
+pub(crate) fn widen_pipe(file: &impl std::os::fd::AsFd) {
     #[cfg(target_os = "linux")]
     let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
 }

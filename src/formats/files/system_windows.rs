@@ -62,7 +62,7 @@ pub(crate) fn unbuffered(stream: impl AsHandle) -> io::Result<File> {
 }
 
 /// Only whoever creates a pipe can choose its size.
-pub(crate) fn widen_pipe(_file: &File) {}
+pub(crate) fn widen_pipe<T>(_file: &T) {}
 
 pub(super) fn allocate(_file: &File, _size: u64, _length: u64) {}
 

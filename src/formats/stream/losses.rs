@@ -22,7 +22,7 @@ pub(crate) enum Expected {
 }
 
 /// The features of a source that show in its headers.
-fn features_of(info: &StreamInfo) -> Vec<Feature> {
+pub(crate) fn features_of(info: &StreamInfo) -> Vec<Feature> {
     let has_unusual_matrix =
         info.colourspace().matrix.is_some_and(|matrix| matrix != assumed_matrix(info.size()));
     let stated = [

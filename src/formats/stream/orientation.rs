@@ -24,6 +24,16 @@ impl Orientation {
         BY_EXIF_CODE.get((code as usize).wrapping_sub(1)).map_or(Self::UPRIGHT, |&signs| Self(signs))
     }
 
+    /// The nearest to a display matrix of 3×3 that starts with these numbers.
+    pub fn of_matrix([a, b, _, c, d]: [i32; 5]) -> Self {
+        let sign = |value: i32| if value < 0 { -1 } else { 1 };
+        Self(if a.unsigned_abs() < b.unsigned_abs() {
+            [0, sign(b), sign(c), 0]
+        } else {
+            [sign(a), 0, 0, sign(d)]
+        })
+    }
+
     /// This one, followed by `next`.
     pub fn then(self, next: Self) -> Self {
         let ([a, b, c, d], [e, f, g, h]) = (self.0, next.0);

@@ -5,7 +5,7 @@ use log::warn;
 
 use super::part::PartMark;
 use super::picture::Picture;
-use crate::formats::abilities::Feature;
+use crate::formats::abilities::{EncoderAbilities, Feature};
 use crate::formats::error::UsageError;
 use crate::formats::files::OutputFile;
 
@@ -47,6 +47,26 @@ pub(crate) struct EncoderChoice {
     pub codec: Option<String>,
     pub crf: Option<f64>,
     pub options: Vec<(String, String)>,
+}
+
+impl EncoderChoice {
+    pub fn has_bit_rate(&self) -> bool {
+        self.options.iter().any(|(key, value)| key == "b" && value != "0")
+    }
+
+    /// Those of our settings for an encoder that the user's leave room for.
+    pub fn defaults(&self, encoder: &EncoderAbilities) -> Vec<(&'static str, &'static str)> {
+        let is_given = |name: &str| self.options.iter().any(|(key, _)| key == name);
+        // A bit rate or a quantiser of the user's would lose against our constant quality, and their
+        // CRF should mean what it means to the encoder.
+        let has_quality = self.has_bit_rate() || self.crf.is_some() || is_given("crf");
+        let has_effort = ["preset", "cpu-used", "deadline"].into_iter().any(is_given);
+        let quality = if has_quality { &[] } else { encoder.quality };
+        let shortcuts = if has_quality || has_effort { &[] } else { encoder.shortcuts };
+        let mut defaults = [encoder.options, quality, shortcuts].concat();
+        defaults.retain(|&(key, _)| key != "crf" || !(is_given("qp") || is_given("global_quality")));
+        defaults
+    }
 }
 
 #[derive(Clone, Debug, Default)]

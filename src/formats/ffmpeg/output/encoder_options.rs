@@ -36,25 +36,8 @@ pub(super) fn options(candidate: &Candidate, info: &StreamInfo, choice: &Encoder
 
 fn defaults(candidate: &Candidate, info: &StreamInfo, choice: &EncoderChoice) -> Dictionary {
     let encoder = candidate.abilities.encoder;
-    let is_given = |name: &str| choice.options.iter().any(|(key, _)| key == name);
-    let has_bit_rate = choice.options.iter().any(|(key, value)| key == "b" && value != "0");
-    // A bit rate or a quantiser of the user's would lose against our constant quality, and their
-    // CRF should mean what it means to the encoder.
-    let has_quality = has_bit_rate || choice.crf.is_some() || is_given("crf");
-    let has_effort = ["preset", "cpu-used", "deadline"].into_iter().any(is_given);
-    let quality = if has_quality { &[] } else { encoder.quality };
-    let shortcuts = if has_quality || has_effort { &[] } else { encoder.shortcuts };
-    let ours = [encoder.options, quality, shortcuts, &[("threads", "auto")]];
-    let mut options = Dictionary::of(ours.concat());
-    if is_given("qp") || is_given("global_quality") {
-        options.retain(|key| key != "crf");
-    }
-    let format = candidate.format.name();
-    let profile = encoder
-        .profiles
-        .iter()
-        .find(|(letters, _)| format.contains(letters))
-        .map(|&(_, profile)| ("profile", profile));
+    let mut options = Dictionary::of(choice.defaults(encoder).into_iter().chain([("threads", "auto")]));
+    let profile = encoder.profile_for(&candidate.format.name()).map(|profile| ("profile", profile));
     let (width, height) = info.size();
     let fits_slices = candidate.chroma_divides(info.size()) && width.min(height) >= LEAST_SLICED_SIDE;
     // WebP holds RGB only without loss.
@@ -62,7 +45,7 @@ fn defaults(candidate: &Candidate, info: &StreamInfo, choice: &EncoderChoice) ->
         && Contents::of(info)
             .is_some_and(|contents| candidate.codec.writes(&contents.video_track().parameters));
     let settings = [
-        profile.filter(|_| !(has_bit_rate && encoder.profiles_fix_bit_rate)),
+        profile.filter(|_| !(choice.has_bit_rate() && encoder.profiles_fix_bit_rate)),
         encoder.without_slices.filter(|_| !fits_slices),
         encoder.lossless_option.filter(|_| was_lossless).map(|key| (key, "1")),
         (!candidate.abilities.format.reorders_frames).then_some(("bf", "0")),
