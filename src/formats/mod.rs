@@ -2,7 +2,7 @@
 //!
 //! A video format is a `Source` of pictures, a `Sink` for them, or both; `open` chooses among them.
 //! Formats create their files through an `OutputStore` and warn through `log`. The program provides both.
-// Containers and images need more of the shared types than Y4M and raw frames do.
+// FFmpeg's libraries need more of the shared types than the other formats do.
 #![cfg_attr(not(feature = "ffmpeg"), allow(dead_code, unused_imports))]
 
 mod abilities;

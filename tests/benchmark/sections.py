@@ -12,6 +12,7 @@ import camera
 import encoding
 import in_process
 import material
+import motion as hard_motion
 import rivals
 import scans
 from material import Array, Clip, psnr
@@ -19,8 +20,6 @@ from plot import plot
 from running import RELEASE, ROOT, Argument, median_seconds, ours, peak_megabytes, seconds, thread_times
 from steps import steps
 from workbench import PRESETS, TIMED_FRAMES, Bench, Table
-
-import motion as hard_motion
 
 SIGMAS = (10, 20, 40)
 LIGHT_SIGMA = 4

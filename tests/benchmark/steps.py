@@ -1,12 +1,11 @@
 """What each step of a preset is worth: the PSNR that is lost without it."""
 
 import camera
+import motion
 import numpy as np
 from material import Array, psnr
 from tune import Numbers, Trial
 from workbench import Bench, Table
-
-import motion
 
 # Each with what takes it away, by the names in crates/snlm-core/src/video/tuning.rs.
 STEPS: dict[str, dict[str, Numbers]] = {

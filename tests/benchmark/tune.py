@@ -16,11 +16,10 @@ from dataclasses import dataclass
 
 import camera
 import material
+import motion
 import numpy as np
 from material import COCKATOO, OPENCV, PICTURES, Array, Clip
 from running import ours
-
-import motion
 
 Numbers = dict[str, float]
 

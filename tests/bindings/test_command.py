@@ -83,8 +83,7 @@ def test_uneven_times_and_a_late_start_stay_in_step_with_the_sound(source, outpu
 @pytest.mark.parametrize(
     "options",
     [
-        "-vf setsar=16/11,setfield=bff,setparams=color_primaries=bt470bg:color_trc=smpte170m:colorspace=bt470bg"
-        " -flags +ildct",
+        "-flags +ildct -vf setsar=16/11,setfield=bff,setparams=color_trc=smpte170m:colorspace=bt470bg",
         "-pix_fmt yuvj420p -vf setparams=colorspace=bt709",
         "-pix_fmt yuv420p10le -vf setparams=color_primaries=bt2020:color_trc=arib-std-b67:colorspace=bt2020nc",
     ],

@@ -1,11 +1,13 @@
 """What differs on Windows: pipes, paths, replacing a file, and Ctrl-C."""
 
 import os
+import shutil
 import signal
 import subprocess
 import time
 
 import pytest
+from conftest import SAMPLES
 
 FAST = ["--preset", "fast"]
 
@@ -122,3 +124,17 @@ def test_ctrl_c_keeps_the_old_output_and_leaves_nothing_else(foreign, tmp_path, 
         assert b"interrupted" in process.stderr.read()
     assert names(tmp_path) == ["out.y4m"]
     assert (tmp_path / "out.y4m").read_bytes() == b"old"
+
+
+def test_a_video_file_goes_through_the_ffmpeg_program(foreign, tmp_path):
+    def packets(name, stream, form):
+        command = ["ffmpeg", "-v", "error", "-i", name, "-map", stream, "-c", "copy", "-f", form, "-"]
+        return subprocess.check_output(command, cwd=tmp_path)
+
+    shutil.copy(SAMPLES / "noisy.mp4", tmp_path / "très bruité.mp4")
+    foreign("très bruité.mp4", "out.mp4", *FAST)
+    assert packets("out.mp4", "a", "md5") == packets("très bruité.mp4", "a", "md5")
+    counts = [packets(name, "v", "framecrc").count(b"\n0,") for name in ["out.mp4", "très bruité.mp4"]]
+    assert counts[0] == counts[1] > 1
+    assert "ffmpeg failed" in refusal(foreign.attempt("out.mp4", "no.mp4", "--encoder-option", "bf=no"))
+    assert names(tmp_path) == ["out.mp4", "très bruité.mp4"]

@@ -15,7 +15,9 @@ mod source;
 pub(crate) use changes::Changes;
 pub(crate) use image_files::ImageFiles;
 pub(crate) use info::{FieldOrder, StreamInfo};
-pub(crate) use losses::{Expected, LossWarner, features_of, warn_of_loss, warn_of_losses};
+#[cfg(not(feature = "ffmpeg"))]
+pub(crate) use losses::features_of;
+pub(crate) use losses::{Expected, LossWarner, warn_of_loss, warn_of_losses};
 pub(crate) use orientation::Orientation;
 pub(crate) use part::{FrameRange, PartMark};
 pub(crate) use picture::{Picture, PictureMeta, PicturePool};

@@ -204,3 +204,32 @@ fn exp2(power: f32) -> f32 {
     let fraction = power - whole as f32;
     f32::from_bits(((whole + 127) << 23) as u32) * (1.0 + fraction * (0.6565 + 0.3435 * fraction))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_rise_above_the_shadows_is_restrained() {
+        let grey = |luma: f32| Covariates { luma, ..Covariates::default() };
+        // The octaves that the fitted gain rises by from one brightness to another.
+        let rise = |log_gain: fn(f32) -> f32, [from, to]: [f32; 2]| {
+            let fit = |rise, earlier| {
+                let observation = |luma: f32| Observation {
+                    covariates: grey(luma),
+                    log_gain: log_gain(luma),
+                    weight: 10.0,
+                };
+                GainModel::fit(
+                    (0..256u16).map(f32::from).map(observation),
+                    Restraint { colour_and_place: 1.0, rise, earlier },
+                )
+            };
+            let model = fit(1e6, fit(0.0, GainModel::default()));
+            (model.at(grey(to)) / model.at(grey(from))).log2()
+        };
+        assert!(rise(|luma| luma / 100.0, [150.0, 250.0]).abs() < 0.05);
+        assert!((rise(|luma| -luma / 100.0, [150.0, 250.0]) + 1.0).abs() < 0.05);
+        assert!((rise(|luma| luma.min(36.0).sqrt() / 4.0, [4.0, 36.0]) - 1.0).abs() < 0.1);
+    }
+}
