@@ -6,5 +6,4 @@
 pub(crate) struct UsageError(pub String);
 
 #[cfg(not(feature = "ffmpeg"))]
-pub(super) const NO_FFMPEG: &str =
-    "this build has no FFmpeg libraries; one from source with the default features has";
+pub(super) const NO_FFMPEG: &str = "this build has no FFmpeg libraries (a build from source can link them)";

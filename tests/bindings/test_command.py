@@ -99,6 +99,12 @@ def test_colour_tags_aspect_and_fields_are_kept(options):
     assert rms(*(np.frombuffer(samples(name, "-pix_fmt rgb24"), "u1") for name in ["in.mp4", "out.mp4"])) < 4
 
 
+def test_frames_follow_on_where_the_clock_jumps_back():
+    Path("in.ts").write_bytes(2 * ffmpeg(f"{CLIP} {TONE} -f mpegts -"))
+    assert "clock jumps" in run("in.ts out.mkv --sigma 0")
+    assert np.allclose(np.diff(times("out.mkv", "v")), [0.04] * 23, atol=0.002)
+
+
 def test_rotation_is_kept_or_its_loss_is_named():
     ffmpeg(f"{CLIP} in.mp4")
     file = bytearray(Path("in.mp4").read_bytes())

@@ -74,7 +74,7 @@ impl Encoder {
             tags.iter()
                 .map(|(key, code)| format!("setparams={}={code}", key.replace("color_range", "range"))),
         );
-        filters.extend(info.aspect.map(|aspect| format!("setsar={aspect}:max=65535")));
+        filters.push(info.aspect.map_or("setsar=0".into(), |aspect| format!("setsar={aspect}:max=65535")));
         filters.push(match info.field_order {
             FieldOrder::Progressive => "setfield=prog".into(),
             FieldOrder::TopFirst => "setfield=tff".into(),

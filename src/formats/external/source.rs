@@ -15,7 +15,7 @@ use crate::formats::stream::{
 
 /// A gap of more seconds than this in a broadcast clock is a jump.
 const LONGEST_GAP: f64 = 10.0;
-const JUMP: &str = "its clock jumps; the frames follow on, but the sound may be out of step from there";
+const JUMP: &str = "its clock jumps; the frames follow on, but any sound is out of step from there";
 
 pub(crate) fn open_container(
     path: &Path,
@@ -133,12 +133,13 @@ impl PipedSource {
         };
         let mut duration = stated.saturating_add(self.shift).saturating_sub(timestamp);
         let is_far = (duration as f64 * tick).abs() > LONGEST_GAP;
-        if duration < -2 * usual || (is_far && self.probe.abilities().has_broadcast_clock) {
+        // FFmpeg holds a clock still until it has caught up with where it jumped back from.
+        if duration <= 0 || (is_far && self.probe.abilities().has_broadcast_clock) {
             (self.shift, duration) = ((timestamp + usual).saturating_sub(stated), usual);
             self.report.notes = vec![JUMP.into()];
         }
-        self.next = Some(timestamp + duration.max(1));
-        Ok(duration.max(1))
+        self.next = Some(timestamp + duration);
+        Ok(duration)
     }
 
     /// The headers' length may be a guess, so it counts only beside an error.

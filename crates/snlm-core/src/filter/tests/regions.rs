@@ -139,3 +139,14 @@ fn shares_run_without_a_step_from_block_to_block_at_any_size() {
         assert!(size.0 == 1 || results[0].row(0)[0] > 1000, "{size:?}");
     }
 }
+
+#[test]
+fn an_overrated_noise_cannot_make_the_reported_gain_endless() {
+    let size = (96, 64);
+    let (input, mut first) = (plane(size, |x, y| 8000.0 + noise(0, x, y)), plane(size, |_, _| 8000.0));
+    let (variance, divergence) = (quads(size, |_, _| 2.0 * VARIANCE), quads(size, |_, _| 0.04));
+    let candidate = Candidate { samples: &first, divergence: &divergence };
+    let mix = RegionMix::new(Cpu::select().unwrap(), PLAIN_SURE, &input, (&variance, 1.0), candidate);
+    // SURE's error is below zero here. A quarter of the divergence, a hundredth, takes its place.
+    assert!((mix.finish(&mut first, None).gain_db.unwrap() - 20.0).abs() < 0.01);
+}

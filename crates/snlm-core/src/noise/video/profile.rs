@@ -108,3 +108,16 @@ impl BrightnessGains {
         }))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_given_sigma_holds_however_little_was_measured() {
+        for measured in [0.0, 0.5, 2.0, 10.0, 40.0] {
+            let sigma = NoiseProfile::white(measured).at_level(10.0).sigma();
+            assert!((sigma - 10.0).abs() < 1e-3, "{sigma} after {measured}");
+        }
+    }
+}
