@@ -51,10 +51,6 @@ pub(crate) fn create_container(
 
     let (source, mut ffmpeg) = (info.origin::<Probe>(), command("ffmpeg"));
     let mut arguments = encoder.arguments(info, &options.encoder, format);
-    let mut rotation = source.and_then(Probe::rotation);
-    if rotation.is_some() && printed(command("ffmpeg").args(["-h", "long"]))?.contains("-display_rotation") {
-        ffmpeg.arg("-display_rotation").args(rotation.take().map(|angle| angle.to_string()));
-    }
     ffmpeg.args("-y -copyts -noautorotate -f matroska -i pipe:0".split(' '));
     if let Some(source) = source.filter(|_| !options.video_only) {
         ffmpeg.args(["-itsoffset", &format!("{:.6}", -info.zero)]).args(input(&source.path));
@@ -69,7 +65,7 @@ pub(crate) fn create_container(
         ffmpeg,
         file,
         hidden,
-        late_rotation: rotation.filter(|_| format.quicktime_tags.is_some()).map(|angle| (angle, muxer)),
+        muxer,
         permissions: fs::metadata(path).ok().map(|replaced| replaced.permissions()),
         encoder: encoder.name,
         conversion: Conversion::new(info, info.layout.clone(), info.colour)?,
@@ -85,8 +81,7 @@ struct PipedSink {
     ffmpeg: Running,
     file: OutputFile,
     hidden: PathBuf,
-    /// FFmpeg 5.1 can state an angle only while it copies a stream. The muxer is for that copy.
-    late_rotation: Option<(f64, &'static str)>,
+    muxer: &'static str,
     /// Those of the file that it replaces.
     permissions: Option<fs::Permissions>,
     encoder: String,
@@ -109,18 +104,31 @@ impl PipedSink {
             "{}",
             errors[0]
         );
-        if let Some((angle, muxer)) = self.late_rotation {
-            let options =
-                format!("-nostdin -copyts -map 0 -dn -c copy -metadata:s:0 rotate={angle} -f {muxer}");
-            let turned = self.hidden.with_extension("turned");
-            printed(command("ffmpeg").args(input(&self.hidden)).args(options.split(' ')).arg(url(&turned)))?;
-            fs::rename(turned, &self.hidden)?;
-        }
+        self.info.origin().and_then(Probe::rotation).map_or(Ok(()), |angle| self.rotate(angle))?;
         let file = File::options().write(true).open(&self.hidden)?;
         // Some file systems have no permissions to keep.
         let _ = self.permissions.take().map(|permissions| file.set_permissions(permissions));
         file.sync_data()?;
         self.warn_of_losses(&Probe::of(&self.hidden)?.describe()?)
+    }
+
+    /// Copies the file to state an angle. FFmpeg 5.1 and 8.1 would drop one while they encode.
+    fn rotate(&self, angle: f64) -> Result<()> {
+        let (mut ffmpeg, turned) = (command("ffmpeg"), self.hidden.with_extension("turned"));
+        if printed(command("ffmpeg").args(["-h", "long"]))?.contains("-display_rotation") {
+            ffmpeg.args(["-display_rotation:0", &angle.to_string()]).args(input(&self.hidden));
+        } else if FormatAbilities::of_container(self.muxer).quicktime_tags.is_some() {
+            ffmpeg.args(input(&self.hidden)).args(["-metadata:s:0", &format!("rotate={angle}")]);
+        } else {
+            return Ok(());
+        }
+        printed(
+            ffmpeg
+                .args("-nostdin -copyts -map 0 -dn -c copy -f".split(' '))
+                .arg(self.muxer)
+                .arg(url(&turned)),
+        )?;
+        Ok(fs::rename(turned, &self.hidden)?)
     }
 
     fn warn_of_losses(&self, written: &StreamInfo) -> Result<()> {

@@ -177,7 +177,8 @@ fn closed_captions_are_kept_or_their_loss_is_named() {
     folder.write("in.m2v", stream);
     for codec in ["x264", "mpeg2video", "x265", "av1", "vp9", "ffv1"] {
         let warnings = folder.warnings(&format!("in.m2v out.mkv --codec {codec}"));
-        let is_kept = folder.probe("-show_frames out.mkv").to_string().contains("Closed Captions");
+        // Not by decoding: FFmpeg 6.1.2 crashes on captions in HEVC, whoever wrote them.
+        let is_kept = folder.read("out.mkv").windows(4).filter(|mark| mark == b"GA94").count() == 12;
         assert!(
             is_kept != warnings.contains("closed captions") && (is_kept || codec != "x264"),
             "{codec}: {warnings}"
