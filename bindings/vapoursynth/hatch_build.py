@@ -12,15 +12,8 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 class CargoHook(BuildHookInterface):  # type: ignore[type-arg]  # Its parameters differ between releases.
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        profile = os.environ.get("SNLM_CARGO_PROFILE", "release")
-        command = [
-            "cargo",
-            "build",
-            "--locked",
-            "--profile",
-            profile,
-            "--message-format=json-render-diagnostics",
-        ]
+        options = os.environ.get("SNLM_CARGO_OPTIONS", "--release").split()
+        command = ["cargo", "build", "--locked", *options, "--message-format=json-render-diagnostics"]
         lines = subprocess.run(command, cwd=self.root, check=True, stdout=subprocess.PIPE).stdout.splitlines()
         built = [message for message in map(json.loads, lines) if message["reason"] == "compiler-artifact"]
         library = next(Path(one["filenames"][0]) for one in built if one["target"]["name"] == "snlm")
