@@ -43,8 +43,14 @@ def raw(frame):
     return b"".join(np.asarray(frame[plane]).tobytes() for plane in order)
 
 
+def fetched(clip):
+    """In order, a few at a time. R77's own `clip.frames()` can spin for ever after the last frame."""
+    with ThreadPoolExecutor(core.num_threads) as pool:
+        return list(pool.map(clip.get_frame, range(len(clip))))
+
+
 def frames(clip):
-    return [raw(frame) for frame in clip.frames()]
+    return [raw(frame) for frame in fetched(clip)]
 
 
 def by_program(clip, pix_fmt, **options):
@@ -174,7 +180,7 @@ def test_properties_are_kept_and_the_noise_is_attached(tmp_path):
     clip = source(vs.YUV420P8, 30, 160, 120)
     by_program(clip, "yuv420p", report=tmp_path / "report.json")
     timeline = json.loads((tmp_path / "report.json").read_text())["timeline"]
-    for before, after, entry in zip(clip.frames(), clip.snlm.Denoise().frames(), timeline, strict=True):
+    for before, after, entry in zip(fetched(clip), fetched(clip.snlm.Denoise()), timeline, strict=True):
         properties = dict(after.props)
         found = properties.pop("SNLMSigma"), properties.pop("SNLMChromaSigma")
         assert found == pytest.approx((entry["sigma"], entry["chroma_sigma"]), rel=1e-3)

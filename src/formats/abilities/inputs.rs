@@ -1,5 +1,8 @@
 //! The containers that are read.
 
+/// A broadcast clock that runs so many seconds ahead of every stream has restarted. Shorter gaps are lost reception.
+pub(crate) const FORWARD_RESTART: f64 = 10.0;
+
 /// How to tell that a file is cut off.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum EndSign {

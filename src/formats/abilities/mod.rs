@@ -14,4 +14,4 @@ pub(crate) use combined::Abilities;
 pub(crate) use encoders::{EncoderAbilities, LibraryParameters, Stated};
 pub(crate) use feature::Feature;
 pub(crate) use formats::FormatAbilities;
-pub(crate) use inputs::{EndSign, InputAbilities};
+pub(crate) use inputs::{EndSign, FORWARD_RESTART, InputAbilities};

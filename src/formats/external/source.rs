@@ -7,14 +7,13 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::probe::Probe;
 use super::tool::{Running, command, input};
+use crate::formats::abilities::FORWARD_RESTART;
 use crate::formats::error::{NO_FFMPEG, UsageError};
 use crate::formats::files::{counted, widen_pipe};
 use crate::formats::stream::{
     FrameRange, Item, Opened, PicturePool, Ratio, ReadReport, STATED_RATE, Source, StreamInfo, Streams,
 };
 
-/// A gap of more seconds than this in a broadcast clock is a jump.
-const LONGEST_GAP: f64 = 10.0;
 const JUMP: &str = "its clock jumps; the frames follow on, but any sound is out of step from there";
 
 pub(crate) fn open_container(
@@ -132,7 +131,7 @@ impl PipedSource {
             return Ok(usual);
         };
         let mut duration = stated.saturating_add(self.shift).saturating_sub(timestamp);
-        let is_far = (duration as f64 * tick).abs() > LONGEST_GAP;
+        let is_far = (duration as f64 * tick).abs() > FORWARD_RESTART;
         // FFmpeg holds a clock still until it has caught up with where it jumped back from.
         if duration <= 0 || (is_far && self.probe.abilities().has_broadcast_clock) {
             (self.shift, duration) = ((timestamp + usual).saturating_sub(stated), usual);
@@ -140,6 +139,15 @@ impl PipedSource {
         }
         self.next = Some(timestamp + duration);
         Ok(duration)
+    }
+
+    /// Reads past frames for as long as `goes_on` holds for the next one's timestamp.
+    fn drop_while(&mut self, mut goes_on: impl FnMut(&Self, i64) -> bool) -> Result<()> {
+        let pool = PicturePool::default();
+        while self.next.is_some_and(|next| goes_on(self, next)) {
+            self.read_picture(&pool)?.into_iter().for_each(|picture| pool.put(picture));
+        }
+        Ok(())
     }
 
     /// The headers' length may be a guess, so it counts only beside an error.
@@ -184,13 +192,7 @@ impl Source for PipedSource {
 
     /// Only decoding from the start gives exact numbers.
     fn skip_to(&mut self, wanted: FrameRange) -> Result<()> {
-        let pool = PicturePool::default();
-        while self.number < wanted.start
-            && let Some(picture) = self.read_picture(&pool)?
-        {
-            pool.put(picture);
-        }
-        Ok(())
+        self.drop_while(|source, _| source.number < wanted.start)
     }
 
     fn skip_near(&mut self, seconds: f64) -> Result<()> {
@@ -206,19 +208,15 @@ impl Source for PipedSource {
                 (self.decoder, self.next, self.shift) = (decoder, Some(time), 0);
             }
         }
-        let pool = PicturePool::default();
-        while self.next.is_some_and(|next| self.info.seconds(next + self.info.usual_duration()) <= seconds) {
-            self.read_picture(&pool)?.into_iter().for_each(|picture| pool.put(picture));
-        }
-        Ok(())
+        self.drop_while(|Self { info, .. }, next| info.seconds(next + info.usual_duration()) <= seconds)
     }
 
     fn timestamps(&mut self) -> Result<Vec<i64>> {
-        let (pool, mut timestamps) = (PicturePool::default(), Vec::new());
-        while let Some(picture) = self.read_picture(&pool)? {
-            timestamps.push(picture.meta.timestamp);
-            pool.put(picture);
-        }
+        let mut timestamps = Vec::new();
+        self.drop_while(|_, next| {
+            timestamps.push(next);
+            true
+        })?;
         Ok(timestamps)
     }
 

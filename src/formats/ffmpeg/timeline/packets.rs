@@ -12,6 +12,7 @@ use std::collections::VecDeque;
 
 use ffmpeg_next::Packet;
 
+use crate::formats::abilities::FORWARD_RESTART;
 use crate::formats::sys::{MediaKind, Track};
 
 // All times here are seconds.
@@ -20,8 +21,6 @@ use crate::formats::sys::{MediaKind, Track};
 const SMALLEST_JUMP: f64 = 0.1;
 /// A broadcast that goes back further than this has restarted.
 const BACKWARD_RESTART: f64 = 0.25;
-/// So has one that runs this far ahead of every stream. Shorter gaps are lost reception.
-const FORWARD_RESTART: f64 = 10.0;
 /// A stream is not multiplexed further behind the others than this.
 const LONGEST_LAG: f64 = 2.0;
 /// How near to the old line packets must return, of which some may have been lost.
