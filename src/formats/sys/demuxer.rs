@@ -39,8 +39,6 @@ pub struct Demuxer {
     pipe: Option<StreamIo>,
     /// The demuxer has said that the input ended too soon.
     ended_early: bool,
-    /// A packet was shorter than announced, at the end of the input.
-    read_short: bool,
     /// Of a playlist, by number.
     pub missing_segments: BTreeSet<u64>,
 }
@@ -65,7 +63,7 @@ impl Demuxer {
     ) -> Result<Self> {
         log::listen();
         // What another input left behind.
-        let _ = (log::take_premature_end(), log::take_corrupt_packet(), log::take_missing_segments());
+        let _ = (log::take_premature_end(), log::take_missing_segments());
         let mut options = options.clone();
         options.set("protocol_whitelist", "file");
         let format = format.map(CString::new).transpose()?;
@@ -76,7 +74,6 @@ impl Demuxer {
                 context: allocated(ffi::avformat_alloc_context())?,
                 pipe,
                 ended_early: false,
-                read_short: false,
                 missing_segments: BTreeSet::new(),
             };
             if let Some(pipe) = &mut demuxer.pipe {
@@ -98,7 +95,6 @@ impl Demuxer {
     fn note_log(&mut self) {
         self.missing_segments.extend(log::take_missing_segments());
         self.ended_early |= log::take_premature_end();
-        self.read_short |= log::take_corrupt_packet() && self.has_hit_end();
     }
 
     /// Whether a read has asked for more bytes than there were.
@@ -241,7 +237,7 @@ impl Demuxer {
 
     /// Whether the demuxer has found the input to end inside a packet or a header. Ask at the end.
     pub fn ended_early(&self) -> bool {
-        self.ended_early || self.read_short
+        self.ended_early
     }
 
     /// Whether an index entry lies beyond the input's end.

@@ -22,8 +22,6 @@ const IGNORED_PARAMETER: [&str; 3] = ["Error parsing option", "Unknown option", 
 const HARMLESS: &str = "mmco: unref short failure";
 /// The only sign of a cut in a Matroska file that was streamed, and so states no size.
 const PREMATURE_END: &str = "File ended prematurely";
-/// Follows every short read, whose own flag a parser drops.
-const CORRUPT_PACKET: &str = "Packet corrupt";
 /// Only a warning to FFmpeg, although seconds of a playlist are lost.
 const MISSING_SEGMENT: &str = "Failed to open segment ";
 const DECODER: c_int = AVClassCategory::AV_CLASS_CATEGORY_DECODER as c_int;
@@ -34,7 +32,6 @@ static DECODING_ERRORS: AtomicU64 = AtomicU64::new(0);
 thread_local! {
     static COMPLAINT: Cell<Option<String>> = const { Cell::new(None) };
     static IGNORED: Cell<Option<String>> = const { Cell::new(None) };
-    static CORRUPT: Cell<bool> = const { Cell::new(false) };
     static DEMUXING_ERROR: Cell<bool> = const { Cell::new(false) };
     static IS_DEMUXING: Cell<bool> = const { Cell::new(false) };
     static ENDED_EARLY: Cell<bool> = const { Cell::new(false) };
@@ -77,10 +74,6 @@ pub(super) fn take_premature_end() -> bool {
     ENDED_EARLY.take()
 }
 
-pub(super) fn take_corrupt_packet() -> bool {
-    CORRUPT.take()
-}
-
 /// The numbers of the playlist's segments that could not be opened.
 pub(super) fn take_missing_segments() -> Vec<u64> {
     MISSING.take()
@@ -117,8 +110,6 @@ unsafe extern "C" fn record(context: *mut c_void, level: c_int, format: *const c
         let _ = IGNORED.try_with(|ignored| ignored.set(Some(line)));
     } else if line.starts_with(PREMATURE_END) {
         ENDED_EARLY.set(true);
-    } else if line.starts_with(CORRUPT_PACKET) {
-        CORRUPT.set(true);
     } else if let Some(rest) = line.strip_prefix(MISSING_SEGMENT) {
         let number = rest.split(' ').next().and_then(|number| number.parse::<u64>().ok());
         MISSING.with_borrow_mut(|missing| missing.extend(number));
