@@ -15,6 +15,7 @@ import material
 import motion as hard_motion
 import rivals
 import scans
+from compressed import compressed
 from material import Array, Clip, psnr
 from plot import plot
 from running import RELEASE, ROOT, Argument, median_seconds, ours, peak_megabytes, seconds, thread_times
@@ -199,6 +200,7 @@ SECTIONS = {
     for section in (
         video,
         motion,
+        compressed,
         steps,
         *scans.SECTIONS,
         scaling,

@@ -74,7 +74,7 @@ def by_program(clip, pix_fmt, **options):
         (vs.YUV410P8, "yuv410p", {"preset": "paper"}),
         (vs.YUV411P8, "yuv411p", {"kernel": "box", "patch_radius": 4}),
         (vs.YUV440P8, "yuv440p", {"search_radius": 3, "temporal_radius": 1}),
-        (vs.RGB24, "gbrp", {}),
+        (vs.RGB24, "gbrp", {"dust": 10, "deflicker": True}),
         (vs.RGB48, "gbrp16le", {}),
     ],
 )

@@ -26,7 +26,7 @@ def by_program(frames, pix_fmt, **options):
         (stored(GREY, 12), "gray16le", None, {}),
         (stored(GREY, 10), "gray10le", 10, {"preset": "best", "temporal_radius": 3}),
         (stored(RGB), "rgb24", None, {"sigma": 8, "chroma_sigma": 12, "strength": 1.2}),
-        (stored(RGBA), "rgba", None, {"preset": "fast", "grain": 0.3}),
+        (stored(RGBA), "rgba", None, {"preset": "fast", "grain": 0.3, "dust": 10, "deflicker": True}),
         (stored(RGB, 16), "rgb48le", None, {"kernel": "box", "patch_radius": 4, "search_radius": 3}),
     ],
 )

@@ -30,6 +30,8 @@ class Settings:
     dither: Dither = "ordered"
     grain: float = 0.0
     threads: int | None = None
+    dust: float = 0.0
+    deflicker: bool = False
 
 
 def warn(messages: list[str]) -> None:

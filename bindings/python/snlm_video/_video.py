@@ -22,6 +22,8 @@ def denoise_video(
     chroma_sigma: float | None = None,
     strength: float = 1.0,
     grain: float = 0.0,
+    dust: float = 0.0,
+    deflicker: bool = False,
     dither: Dither = "ordered",
     bit_depth: int | None = None,
     value_range: tuple[float, float] | None = None,
@@ -42,6 +44,8 @@ def denoise_video(
         chroma_sigma: The same for colour. Default: `sigma`, or its own estimate.
         strength: Filters as if the noise were so many times as strong.
         grain: The share of the noise, from 0 to 1, that comes back as fine grain.
+        dust: How readily specks that last one frame are taken out: 0 is never, and 1 suits ordinary film.
+        deflicker: Evens out the brightness from frame to frame.
         dither: "ordered" keeps gradients free of steps; "none" rounds to the nearest value.
         bit_depth: The bits that uint16 frames use, from 9 to 16.
         value_range: The lowest and the highest value, which are spread over 16 bits. Default for dtypes
@@ -75,6 +79,8 @@ def denoise_video(
         dither,
         grain,
         threads,
+        dust,
+        deflicker,
     )
     result = np.empty(video.shape, video.dtype)
     for index, frame in enumerate(_run(_start(settings, coding, may_lag=True), video, coding)):
@@ -90,6 +96,8 @@ def denoise_frames(
     chroma_sigma: float | None = None,
     strength: float = 1.0,
     grain: float = 0.0,
+    dust: float = 0.0,
+    deflicker: bool = False,
     dither: Dither = "ordered",
     bit_depth: int | None = None,
     value_range: tuple[float, float] | None = None,
@@ -118,6 +126,8 @@ def denoise_frames(
         dither,
         grain,
         threads,
+        dust,
+        deflicker,
     )
     return _run(_start(settings, coding, may_lag=False), frames, coding)
 

@@ -17,6 +17,8 @@ pub struct Options {
     temporal_radius: Option<i64>,
     dither: String,
     grain: f64,
+    dust: f64,
+    deflicker: bool,
     threads: Option<i64>,
 }
 
@@ -33,6 +35,8 @@ impl Options {
         settings.temporal_radius = count("temporal radius", self.temporal_radius)?;
         settings.dither = self.dither.parse().map_err(exception)?;
         settings.grain = self.grain;
+        settings.dust = self.dust;
+        settings.deflicker = self.deflicker;
         settings.threads = count("threads", self.threads)?;
         Ok(settings)
     }

@@ -9,7 +9,7 @@ use vapoursynth4_rs::map::{KeyStr, MapRef, Value};
 
 pub const SIGNATURE: &CStr = c"clip:vnode;sigma:float:opt;preset:data:opt;chroma_sigma:float:opt;\
     strength:float:opt;grain:float:opt;dither:data:opt;kernel:data:opt;patch_radius:int:opt;\
-    search_radius:int:opt;temporal_radius:int:opt;threads:int:opt;";
+    search_radius:int:opt;temporal_radius:int:opt;threads:int:opt;dust:float:opt;deflicker:int:opt;";
 
 /// VapourSynth has checked the types, so a value that cannot be read was not given.
 pub fn settings(given: &MapRef, core_threads: usize) -> Result<Settings> {
@@ -20,6 +20,8 @@ pub fn settings(given: &MapRef, core_threads: usize) -> Result<Settings> {
     settings.chroma_sigma = number(c"chroma_sigma");
     settings.strength = number(c"strength").unwrap_or(settings.strength);
     settings.grain = number(c"grain").unwrap_or(settings.grain);
+    settings.dust = number(c"dust").unwrap_or(settings.dust);
+    settings.deflicker = given.get_int(KeyStr::from_cstr(c"deflicker"), 0).is_ok_and(|flag| flag != 0);
     settings.dither = word(given, c"dither")?.unwrap_or_default();
     settings.kernel = word(given, c"kernel")?;
     settings.patch_radius = count(given, c"patch_radius")?;

@@ -23,7 +23,7 @@ pub use error::{CallerError, Error};
 pub use settings::{Dither, Kernel, Preset, Settings, SigmaUnit};
 pub use video::{
     Colour, FilmGrain, Frame, FrameFormat, FramePlane, FrameReport, NoiseReport, OutputDepth, PlaneNoise,
-    VideoDenoiser, VideoNoise,
+    VideoDefects, VideoDenoiser, VideoNoise,
 };
 pub use volume::{
     Datatype, DenoisedSeries, DenoisedVolume, Encoding, FilterReport, Image, ImageNoise, ImageReport,

@@ -85,8 +85,8 @@ named!(Dither, "dither", Ordered = "ordered", None = "none");
 pub struct Settings {
     /// The starting point that the other fields override.
     pub preset: Preset,
-    /// The noise's standard deviation, in [`Self::sigma_unit`]. `None` estimates it; zero leaves the
-    /// samples unchanged.
+    /// The noise's standard deviation, in [`Self::sigma_unit`]. `None` estimates it; zero removes
+    /// no noise.
     pub sigma: Option<f64>,
     /// The same for a video's chroma. `None` follows `sigma`.
     pub chroma_sigma: Option<f64>,
@@ -106,6 +106,10 @@ pub struct Settings {
     pub dither: Dither,
     /// The share of the noise's amplitude, from 0 to 1, that video gets back as fine grain.
     pub grain: f64,
+    /// How readily specks that last one frame are taken out of video: 0 is never, and 1 suits ordinary film.
+    pub dust: f64,
+    /// Evens out a video's brightness from frame to frame.
+    pub deflicker: bool,
     /// Worker threads; `None` takes one for each core. The result does not depend on it.
     pub threads: Option<usize>,
 }
@@ -124,6 +128,8 @@ impl Default for Settings {
             temporal_radius: None,
             dither: Dither::default(),
             grain: 0.0,
+            dust: 0.0,
+            deflicker: false,
             threads: None,
         }
     }
@@ -139,9 +145,17 @@ impl Settings {
         }
         within("strength", Some(self.strength), 0.0..=10.0)?;
         within("grain", Some(self.grain), 0.0..=1.0)?;
+        within("dust", Some(self.dust), 0.0..=10.0)?;
+        if self.restores() && self.preset == Preset::Paper {
+            return Err(Error::setting("preset", "paper", "another one with dust or deflicker"));
+        }
         within("patch radius", self.patch_radius, 0..=15)?;
         within("search radius", self.search_radius, 0..=32)?;
         within("temporal radius", self.temporal_radius, 0..=16)?;
         within("threads", self.threads, 1..=1024)
+    }
+
+    pub(crate) fn restores(&self) -> bool {
+        self.dust > 0.0 || self.deflicker
     }
 }

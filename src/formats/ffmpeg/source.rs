@@ -246,7 +246,9 @@ impl ContainerSource {
         }
         let colour = Some(coded_colour(&frame)).filter(|&colour| colour != self.first_colour);
         let side_data = FrameSideData::of(&frame);
+        let step = self.frames.decoder.quantiser_step(&frame, self.info.format.depth());
         let mut picture = self.unpacker.unpack(frame, pool).with_context(|| format!("frame {number}"))?;
+        picture.frame.set_quantiser_step(step);
         let meta = &mut picture.meta;
         meta.has_captions = side_data.as_ref().is_some_and(FrameSideData::has_captions);
         meta.native = side_data.map(|side_data| Box::new(side_data) as _);

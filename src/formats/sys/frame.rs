@@ -211,7 +211,7 @@ impl RawFrame {
         }
     }
 
-    fn raw_side_data(&self) -> impl Iterator<Item = (c_int, &[u8])> {
+    pub(super) fn raw_side_data(&self) -> impl Iterator<Item = (c_int, &[u8])> {
         // SAFETY: the frame owns as many valid entries as it says, each with as many bytes.
         unsafe {
             let entries = elements(self.fields().side_data, self.fields().nb_side_data);

@@ -20,6 +20,7 @@ pub(super) mod log;
 mod muxer;
 mod packet;
 mod pixel_format;
+mod quantiser;
 mod resampler;
 mod scaler;
 mod side_data;

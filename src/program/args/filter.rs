@@ -14,7 +14,7 @@ pub(crate) struct FilterArgs {
     /// Noise level, 0-255 for video [default: estimated]
     ///
     /// The noise's standard deviation: on the 0-255 scale for video of any depth, in the file's
-    /// scaled units for NIfTI. With 0 the samples pass unchanged.
+    /// scaled units for NIfTI. With 0 no noise is removed.
     #[arg(long, value_name = "S", help_heading = "Filter", allow_hyphen_values = true)]
     pub sigma: Option<f64>,
     /// A NIfTI image of the noise level at each voxel, in place of --sigma
@@ -51,8 +51,25 @@ pub(crate) struct FilterArgs {
     /// Give back this share of the noise as fine grain
     ///
     /// From 0, the default, to 1. Into AV1 the grain travels as parameters, and costs no bits.
-    #[arg(long, value_name = "X", help_heading = "Filter", allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "X",
+        help_heading = "Filter",
+        allow_hyphen_values = true,
+        hide_short_help = true
+    )]
     pub grain: Option<f64>,
+    /// Take out specks that last one frame; 1 suits most film
+    ///
+    /// For dust, hairs and tape dropouts. From 0, the default, to 10: a higher X also takes fainter and
+    /// thicker ones, and more of the picture. `preview` shows what is taken.
+    #[arg(long, value_name = "X", help_heading = "Filter", allow_hyphen_values = true)]
+    pub dust: Option<f64>,
+    /// Even out the brightness from frame to frame
+    ///
+    /// For old film, time-lapse and mains light. Fades, flashes and cuts are kept.
+    #[arg(long, help_heading = "Filter")]
+    pub deflicker: bool,
     /// How video is rounded; a pattern keeps gradients free of steps [default: ordered]
     #[arg(long, value_name = "KIND", help_heading = "Filter", value_parser = one_of(Dither::ALL, Dither::name))]
     #[arg(hide_short_help = true)]
@@ -112,6 +129,8 @@ impl FilterArgs {
         settings.temporal_radius = self.temporal_radius;
         settings.dither = self.dither.unwrap_or_default();
         settings.grain = self.grain.unwrap_or(0.0);
+        settings.dust = self.dust.unwrap_or(0.0);
+        settings.deflicker = self.deflicker;
         settings.threads = self.threads;
 
         settings.validate().map(|()| settings)

@@ -18,6 +18,8 @@ pub(crate) fn misplaced_option(
         Some(filter) if is_volume => given.extend([
             ("--chroma-sigma", filter.chroma_sigma.is_some()),
             ("--grain", filter.grain.is_some_and(|share| share > 0.0)),
+            ("--dust", filter.dust.is_some_and(|sensitivity| sensitivity > 0.0)),
+            ("--deflicker", filter.deflicker),
             ("--dither", filter.dither == Some(Dither::Ordered)),
         ]),
         Some(filter) => given.push(("--sigma-map", filter.sigma_map.is_some())),

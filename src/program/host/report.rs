@@ -34,6 +34,8 @@ pub(crate) fn write_report(
             "temporal_radius": settings.temporal_radius,
             "dither": settings.dither.name(),
             "grain": settings.grain,
+            "dust": settings.dust,
+            "deflicker": settings.deflicker,
             "threads": settings.threads,
         },
     });

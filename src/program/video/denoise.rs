@@ -101,12 +101,17 @@ pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Res
 
     report_damage(input, &read_report, frames)?;
     warn_of_doubt(input, history.frames_in_doubt, frames);
-    let is_estimated = settings.sigma.is_none() && settings.strength > 0.0;
+    // A strength above 1 filters even what reads as clean.
+    let is_estimated = settings.sigma.is_none() && settings.strength > 0.0 && settings.strength <= 1.0;
     let source = if settings.sigma.is_some() { "" } else { "estimated " };
     let (frames, noise) = (counted(frames, "frame"), history.noise_text());
     let encoder = encoder.map(|name| format!(", encoded by {name}")).unwrap_or_default();
     let sizes = sizes_text(info.source_bytes(), output);
-    let remark = if is_estimated && history.noise_is_faint() { NEXT_TO_NO_NOISE } else { "" };
+    let remark = if is_estimated && history.noise_is_faint() {
+        format!("{NEXT_TO_NO_NOISE} (if you see some, try --strength 4)")
+    } else {
+        String::new()
+    };
     progress.finish(format_args!(
         "{frames} in {seconds:.1} s ({fps:.1} fps), {source}{noise}{encoder}{sizes}{remark}"
     ));

@@ -9,10 +9,13 @@ use crate::formats::{PicturePool, Source, Streams, open_source, read_failure};
 use crate::program::args::EstimateArgs;
 use crate::program::host::messages::{print, say};
 use crate::program::host::report::rounded;
-use snlm_core::{Frame, NoiseReport, VideoNoise};
+use snlm_core::{Frame, NoiseReport, VideoDefects, VideoNoise};
 
 /// A pipe may never end, so only its start is sampled.
 const PIPE_FRAMES: u64 = 16 * VideoNoise::RUN_FRAMES;
+/// A typical frame with so many specks, or levels of flicker, calls for their option.
+const ADVISED_SPECKS: f32 = 2.0;
+const ADVISED_FLICKER: f32 = 0.7;
 
 pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
     let settings = args.settings()?;
@@ -26,12 +29,13 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
         }
         None => PIPE_FRAMES,
     };
-    let mut samples = Vec::new();
+    let (mut samples, mut defects) = (Vec::new(), Vec::new());
     for sampled in VideoNoise::sampled_runs(frames) {
         let seconds = sampled.start as f64 / source.info().rate.value();
         let run = read_run(&mut *source, seconds).with_context(|| read_failure(&args.input))?;
         let Some((seconds, run)) = run else { break };
         if run.len() as u64 == VideoNoise::RUN_FRAMES || samples.is_empty() {
+            defects.push(VideoDefects::measure(&settings, &run)?);
             samples.push((seconds, NoiseReport::measure(&settings, run)?));
         }
     }
@@ -41,6 +45,7 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
     };
     let in_doubt = samples.iter().filter(|(_, noise)| is_in_doubt(noise)).count();
     warn_of_doubt(&args.input, in_doubt as u64, samples.len() as u64);
+    let defects = VideoDefects::median(defects);
     if !args.json {
         let sigmas = || samples.iter().map(|(_, noise)| noise.luma.sigma);
         let [least, most] =
@@ -50,11 +55,14 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
         // Scripts read the one line on stdout, or the JSON.
         if !args.quiet {
             noise_tables(typical).lines().for_each(|line| say(format_args!("{line}")));
+            advice(defects).for_each(say);
         }
         return Ok(());
     }
     let mut result = noise_json(typical);
     add_tables(&mut result, typical);
+    result["specks"] = rounded(defects.specks).into();
+    result["flicker"] = rounded(defects.flicker).into();
     let entries = samples.iter().map(|&(seconds, noise)| {
         let mut entry = noise_json(noise);
         entry["time"] = ((seconds * 1e3).round() / 1e3).into();
@@ -62,6 +70,15 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
     });
     result["samples"] = entries.collect();
     print(format_args!("{result:#}"))
+}
+
+fn advice(VideoDefects { specks, flicker, .. }: VideoDefects) -> impl Iterator<Item = String> {
+    let of_dust =
+        format!("about {specks:.0} specks last one frame each; if they are dust, --dust 1 takes them out");
+    let of_flicker = format!("the brightness flickers by {flicker:.1} levels; --deflicker evens it out");
+    [(specks >= ADVISED_SPECKS).then_some(of_dust), (flicker >= ADVISED_FLICKER).then_some(of_flicker)]
+        .into_iter()
+        .flatten()
 }
 
 /// Consecutive frames of one format from `seconds` on, and the time of the first.

@@ -55,6 +55,8 @@ pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>, depth: Opti
         ("depth", depth.map(f64::from)),
         ("grain", Some(settings.grain).filter(|&share| share > 0.0)),
         ("dither", (settings.dither == Dither::None).then_some(0.0)),
+        ("dust", Some(settings.dust).filter(|&sensitivity| sensitivity > 0.0)),
+        ("deflicker", settings.deflicker.then_some(1.0)),
     ];
     let mut crc = flate2::Crc::new();
     crc.update(settings.preset.name().as_bytes());

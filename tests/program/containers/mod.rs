@@ -4,6 +4,7 @@ mod advice;
 mod clocks;
 mod cluster;
 mod colours;
+mod compressed;
 mod damage;
 mod film_grain;
 mod finish;

@@ -9,6 +9,7 @@ use super::frame::{Frame, FrameFormat};
 use super::method::{Finished, Setup};
 use super::params::VideoParams;
 use super::report::{FrameReport, NoiseReport, PlaneNoise, VideoNoise};
+use super::restore::Restorer;
 use super::stream::Stream;
 use super::window::FrameWindow;
 use crate::dsp::cpu::Cpu;
@@ -162,7 +163,7 @@ impl VideoDenoiser {
 
     /// The same, with all that was found in the frame.
     pub fn pull_with_report(&mut self) -> Option<(Frame, FrameReport)> {
-        self.ready.pop_front()
+        self.ready.pop_front().map(|(frame, report)| (Frame { quantiser_step: 0, ..frame }, report))
     }
 
     /// An output frame depends on no input further than this many frames before or after it. To
@@ -170,6 +171,7 @@ impl VideoDenoiser {
     pub fn context(&self, format: FrameFormat) -> usize {
         let Setup { cpu, ref settings, .. } = self.setup;
         let window = FrameWindow::context(&VideoParams::new(settings));
+        let window = window + Restorer::context(settings);
         match settings.preset {
             _ if self.changes_nothing() => 0,
             Preset::Paper => window + PaperStream::new(settings, cpu, 1, 1).context(),
@@ -179,7 +181,8 @@ impl VideoDenoiser {
 
     fn changes_nothing(&self) -> bool {
         let Settings { sigma, chroma_sigma, strength, .. } = self.setup.settings;
-        strength == 0.0 || (sigma == Some(0.0) && chroma_sigma.is_none_or(|sigma| sigma == 0.0))
+        let is_told_clean = sigma == Some(0.0) && chroma_sigma.is_none_or(|sigma| sigma == 0.0);
+        (strength == 0.0 || is_told_clean) && !self.setup.settings.restores()
     }
 
     fn unfiltered(&self, frame: Frame) -> (Frame, FrameReport) {

@@ -58,11 +58,11 @@ impl DepthInUse {
     /// Copies the frames that are `leaving` the window, since their results will overwrite them.
     pub fn remember(&mut self, leaving: &[Analysis]) {
         for appearance in leaving.iter().flat_map(|frame| &frame.appearances).filter(|_| self.most_past > 0) {
-            let Frame { format, data } = &appearance.input.frame;
+            let frame = &appearance.input.frame;
             let oldest = (self.past.len() == self.most_past).then(|| self.past.pop_front()).flatten();
             let mut copy = oldest.map(Frame::into_data).unwrap_or_default();
-            copy.clone_from(data);
-            self.past.push_back(Frame { format: *format, data: copy });
+            copy.clone_from(&frame.data);
+            self.past.push_back(Frame { data: copy, ..*frame });
         }
     }
 

@@ -50,7 +50,7 @@ impl FrameFormat {
 
 impl Frame {
     /// Copies the even (0) or odd (1) rows into `buffer`.
-    fn field(&self, parity: usize, mut buffer: Vec<u8>) -> Self {
+    pub(super) fn field(&self, parity: usize, mut buffer: Vec<u8>) -> Self {
         let format = self.format.field();
         buffer.clear();
         for plane in 0..format.plane_count() {
@@ -62,7 +62,7 @@ impl Frame {
                 buffer.extend_from_slice(&stored[y * length..][..length]);
             }
         }
-        Self { format, data: buffer }
+        Self { format, data: buffer, ..*self }
     }
 
     fn set_field(&mut self, parity: usize, field: &Self) {

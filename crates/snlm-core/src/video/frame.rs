@@ -181,6 +181,8 @@ impl<Bytes: AsRef<[u8]>> FramePlane<Bytes> {
 pub struct Frame {
     pub(crate) format: FrameFormat,
     pub(crate) data: Vec<u8>,
+    /// In sixteenths of a stored unit. Zero if none was stated.
+    pub(crate) quantiser_step: u32,
 }
 
 impl Frame {
@@ -190,12 +192,23 @@ impl Frame {
         if given != needed {
             return Err(Error::Shape(format!("the frame has {given} bytes, but its format needs {needed}")));
         }
-        Ok(Self { format, data })
+        Ok(Self { format, data, quantiser_step: 0 })
     }
 
     /// A frame whose samples are all zero.
     pub fn zeroed(format: FrameFormat) -> Self {
-        Self { format, data: vec![0; format.frame_bytes()] }
+        Self { format, data: vec![0; format.frame_bytes()], quantiser_step: 0 }
+    }
+
+    /// Says how coarsely a codec stored the frame, which helps to judge the codec's own noise. `step` is that
+    /// between the values of an orthonormal transform's coefficient, in stored units. Zero means unknown.
+    pub fn set_quantiser_step(&mut self, step: f32) {
+        self.quantiser_step = (16.0 * step) as u32;
+    }
+
+    /// That step, in levels.
+    pub(crate) fn stated_step(&self) -> f32 {
+        self.quantiser_step as f32 / 16.0 / self.format.level()
     }
 
     /// Overwrites the samples with those of `planes`, one for each of the format's.

@@ -1,4 +1,4 @@
-//! The noise that is removed from a frame: what was measured, at the level that the user gave.
+//! The noise that is removed from a frame: what was measured and what a codec left, or what the user gave.
 
 use super::fixed_frame::{FixedFrame, noise_gain};
 use super::frame::FrameFormat;
@@ -18,6 +18,10 @@ const BLOTCH_SIGMA: f32 = 0.8;
 const FROZEN_CORRELATION: f32 = 0.15;
 /// Apparent noise that is left in counts as held back from this many levels of σ.
 const LEAST_HELD_BACK: f32 = 1.0;
+/// A codec's error in chroma, as a share of that in luma. Chroma is smooth, so few of its coefficients are hit.
+const CODED_CHROMA: f32 = 0.5;
+/// Each unit of strength above 1 removes a σ of one level at least, or of so many steps of deep samples.
+const INSISTED_STEPS: f32 = 4.0;
 
 /// Each array holds luma's, then chroma's.
 pub(super) struct FrameNoise {
@@ -39,26 +43,35 @@ impl FrameNoise {
         let estimates = PlaneGroup::BOTH
             .map(|group| if has(group) { centre.noise(group) } else { NoiseEstimate::default() });
         let measured = estimates.map(|estimate| estimate.believed());
-        let assumed = PlaneGroup::BOTH.map(|group| {
-            if has(group) {
-                assumed(&estimates[group as usize], group, settings, format)
-            } else {
-                NoiseProfile::default()
-            }
-        });
-        let [luma, chroma] = PlaneGroup::BOTH.map(|group| {
-            PlaneNoise::of(&assumed[group as usize].scaled(1.0 / noise_gain(format.colour, group)))
+        let (strength, step) = (settings.strength as f32, format.level().recip());
+        let coded = Some(centre.codec_sigma()).filter(|&sigma| sigma > ROUNDING_SIGMA * step).unwrap_or(0.0);
+        let insisted = (strength - 1.0).max(0.0) * (INSISTED_STEPS * step).min(1.0);
+        let [(luma, luma_to_remove), (chroma, chroma_to_remove)] = PlaneGroup::BOTH.map(|group| {
+            let gain = noise_gain(format.colour, group);
+            let (given, coded) = match group {
+                PlaneGroup::Luma => (settings.sigma, coded),
+                PlaneGroup::Chroma => (settings.chroma_sigma.or(settings.sigma), CODED_CHROMA * coded),
+            };
+            let (assumed, least) = match given {
+                _ if !has(group) => (NoiseProfile::default(), 0.0),
+                Some(given) => (estimates[group as usize].at_level(given as f32 * gain), 0.0),
+                None => {
+                    (above_rounding(measured[group as usize], gain * step).at_least(coded * gain), insisted)
+                }
+            };
+            (PlaneNoise::of(&assumed.scaled(1.0 / gain)), assumed.scaled(strength).at_least(least * gain))
         });
         let apparent = estimates[0].unchecked_sigma / noise_gain(format.colour, PlaneGroup::Luma);
         let is_held_back = settings.sigma.is_none() && apparent - luma.sigma > LEAST_HELD_BACK;
         let held_back = if is_held_back { 1.0 - luma.sigma / apparent } else { 0.0 };
         Self {
             measured,
-            to_remove: assumed.map(|noise| noise.scaled(settings.strength as f32)),
-            strength: settings.strength as f32,
+            to_remove: [luma_to_remove, chroma_to_remove],
+            strength,
             report: NoiseReport { luma, chroma: has(PlaneGroup::Chroma).then_some(chroma), held_back },
             is_of_still: estimates[0].is_of_still,
             may_be_frozen: settings.sigma.is_some()
+                || coded.max(insisted / strength.max(1.0)) > measured[0].sigma()
                 || measured.iter().any(|noise| noise.carried > FROZEN_CORRELATION),
         }
     }
@@ -80,20 +93,9 @@ impl FrameNoise {
     }
 }
 
-fn assumed(
-    estimate: &NoiseEstimate,
-    group: PlaneGroup,
-    settings: &Settings,
-    format: FrameFormat,
-) -> NoiseProfile {
-    let gain = noise_gain(format.colour, group);
-    let given =
-        if group == PlaneGroup::Luma { settings.sigma } else { settings.chroma_sigma.or(settings.sigma) };
-    let (measured, step) = (estimate.believed(), gain / format.level());
-    match given {
-        Some(given) => estimate.at_level(given as f32 * gain),
-        None if measured.sigma() > ROUNDING_SIGMA * step => measured,
-        None if measured.sigma_by_scale()[2] > BLOTCH_SIGMA * step => measured,
-        None => NoiseProfile::default(),
-    }
+/// The `measured` noise, or none if it is only the rounding of samples that lie a `step` apart.
+fn above_rounding(measured: NoiseProfile, step: f32) -> NoiseProfile {
+    let is_noise =
+        measured.sigma() > ROUNDING_SIGMA * step || measured.sigma_by_scale()[2] > BLOTCH_SIGMA * step;
+    if is_noise { measured } else { NoiseProfile::default() }
 }

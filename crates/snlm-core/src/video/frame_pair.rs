@@ -7,7 +7,7 @@ use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::PlaneGroup;
 use crate::dsp::threads::Tasks;
 use crate::motion::{Lighting, MotionField};
-use crate::noise::video::{Alignment, Measurement, Sampler};
+use crate::noise::video::{Alignment, Measurement, Refreshes, Sampler};
 use rayon::join;
 
 /// A pair is a cut if its scatter exceeds `CUT_FACTOR × s + CUT_MARGIN` levels, where `s` is the largest
@@ -15,6 +15,8 @@ use rayon::join;
 pub(super) const CUT_MEMORY: usize = 3;
 const CUT_FACTOR: f32 = 2.0;
 const CUT_MARGIN: f32 = 1.0;
+/// A codec's refreshes are rare, so they are sought in this many times the blocks that noise is read from.
+const SEARCHED_FOR_REFRESHES: usize = 6;
 
 /// What the differences between two frames show.
 #[derive(Default)]
@@ -22,6 +24,7 @@ pub(super) struct PairNoise {
     /// Of luma and of chroma, unless the frames are unaligned.
     pub measured: [Option<Measurement>; 2],
     pub alignment: Alignment,
+    pub refreshes: Refreshes,
 }
 
 /// Two adjacent distinct frames. Within a freeze no noise is measured, and `equal` is `None`.
@@ -73,9 +76,11 @@ impl AlignedPair<'_> {
         let has_chroma = self.format.plane_count() > 1;
         let ((luma, alignment), chroma) =
             join(|| measure(PlaneGroup::Luma), || has_chroma.then(|| measure(PlaneGroup::Chroma).0));
+        let lumas = self.pictures.map(|picture| &picture.planes[0]);
         PairNoise {
             measured: if alignment == Alignment::Good { [Some(luma), chroma] } else { [None; 2] },
             alignment,
+            refreshes: Refreshes::between(self.cpu, lumas, self.motion, SEARCHED_FOR_REFRESHES * blocks[0]),
         }
     }
 

@@ -20,6 +20,7 @@ mod path_wiener;
 mod plane_filter;
 mod presets;
 mod report;
+mod restore;
 mod sample_scale;
 mod samples;
 mod scales;
@@ -41,3 +42,4 @@ pub use frame::{Colour, Frame, FrameFormat, FramePlane};
 #[cfg(feature = "bench")]
 pub(crate) use params::VideoParams;
 pub use report::{FrameReport, NoiseReport, PlaneNoise, VideoNoise};
+pub use restore::VideoDefects;

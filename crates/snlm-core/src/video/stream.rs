@@ -8,6 +8,7 @@ use super::frame::{Frame, FrameFormat};
 use super::frame_noise::FrameNoise;
 use super::method::{Finished, Method, Setup};
 use super::paper::PaperFilter;
+use super::restore::Restorer;
 use super::steps;
 use super::window::FrameWindow;
 use crate::dsp::threads::Tasks;
@@ -18,6 +19,7 @@ pub(super) struct Stream {
     declared: FrameFormat,
     /// So many frames are filtered while as many later ones are analysed. With none, the two take turns.
     in_flight: usize,
+    restorer: Option<Restorer>,
     method: Method,
     /// Takes the place of the steps after the first.
     paper: Option<PaperFilter>,
@@ -33,6 +35,7 @@ impl Stream {
         let is_paper = setup.settings.preset == Preset::Paper;
         Self {
             paper: is_paper.then(|| PaperFilter::new(&method.settings, setup.cpu, declared, method.finisher)),
+            restorer: Restorer::new(setup.cpu, &setup.settings, declared),
             depth: DepthInUse::new(&setup.settings, declared),
             window: FrameWindow::new(setup.cpu, &method.params, declared),
             setup: setup.clone(),
@@ -45,16 +48,25 @@ impl Stream {
 
     /// Gives the wanted frames that this one completes.
     pub fn push(&mut self, frame: Frame, is_wanted: bool) -> Finished {
+        let Some(restorer) = &mut self.restorer else { return self.denoise(frame, is_wanted) };
+        let mended = restorer.push(frame, is_wanted);
+        mended.into_iter().flat_map(|(frame, is_wanted)| self.denoise(frame, is_wanted)).collect()
+    }
+
+    pub fn finish(mut self) -> Finished {
+        let mended = self.restorer.as_mut().map(Restorer::finish).unwrap_or_default();
+        let mut finished: Finished =
+            mended.into_iter().flat_map(|(frame, is_wanted)| self.denoise(frame, is_wanted)).collect();
+        finished.extend(self.advance(0, false));
+        finished.extend(self.paper.iter_mut().flat_map(PaperFilter::finish));
+        finished
+    }
+
+    fn denoise(&mut self, frame: Frame, is_wanted: bool) -> Finished {
         let depth = self.depth.as_mut().map_or(self.declared.depth, |depth| depth.after(&frame));
         let mut finished =
             if depth == self.method.format.depth { Finished::new() } else { self.restart(depth) };
         finished.extend(self.take_in(frame, is_wanted));
-        finished
-    }
-
-    pub fn finish(mut self) -> Finished {
-        let mut finished = self.advance(0, false);
-        finished.extend(self.paper.iter_mut().flat_map(PaperFilter::finish));
         finished
     }
 

@@ -1,5 +1,7 @@
 //! Packets in, frames out, carrying on past damage.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Result, anyhow};
 use ffmpeg_next::Packet;
 
@@ -39,6 +41,9 @@ pub(crate) struct Decoder {
     /// Both counts, as they were before the latest packet went in.
     before_last_packet: (u64, u64),
     pub last_error: Option<anyhow::Error>,
+    /// The times of the packets that went in, and at which decoding could have started.
+    key_times: BTreeSet<i64>,
+    quantiser_step: f32,
 }
 
 impl Decoder {
@@ -49,6 +54,7 @@ impl Decoder {
         let preferred = libraries.first().copied().filter(|_| has_alpha_beside_video(track));
         let options = Dictionary::of([
             ("threads", "auto"),
+            ("export_side_data", "venc_params"),
             ("max_pixels", &*(FrameFormat::MAX_SIDE * FrameFormat::MAX_SIDE).to_string()),
         ]);
         Ok(Self {
@@ -64,6 +70,8 @@ impl Decoder {
             bursts: 0,
             before_last_packet: (0, 0),
             last_error: None,
+            key_times: BTreeSet::new(),
+            quantiser_step: 0.0,
         })
     }
 
@@ -117,7 +125,17 @@ impl Decoder {
         }
     }
 
+    /// That of the latest intra picture, given each frame in turn. It lapses at a key frame that is none, so
+    /// that it does not depend on where decoding began.
+    pub fn quantiser_step(&mut self, frame: &RawFrame, depth: u32) -> f32 {
+        let is_key = frame.packet_timestamp().is_some_and(|time| self.key_times.remove(&time));
+        self.quantiser_step =
+            frame.quantiser_step(depth).unwrap_or(if is_key { 0.0 } else { self.quantiser_step });
+        self.quantiser_step
+    }
+
     fn send(&mut self, packet: Option<&Packet>) {
+        self.key_times.extend(packet.filter(|packet| packet.is_key()).and_then(Packet::pts));
         self.tally();
         if packet.is_some() {
             self.before_last_packet = (self.failed_packets, self.bursts);
@@ -159,7 +177,7 @@ impl Decoder {
         let sought = self.packets.seek(timestamp);
         if sought {
             self.coder.reset();
-            (self.draining, self.awaits_key_frame) = (false, true);
+            (self.draining, self.awaits_key_frame, self.quantiser_step) = (false, true, 0.0);
         }
         sought
     }

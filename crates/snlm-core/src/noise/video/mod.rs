@@ -1,6 +1,7 @@
 //! The noise of video: its spectrum, and how it varies with brightness, colour and place.
 
 mod block_spectrum;
+mod coding;
 mod estimate;
 mod evidence;
 mod fit;
@@ -16,6 +17,7 @@ mod structure;
 mod texture;
 
 pub(crate) use block_spectrum::BlockSpectrum;
+pub(crate) use coding::{Refreshes, codec_sigma};
 pub(crate) use estimate::NoiseEstimate;
 pub(crate) use evidence::Alignment;
 pub(crate) use gain::ChromaCoding;

@@ -1,7 +1,7 @@
 //! The noise of a frame, as the filter and the reports take it.
 
 use super::gain::GainModel;
-use super::spectrum::{REPORTED_SCALES, Response, Spectrum};
+use super::spectrum::{LEAST_POWER, REPORTED_SCALES, Response, Spectrum};
 
 /// Reports give the level in this many equal ranges of brightness.
 pub(crate) const BRIGHTNESS_RANGES: usize = 8;
@@ -56,6 +56,23 @@ impl NoiseProfile {
     /// With `factor` times the standard deviation.
     pub fn scaled(&self, factor: f32) -> Self {
         Self { spectrum: self.spectrum.scaled(factor * factor), ..*self }
+    }
+
+    /// Raised to white noise of this `sigma` at each frequency that has less.
+    pub fn at_least(&self, sigma: f32) -> Self {
+        let spectrum = self.spectrum.at_least(sigma * sigma);
+        if self.spectrum == spectrum {
+            return *self;
+        }
+        let own = self.spectrum.variance() / spectrum.variance().max(LEAST_POWER);
+        Self {
+            spectrum,
+            gain: GainModel::default().plus(own, &self.gain),
+            most_gain: self.most_gain,
+            by_brightness: self.by_brightness.to_power(own),
+            first_share: 0.5 + own * (self.first_share - 0.5),
+            carried: self.carried * own.sqrt(),
+        }
     }
 
     /// This noise's shape at the overall level `sigma`. If far less was measured, the shape is that of

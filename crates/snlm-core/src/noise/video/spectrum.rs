@@ -137,6 +137,10 @@ impl Spectrum {
         Self(self.0.map(|row| row.map(|power| power * factor)))
     }
 
+    pub(super) fn at_least(&self, least: f32) -> Self {
+        Self(self.0.map(|row| row.map(|power| power.max(least))))
+    }
+
     /// `self + factor * other`.
     pub fn plus(&self, factor: f32, other: &Self) -> Self {
         Self::from_fn(|across, down| self.0[down][across] + factor * other.0[down][across])

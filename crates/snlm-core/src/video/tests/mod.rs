@@ -1,6 +1,7 @@
 //! The video denoiser as a whole, on generated scenes.
 
 mod cameras;
+mod defects;
 mod estimate;
 mod harm;
 mod mixing;

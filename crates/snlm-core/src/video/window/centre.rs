@@ -4,17 +4,22 @@ use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
 use crate::dsp::cpu::Cpu;
+use crate::dsp::lanes::ramp;
 use crate::dsp::plane::PlaneGroup;
 use crate::dsp::pool::Pooled;
 use crate::dsp::threads::Tasks;
 use crate::motion::{Lighting, MotionField, MotionSearch, Pyramid};
-use crate::noise::video::{HISTORY, Neighbourhood, NoiseEstimate, estimate_of_still};
+use crate::noise::video::{HISTORY, Neighbourhood, NoiseEstimate, Refreshes, codec_sigma, estimate_of_still};
 use crate::video::fixed_frame::SharedFrame;
 use crate::video::frame::FrameFormat;
 use crate::video::frame_pair::FramePair;
 use crate::video::job::{NoiseLeft, RefFrame};
 use crate::video::params::{DraftKind, Round};
 use crate::video::static_samples::EqualMask;
+
+/// A codec's stated step counts more and more between these shares of frames that differ from the one before.
+/// In a slide or a title, nothing tells its error from the picture.
+const CHANGING_SHARES: [f32; 2] = [0.5, 0.9];
 
 /// A frame as it came in, or its draft. Each part is there from when it is made until nothing needs it.
 #[derive(Default)]
@@ -45,6 +50,8 @@ pub(super) struct Loaded {
     pub input: Version,
     pub draft: Version,
     pub left: Option<Arc<NoiseLeft>>,
+    /// The quantiser's step that the frame came with, in levels.
+    pub stated_step: f32,
     /// Each group's noise as a single picture, once a round has asked.
     pub as_still: [OnceLock<NoiseEstimate>; 2],
 }
@@ -74,6 +81,12 @@ impl<'a> Centre<'a> {
     /// Its draft, and if that is a mean, what it left of the noise.
     pub fn draft(self) -> (Option<SharedFrame>, Option<Arc<NoiseLeft>>) {
         (self.distinct(0).draft.picture.clone(), self.distinct(0).left.clone())
+    }
+
+    /// The distinct frame before it, even across a cut, and the motion from there.
+    pub fn previous(self) -> Option<(&'a SharedFrame, &'a MotionField)> {
+        let previous = &self.frames[self.index.checked_sub(1)?].input;
+        Some((previous.picture(), previous.hop()))
     }
 
     /// The distinct frame `steps` after the centre, or before it if negative.
@@ -139,6 +152,15 @@ impl<'a> Centre<'a> {
             let estimate = estimate_of_still(self.input().sampler(self.cpu, self.format, group));
             *as_still.get_or_init(|| estimate)
         })
+    }
+
+    /// The σ of the error that a codec has left in its luma.
+    pub fn codec_sigma(self) -> f32 {
+        let pairs = || self.pairs_around(HISTORY, self.lookahead);
+        let seen = pairs().fold(Refreshes::default(), |sum, pair| sum.plus(&pair.noise.refreshes)).step();
+        let changing =
+            pairs().filter(|pair| pair.equal.is_some()).count() as f32 / pairs().count().max(1) as f32;
+        codec_sigma(self.distinct(0).stated_step * ramp(changing, CHANGING_SHARES), seen)
     }
 
     /// Which samples stay the same between the frames around the centre: up to four pairs.

@@ -50,6 +50,12 @@ impl FrameWindow {
         }
     }
 
+    /// Frames that `differ` are never each other's repeats.
+    pub fn telling_apart(mut self, differ: fn(&Frame, &Frame) -> bool) -> Self {
+        self.arrivals.differ = Some(differ);
+        self
+    }
+
     /// An output frame depends on no input frame further away than this.
     pub fn context(params: &VideoParams) -> usize {
         MAX_COPIES * (Self::pairs_behind(params) + DISTANT_STEPS + CUT_MEMORY + 2) + 1
@@ -105,7 +111,7 @@ impl FrameWindow {
             picture.load(cpu, &arrival.copies[0].frame, arrival.copies[0].clipping);
             pyramid.build(cpu, &picture.planes[0]);
             let input = Version { picture: Some(Arc::new(picture)), pyramid: Some(pyramid), hop: None };
-            Loaded { input, ..Loaded::default() }
+            Loaded { input, stated_step: arrival.copies[0].frame.stated_step(), ..Loaded::default() }
         });
         self.frames.extend(loaded);
     }
