@@ -44,7 +44,10 @@ impl FrameNoise {
             .map(|group| if has(group) { centre.noise(group) } else { NoiseEstimate::default() });
         let measured = estimates.map(|estimate| estimate.believed());
         let (strength, step) = (settings.strength as f32, format.level().recip());
-        let coded = Some(centre.codec_sigma()).filter(|&sigma| sigma > ROUNDING_SIGMA * step).unwrap_or(0.0);
+        // Fine noise that is new in each frame has been through no coarse codec, so such a step is an older one's.
+        let fresh = measured[0].sigma_by_scale()[0] / noise_gain(format.colour, PlaneGroup::Luma);
+        let coded = (centre.codec_sigma().powi(2) - fresh * fresh).max(0.0).sqrt();
+        let coded = Some(coded).filter(|&sigma| sigma > ROUNDING_SIGMA * step).unwrap_or(0.0);
         let insisted = (strength - 1.0).max(0.0) * (INSISTED_STEPS * step).min(1.0);
         let [(luma, luma_to_remove), (chroma, chroma_to_remove)] = PlaneGroup::BOTH.map(|group| {
             let gain = noise_gain(format.colour, group);
