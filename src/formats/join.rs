@@ -10,8 +10,10 @@ use super::error::UsageError;
 use super::ffmpeg::{read_encoded_part, remux_parts};
 use super::files::{OutputStore, read_failure};
 use super::open::{OutputKind, open_sink, open_source};
-use super::stream::{PartMark, PicturePool, RawFormat, SinkOptions, Source, StreamInfo, Streams};
+use super::stream::{Packaging, PartMark, PicturePool, RawFormat, SinkOptions, Source, StreamInfo, Streams};
 use super::uncompressed::{FrameReader, y4m};
+
+pub(crate) const CAN_JOIN_ENCODED: bool = cfg!(feature = "ffmpeg");
 
 fn is_y4m(path: &Path) -> Result<bool> {
     let mut start = Vec::new();
@@ -38,6 +40,7 @@ pub(crate) fn join_parts(
     timestamps: &[i64],
     parts: &[PathBuf],
     output: &Path,
+    packaging: Packaging,
     outputs: &mut dyn OutputStore,
 ) -> Result<()> {
     let encoded = matches!(OutputKind::of(output, info), OutputKind::Encoded | OutputKind::Tiff);
@@ -50,7 +53,7 @@ pub(crate) fn join_parts(
         ensure!(is_y4m(part)? != encoded, UsageError(format!("{} {needs}", part.display())));
     }
     if encoded {
-        return remux_parts(info, timestamps, parts, output, outputs);
+        return remux_parts(info, timestamps, parts, output, packaging, outputs);
     }
     let (mut sink, pool) = (None, PicturePool::default());
     for path in parts {

@@ -27,22 +27,26 @@ mod tests;
 mod tiff;
 mod uncompressed;
 
+pub(crate) use abilities::{Compact, Feature};
 pub(crate) use av1::GrainTable;
 pub(crate) use colour::{
     BT601, PRIMARIES_BT2020, PRIMARIES_DCI_P3, PRIMARIES_DISPLAY_P3, TRANSFER_PQ, YCGCO, luma_weights,
 };
 pub(crate) use error::UsageError;
-pub(crate) use ffmpeg::ffmpeg_version;
+pub(crate) use ffmpeg::{ffmpeg_version, through_graph};
 pub(crate) use files::{
     Identity, OutputFile, OutputStore, STDOUT, counted, descriptor_of, extension_of, folder_of, input_name,
     is_standard_stream, is_stream, name_key, open_folder, read_failure, unbuffered, widen_pipe,
 };
-pub(crate) use join::{join_parts, read_part};
+pub(crate) use join::{CAN_JOIN_ENCODED, join_parts, read_part};
 pub(crate) use nifti::{
     NiftiHeader, NiftiReader, NiftiWriter, is_nifti, nifti_header_name, unscaled, value_step,
 };
-pub(crate) use open::{files_named, info_at_depth, open_sink, open_source, streams_for};
+pub(crate) use open::{
+    files_named, info_at_depth, is_encoded, open_sink, open_source, planned_encoder, streams_for,
+};
 pub(crate) use stream::{
-    EncoderChoice, FrameRange, Item, PartMark, Picture, PictureMeta, PicturePool, PixelLayout, Ratio,
-    RawFormat, ReadReport, Sink, SinkOptions, Source, StreamInfo, Streams,
+    EncoderChoice, FieldOrder, FrameRange, Item, Packaging, PartMark, Picture, PictureMeta, PicturePool,
+    PixelLayout, PlannedEncoder, Ratio, RawFormat, ReadReport, Sink, SinkOptions, Source, StreamInfo,
+    Streams, WantedSound, deinterlaces, filter_names,
 };

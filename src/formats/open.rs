@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 
 use super::error::UsageError;
-use super::ffmpeg::{create_container, has_format, open_container, warn_of_other_streams};
+use super::ffmpeg::{
+    create_container, encoder_for, has_format, open_container, through_graph, warn_of_other_streams,
+};
 use super::files::{
     OutputStore, Sequence, extension_of, is_special, is_standard_stream, is_stream, length_of, read_failure,
     unbuffered, widen_pipe,
@@ -15,8 +17,8 @@ use super::files::{
 use super::foreign::refuse_foreign_scan;
 use super::nifti::NiftiName;
 use super::stream::{
-    EncoderChoice, Expected, LossWarner, Opened, Ratio, RawFormat, STATED_RATE, Sink, SinkOptions, Source,
-    StreamInfo, Streams,
+    EncoderChoice, Expected, LossWarner, Opened, PlannedEncoder, Ratio, RawFormat, STATED_RATE, Sink,
+    SinkOptions, Source, StreamInfo, Streams, with_field_order,
 };
 use super::tiff::{TiffBytes, create_tiff, has_tiff_signature, open_tiff, open_tiff_sequence};
 use super::uncompressed::{FrameReader, FrameWriter, y4m};
@@ -25,7 +27,11 @@ const RAW_EXTENSIONS: [&str; 4] = ["yuv", "raw", "rgb", "gray"];
 
 /// Recognises an input by its content.
 pub(crate) fn open_source(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
-    recognise(path, raw, streams).with_context(|| read_failure(path))
+    let source = recognise(path, raw, streams).with_context(|| read_failure(path))?;
+    Ok(match raw.field_order {
+        Some(order) => with_field_order(source, order),
+        None => source,
+    })
 }
 
 /// The files that a name stands for: itself, the halves of a NIfTI pair, or a sequence's images.
@@ -126,6 +132,19 @@ impl OutputKind {
     }
 }
 
+pub(crate) fn is_encoded(output: &Path, info: &StreamInfo) -> bool {
+    OutputKind::of(output, info) == OutputKind::Encoded
+}
+
+/// `None` for images and uncompressed frames, and where opening the output will fail.
+pub(crate) fn planned_encoder(
+    output: &Path,
+    info: &StreamInfo,
+    choice: &EncoderChoice,
+) -> Option<PlannedEncoder> {
+    is_encoded(output, info).then(|| encoder_for(output, info, choice)).flatten()
+}
+
 /// The streams that an output of this name will want.
 pub(crate) fn streams_for(output: &Path) -> Streams {
     let extension = extension_of(output);
@@ -158,6 +177,13 @@ pub(crate) fn open_sink(
     outputs: &mut dyn OutputStore,
 ) -> Result<Box<dyn Sink>> {
     let kind = OutputKind::of(path, info);
+    // The `ffmpeg` program runs the filters as it encodes.
+    if let Some(graph) =
+        options.graph.as_ref().filter(|_| cfg!(feature = "ffmpeg") || kind != OutputKind::Encoded)
+    {
+        let options = SinkOptions { graph: None, ..options.clone() };
+        return through_graph(graph, info, |filtered| open_sink(path, filtered, &options, outputs));
+    }
     let sink = match kind {
         OutputKind::Encoded => create_container(path, info, options, outputs)?,
         OutputKind::Tiff => create_tiff(path, info, options, outputs)?,

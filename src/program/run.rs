@@ -5,24 +5,30 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use clap::Parser;
 
 use super::args::{
     Command, CommandLine, DenoiseArgs, hint_for_command_line, misplaced_option, misspelt_command,
+    options_of_preview,
 };
 use super::batch::denoise_batch;
+use super::drawing::page::is_page;
 use super::host::messages::{self, print, print_warnings};
 use super::host::signals;
 use super::manual::{documented_command, write_man_page};
 use super::video::denoise::denoise_video;
 use super::video::estimate::estimate_video;
 use super::video::preview::preview_video;
+use super::video::preview_page::preview_video_page;
 use super::video::segments;
 use super::volume::denoise::denoise_volume;
 use super::volume::estimate::estimate_volume;
 use super::volume::preview::preview_volume;
-use crate::formats::{UsageError, ffmpeg_version, input_name, is_nifti};
+use super::volume::preview_page::preview_volume_page;
+use crate::formats::{
+    UsageError, extension_of, ffmpeg_version, input_name, is_nifti, is_standard_stream, is_stream,
+};
 use snlm_core::{Error, instruction_set};
 
 /// Runs the program on the process's arguments. No part of the library's interface.
@@ -35,7 +41,7 @@ pub fn run_command_line() -> ExitCode {
 /// the process. No part of the library's interface.
 #[doc(hidden)]
 pub fn run_with_arguments(arguments: Vec<OsString>) -> u8 {
-    let Err(error) = parse(&arguments).and_then(dispatch) else {
+    let Err(error) = parse(&arguments).and_then(|line| dispatch(line, &arguments)) else {
         return 0;
     };
     signals::yield_to_interruption();
@@ -68,7 +74,7 @@ fn parse(arguments: &[OsString]) -> Result<CommandLine> {
     }
 }
 
-fn dispatch(line: CommandLine) -> Result<()> {
+fn dispatch(line: CommandLine, arguments: &[OsString]) -> Result<()> {
     print_warnings();
     let instruction_set = instruction_set()?;
     signals::clean_up_when_interrupted()?;
@@ -83,7 +89,23 @@ fn dispatch(line: CommandLine) -> Result<()> {
                 let window = (args.window.is_some() && !is_volume).then_some("--window");
                 misplaced_option(is_volume, &args.raw, &args.volume, Some(&args.filter), None).or(window)
             };
-            if is_volume(&args.input, misplaced)? { preview_volume(&args) } else { preview_video(&args) }
+            let output = &args.output;
+            ensure!(
+                is_page(output)
+                    || extension_of(output) == "png"
+                    || is_standard_stream(output)
+                    || is_stream(output),
+                UsageError(format!(
+                    "a preview is a picture or a page, so {} must end in .png or .html",
+                    output.display()
+                ))
+            );
+            match (is_volume(&args.input, misplaced)?, is_page(output)) {
+                (true, true) => preview_volume_page(&args, &options_of_preview(arguments)),
+                (true, false) => preview_volume(&args),
+                (false, true) => preview_video_page(&args, &options_of_preview(arguments)),
+                (false, false) => preview_video(&args),
+            }
         }
         (Some(Command::Plan(args)), _) => segments::plan(&args),
         (Some(Command::Join(args)), _) => segments::join(&args),

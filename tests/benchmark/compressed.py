@@ -20,7 +20,9 @@ SPP_QUANTISERS = (1, 2, 3, 4, 6, 8, 11, 15, 20)
 
 def through_ffmpeg(source: Path, name: str, *options: str) -> Path:
     target = source.with_name(name)
-    subprocess.run(["ffmpeg", "-v", "error", "-y", "-i", source, *options, "-threads", "1", target], check=True)
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-y", "-i", source, *options, "-threads", "1", target], check=True
+    )
     return target
 
 

@@ -168,14 +168,14 @@ def transcode(bench: Bench) -> Table:
     subprocess.run([*ffmpeg, filmed.write_y4m(bench.scratch / "filmed.y4m"), *phone, source], check=True)
 
     def filtered(graph: str, frames: int = TIMED_FRAMES) -> list[str]:
-        encoder = ["-crf", "16", "-preset", "faster", "-frames:v", str(frames)]
+        encoder = ["-crf", "17", "-preset", "veryfast", "-frames:v", str(frames)]
         return [*ffmpeg, str(source), "-vf", graph, *encoder, str(target)]
 
     commands = {
         "FFmpeg, no filter": filtered("null"),
         "FFmpeg with hqdn3d": filtered("hqdn3d=8:6:12:9"),
-        "snlm-video `fast`": ours(source, target, "--preset", "fast"),
-        "snlm-video `balanced`": ours(source, target),
+        "snlm-video `fast`": ours(source, target, "--crf", "17", "--preset", "fast"),
+        "snlm-video `balanced`": ours(source, target, "--crf", "17"),
     }
     rates = {name: TIMED_FRAMES / time for name, time in zip(commands, median_seconds(*commands.values()))}
     rates["FFmpeg with nlmeans"] = 8 / median_seconds(filtered("nlmeans=6", 8), rounds=1)[0]

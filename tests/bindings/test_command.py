@@ -211,3 +211,31 @@ def test_an_interrupted_run_leaves_nothing():
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 130
     assert os.listdir() == []
+
+
+def test_a_tape_is_made_fit_to_share_to_edit_or_to_keep():
+    ffmpeg(f"{CLIP} {TONE} -vf setfield=bff -field_order bb -pix_fmt yuv422p -c:v ffv1 -c:a pcm_s16le in.mkv")
+    for output, target, expected in [
+        ("out.mp4", "share", ("h264", "yuv420p", "aac", 24)),
+        ("out.mov", "edit", ("prores", "yuv422p10le", "pcm_s16le", 12)),
+        ("out.mkv", "archive", ("ffv1", "yuv422p", "flac", 12)),
+    ]:
+        assert run(f"in.mkv {output} --target {target} --sigma 3") == ""
+        video, sound = probe(output)["streams"]
+        assert (
+            video["codec_name"],
+            video["pix_fmt"],
+            sound["codec_name"],
+            len(times(output, "v")),
+        ) == expected
+    shared = Path("out.mp4").read_bytes()
+    assert shared.index(b"moov") < shared.index(b"mdat")
+    assert probe("out.mp4")["streams"][0]["field_order"] == "progressive"
+
+
+def test_ffmpegs_filters_run_after_ours():
+    ffmpeg(f"{CLIP} -pix_fmt yuv420p -c:v ffv1 in.mkv")
+    assert run("in.mkv out.mkv --sigma 0 --codec ffv1 --vf crop=48:32,hflip") == ""
+    assert samples("out.mkv") == samples("in.mkv", "-vf crop=48:32,hflip")
+    assert "nonesuch" in run("in.mkv bad.mkv --vf nonesuch", status=1)
+    assert sorted(os.listdir()) == ["in.mkv", "out.mkv"]

@@ -65,6 +65,32 @@ fn pairs_and_sequences_count_as_one_input() {
 }
 
 #[test]
+fn a_folder_keeps_its_tree_and_a_scan_its_phase_and_its_sidecars() {
+    let folder = inputs();
+    folder
+        .shell("mkdir -p in/sub-1/dwi in/.hidden; cp in/a.y4m in/.hidden; echo text > in/notes.txt")
+        .succeeds();
+    let scan = |part: &str, ending: &str| format!("sub-1/dwi/sub-1_part-{part}_dwi.{ending}");
+    let [magnitude, phase] = ["mag", "phase"].map(|part| format!("in/{}", scan(part, "nii")));
+    folder.write(&magnitude, folder.read("in/d.nii"));
+    folder.write(&phase, Image::new(&[16, 16, 16], FLOAT32).file(&noisy(4096, 1.0, 0.04, 2)));
+    ["json", "bval", "bvec"]
+        .iter()
+        .for_each(|ending| folder.write(format!("in/{}", scan("mag", ending)), ending));
+
+    let call = "batch in --out-dir in/clean";
+    assert!(folder.run(call).succeeds().stderr.contains("4 denoised"));
+    let found = folder.shell("cd in/clean; find . -type f | cut -c3- | LC_ALL=C sort").text();
+    let scans = ["bval", "bvec", "json", "nii"].map(|ending| scan("mag", ending)).join("\n");
+    assert_eq!(found, format!("a.y4m\nc.y4m\nd.nii\n{scans}\n"));
+    assert_eq!(folder.read(format!("in/clean/{}", scan("mag", "bvec"))), b"bvec");
+    folder.run(&format!("{magnitude} own.nii --phase {phase}")).succeeds();
+    assert!(folder.read(format!("in/clean/{}", scan("mag", "nii"))) == folder.read("own.nii"));
+    assert!(folder.read("in/clean/d.nii") != folder.read("own.nii"));
+    assert!(folder.run(call).succeeds().stderr.contains("0 denoised, 4 skipped"));
+}
+
+#[test]
 fn what_cannot_work_is_refused_before_any_work() {
     let folder = inputs();
     folder.shell("cp -r in other").succeeds();

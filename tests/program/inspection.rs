@@ -150,7 +150,7 @@ fn preview_shows_the_frame_asked_for() {
     folder.run("preview in.y4m out.png --at 100").fails(1, &["ends before"]);
     folder.run("preview in.y4m out.png --at 1:00").fails(1, &["ends before"]);
     folder.run("preview in.y4m out.png --crop 8x8+200+0").fails(2, &["--crop", "96x32"]);
-    folder.run("preview in.y4m out.jpg").fails(2, &["PNG"]);
+    folder.run("preview in.y4m out.jpg").fails(2, &[".png"]);
     assert_eq!(folder.names(), ["in.y4m"]);
 }
 

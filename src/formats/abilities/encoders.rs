@@ -22,6 +22,17 @@ pub(crate) struct LibraryParameters {
     pub takes_fractions: bool,
 }
 
+/// The CRFs for a source that was lossy already.
+#[derive(Clone, Copy)]
+pub(crate) struct Compact {
+    /// It shows no loss.
+    pub crf: f64,
+    /// So much more halves the size.
+    pub per_halving: f64,
+    /// Beyond this, the picture counts for more than the size.
+    pub coarsest: f64,
+}
+
 pub(crate) struct EncoderAbilities {
     /// FFmpeg's names for the encoders, or for a codec whose other encoders have no row.
     names: &'static [&'static str],
@@ -30,6 +41,7 @@ pub(crate) struct EncoderAbilities {
     /// A quality that costs the denoised picture at most 0.3 dB, where that was measured. A CRF, a bit
     /// rate or a quantiser of the user's replaces it.
     pub quality: &'static [(&'static str, &'static str)],
+    pub compact: Option<Compact>,
     /// The quickest effort that keeps the quality, and other settings.
     pub options: &'static [(&'static str, &'static str)],
     /// They save time and cost little at our quality. A quality or an effort of the user's replaces them.
@@ -82,6 +94,7 @@ const ENCODER: EncoderAbilities = EncoderAbilities {
     names: &[],
     aliases: &[],
     quality: &[],
+    compact: None,
     options: &[],
     shortcuts: &[],
     profiles: &[],
@@ -137,6 +150,7 @@ const X264: EncoderAbilities = EncoderAbilities {
     aliases: &["x264", "h264", "avc"],
     // Full adaptive quantisation spends bits on flat areas, which are clean now. Without any, dither is lost.
     quality: &[("crf", "13"), ("aq-strength", "0.5")],
+    compact: Some(Compact { crf: 17.0, per_halving: 5.5, coarsest: 30.0 }),
     shortcuts: &[("partitions", "none"), ("me_method", "dia"), ("b_strategy", "0")],
     options: &[("preset", "veryfast")],
     features: &[FieldOrder, Captions],
@@ -151,6 +165,8 @@ const HEVC: EncoderAbilities = EncoderAbilities {
     reorders_frames: true,
     ..TAGGED
 };
+
+const VPX_SCALE: Option<Compact> = Some(Compact { crf: 20.0, per_halving: 12.0, coarsest: 45.0 });
 
 const AV1: EncoderAbilities = EncoderAbilities { players_depth: 10, has_film_grain: true, ..TAGGED };
 
@@ -187,6 +203,7 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
         names: &["libx265"],
         aliases: &["x265", "h265", "hevc"],
         quality: &[("crf", "13")],
+        compact: Some(Compact { crf: 18.0, per_halving: 5.0, coarsest: 30.0 }),
         options: &[("preset", "superfast")],
         library: Some(LibraryParameters {
             option: "x265-params",
@@ -203,6 +220,7 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
         names: &["libsvtav1"],
         aliases: &["svt-av1", "svtav1", "av1"],
         quality: &[("crf", "11")],
+        compact: VPX_SCALE,
         options: &[("preset", "9")],
         library: Some(LibraryParameters {
             option: "svtav1-params",
@@ -218,6 +236,7 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
         names: &["libaom-av1"],
         aliases: &["av1"],
         quality: &[("crf", "18")],
+        compact: VPX_SCALE,
         options: &[("b", "0"), ("cpu-used", "6"), ("row-mt", "1")],
         ..AV1
     },
@@ -226,6 +245,7 @@ pub(super) static ALL: [EncoderAbilities; 26] = [
         names: &["libvpx-vp9"],
         aliases: &["vp9"],
         quality: &[("crf", "10")],
+        compact: VPX_SCALE,
         shortcuts: &[("deadline", "realtime"), ("cpu-used", "7")],
         options: &[("b", "0"), ("cpu-used", "4"), ("row-mt", "1")],
         alpha_beside_video: true,

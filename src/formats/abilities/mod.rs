@@ -11,7 +11,7 @@ mod formats;
 mod inputs;
 
 pub(crate) use combined::Abilities;
-pub(crate) use encoders::{EncoderAbilities, LibraryParameters, Stated};
+pub(crate) use encoders::{Compact, EncoderAbilities, LibraryParameters, Stated};
 pub(crate) use feature::Feature;
 pub(crate) use formats::FormatAbilities;
 pub(crate) use inputs::{EndSign, FORWARD_RESTART, InputAbilities};

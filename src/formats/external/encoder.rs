@@ -8,12 +8,16 @@ use super::tool::{command, printed};
 use crate::formats::abilities::{EncoderAbilities, FormatAbilities};
 use crate::formats::colour::BT709;
 use crate::formats::error::UsageError;
-use crate::formats::stream::{EncoderChoice, FieldOrder, StreamInfo};
+use crate::formats::stream::{EncoderChoice, FieldOrder, Ratio, SinkOptions, StreamInfo, deinterlaces};
 
 pub(super) struct Encoder {
     pub name: String,
-    abilities: &'static EncoderAbilities,
+    pub abilities: &'static EncoderAbilities,
     takes_rgb: bool,
+}
+
+fn asks_for_yuv(choice: &EncoderChoice) -> bool {
+    choice.options.iter().rfind(|(key, _)| key == "pix_fmt").is_some_and(|(_, name)| name.starts_with("yuv"))
 }
 
 impl Encoder {
@@ -23,11 +27,12 @@ impl Encoder {
         names.extend(given.as_deref());
         let ((width, height), (across, down)) = (info.size(), info.layout.colour.subsampling());
         let is_deep = info.layout.depth > 8 || info.layout.colour == Colour::Grey || info.colour.is_hdr();
+        let is_rgb = info.layout.colour == Colour::Gbr && !asks_for_yuv(choice);
         names.sort_by_key(|name| {
             let encoder = EncoderAbilities::of_codec(name);
             let fits =
                 |least| width.min(height) >= least && width % (1 << across) + height % (1 << down) == 0;
-            let is_for_others = encoder.is_for_rgb != (info.layout.colour == Colour::Gbr);
+            let is_for_others = encoder.is_for_rgb != is_rgb;
             (!encoder.least_side.is_none_or(fits), is_for_others, is_deep && !encoder.suits_deep_samples)
         });
         for &name in &names {
@@ -52,11 +57,11 @@ impl Encoder {
     pub fn arguments(
         &self,
         info: &StreamInfo,
-        choice: &EncoderChoice,
+        SinkOptions { encoder: choice, graph, .. }: &SinkOptions,
         format: &FormatAbilities,
     ) -> Vec<String> {
         let (encoder, mut colour, mut filters) = (self.abilities, info.colour, Vec::new());
-        if info.layout.colour == Colour::Gbr && !self.takes_rgb {
+        if info.layout.colour == Colour::Gbr && (asks_for_yuv(choice) || !self.takes_rgb) {
             filters.push("scale=out_color_matrix=bt709:out_range=tv".into());
             (colour.matrix, colour.full_range) = (Some(BT709), Some(false));
         }
@@ -81,8 +86,14 @@ impl Encoder {
             FieldOrder::BottomFirst => "setfield=bff".into(),
         });
 
+        filters.extend(graph.clone());
+
         let time_base =
             if format.counts_frames || encoder.counts_frames { info.rate.inverse() } else { info.time_base };
+        // Each field may become a frame.
+        let is_deinterlaced = graph.as_deref().is_some_and(deinterlaces);
+        let halved = time_base.den.checked_mul(2).and_then(|den| Ratio::new(time_base.num, den));
+        let time_base = halved.filter(|_| is_deinterlaced).unwrap_or(time_base);
         let mut options = vec![
             ("c", self.name.clone()),
             ("filter", filters.join(",")),
@@ -95,7 +106,8 @@ impl Encoder {
                 .iter()
                 .find(|(_, siting)| Some(*siting) == colour.siting)
                 .map(|&(name, _)| ("chroma_sample_location", name)),
-            (encoder.codes_fields && info.format.is_interlaced()).then_some(("flags", "+ildct+ilme")),
+            (encoder.codes_fields && info.format.is_interlaced() && !is_deinterlaced)
+                .then_some(("flags", "+ildct+ilme")),
             encoder
                 .tag
                 .as_ref()

@@ -17,8 +17,8 @@ use snlm_core::Colour;
 
 use super::error::NO_FFMPEG;
 use super::files::OutputStore;
-use super::stream::{PartMark, StreamInfo};
-pub(crate) use sink::create_container;
+use super::stream::{Packaging, PartMark, Sink, StreamInfo};
+pub(crate) use sink::{create_container, encoder_for};
 pub(crate) use source::open_container;
 pub(crate) use streams::warn_of_other_streams;
 pub(crate) use tool::ffmpeg_version;
@@ -26,6 +26,14 @@ pub(crate) use tool::ffmpeg_version;
 /// FFmpeg has planes of these depths for the usual subsamplings.
 pub(crate) fn has_format(_: Colour, depth: u32, _alpha: bool) -> bool {
     [8, 9, 10, 12, 14, 16].contains(&depth)
+}
+
+pub(crate) fn through_graph(
+    _: &str,
+    _: &StreamInfo,
+    _: impl FnOnce(&StreamInfo) -> Result<Box<dyn Sink>>,
+) -> Result<Box<dyn Sink>> {
+    bail!("--vf needs an encoded output such as out.mkv, since {NO_FFMPEG}")
 }
 
 pub(crate) fn read_encoded_part(_path: &Path) -> Result<(Option<PartMark>, u64)> {
@@ -37,6 +45,7 @@ pub(crate) fn remux_parts(
     _: &[i64],
     _: &[PathBuf],
     _: &Path,
+    _: Packaging,
     _: &mut dyn OutputStore,
 ) -> Result<()> {
     bail!("only Y4M parts can be joined, since {NO_FFMPEG}")

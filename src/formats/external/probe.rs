@@ -7,9 +7,9 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 
 use super::tool::{command, input, printed};
-use crate::formats::abilities::{Feature, InputAbilities};
+use crate::formats::abilities::{EncoderAbilities, Feature, InputAbilities};
 use crate::formats::colour::{ChromaSiting, ColourTags};
-use crate::formats::stream::{FieldOrder, Orientation, PixelLayout, Ratio, StreamInfo};
+use crate::formats::stream::{Coding, FieldOrder, Orientation, PixelLayout, Ratio, StreamInfo};
 
 // FFmpeg's names in the order of their code points in ITU-T H.273. A dash has no name.
 const MATRICES: &str = "gbr bt709 - - fcc bt470bg smpte170m smpte240m ycgco bt2020nc bt2020c smpte2085 \
@@ -25,6 +25,11 @@ pub(super) const SITINGS: [(&str, ChromaSiting); 6] = [
     ("top", ChromaSiting::Top),
     ("bottomleft", ChromaSiting::BottomLeft),
     ("bottom", ChromaSiting::Bottom),
+];
+/// Those of ProRes and of DNxHD, in the order of FFmpeg's numbers.
+const EDITING_PROFILES: [[&str; 6]; 2] = [
+    ["Proxy", "LT", "Standard", "HQ", "4444", "XQ"],
+    ["DNXHD", "DNXHR LB", "DNXHR SQ", "DNXHR HQ", "DNXHR HQX", "DNXHR 444"],
 ];
 /// Side data that a viewer would miss and a pipe of frames does not carry, by a part of its name.
 const UNCARRIED: [(&str, &str); 9] = [
@@ -162,6 +167,20 @@ impl Probe {
         }
     }
 
+    fn coding(&self) -> Coding {
+        let (codec, profile) = (text(self.stream(), "codec_name"), text(self.stream(), "profile"));
+        let sounds = self.streams().iter().filter(|stream| stream["codec_type"] == "audio");
+        let place = |names: [&str; 6]| names.iter().position(|&name| name == profile);
+        Coding {
+            codec: codec.into(),
+            profile: EDITING_PROFILES.into_iter().find_map(place).map(|place| place as i32),
+            is_lossy: !EncoderAbilities::of_codec(codec).is_lossless && !["png", "qtrle"].contains(&codec),
+            sound_bit_rate: sounds
+                .map(|stream| text(stream, "bit_rate").parse().unwrap_or(Coding::USUAL_SOUND_BIT_RATE))
+                .sum(),
+        }
+    }
+
     /// All but the first frame's time, which only decoding shows.
     pub fn describe(&self) -> Result<StreamInfo> {
         let stream = self.stream();
@@ -200,6 +219,7 @@ impl Probe {
             orientation: self.orientation().unwrap_or(Orientation::UPRIGHT),
             features: Vec::from_iter(list(&self.facts["chapters"]).first().map(|_| Feature::Chapters)),
             unread,
+            coding: Some(self.coding()),
             frames: length.map(|length| (length * rate.value()).round() as u64),
             files: vec![self.path.clone()],
             ..StreamInfo::plain(format, layout, rate, Some(Arc::new(self.clone())))

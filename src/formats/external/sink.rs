@@ -16,7 +16,10 @@ use crate::formats::abilities::{Feature, FormatAbilities};
 use crate::formats::convert::Conversion;
 use crate::formats::error::NO_FFMPEG;
 use crate::formats::files::{OutputFile, OutputStore, extension_of, is_stream, widen_pipe};
-use crate::formats::stream::{Picture, Sink, SinkOptions, StreamInfo, features_of, warn_of_loss};
+use crate::formats::stream::{
+    EncoderChoice, Picture, PixelLayout, PlannedEncoder, Sink, SinkOptions, StreamInfo, features_of,
+    warn_of_loss,
+};
 
 /// FFmpeg's muxer for each ending.
 const MUXERS: [(&str, &str); 7] = [
@@ -28,6 +31,21 @@ const MUXERS: [(&str, &str); 7] = [
     ("avi", "avi"),
     ("ts", "mpegts"),
 ];
+
+pub(crate) fn encoder_for(path: &Path, info: &StreamInfo, choice: &EncoderChoice) -> Option<PlannedEncoder> {
+    let (_, muxer) = MUXERS.iter().find(|(ending, _)| *ending == extension_of(path))?;
+    let encoder = Encoder::choose(FormatAbilities::of_container(muxer), info, choice).ok()?;
+    let forced = choice
+        .options
+        .iter()
+        .rfind(|(key, _)| key == "pix_fmt")
+        .and_then(|(_, name)| PixelLayout::named(name));
+    let own = if encoder.name.starts_with("prores") { 10 } else { info.layout.depth };
+    Some(PlannedEncoder {
+        depth: forced.map_or(own, |layout| layout.depth),
+        compact: encoder.abilities.compact,
+    })
+}
 
 pub(crate) fn create_container(
     path: &Path,
@@ -50,13 +68,16 @@ pub(crate) fn create_container(
     let hidden = folder.join(path.canonicalize().unwrap_or(path.into()).file_name().with_context(failure)?);
 
     let (source, mut ffmpeg) = (info.origin::<Probe>(), command("ffmpeg"));
-    let mut arguments = encoder.arguments(info, &options.encoder, format);
+    let mut arguments = encoder.arguments(info, options, format);
+    if options.packaging.has_index_first && format.quicktime_tags.is_some() {
+        arguments.extend(["-movflags", "+faststart"].map(String::from));
+    }
     ffmpeg.args("-y -copyts -noautorotate -f matroska -i pipe:0".split(' '));
     if let Some(source) = source.filter(|_| !options.video_only) {
         ffmpeg.args(["-itsoffset", &format!("{:.6}", -info.zero)]).args(input(&source.path));
         let tags = format!("-map_metadata 1 -map_chapters 1 -map_metadata:s:0 1:s:{}", source.video);
         arguments.extend(tags.split(' ').map(String::from));
-        arguments.extend(streams::options(source, &file.name, muxer, &hidden));
+        arguments.extend(streams::options(source, &file.name, muxer, &hidden, options.packaging)?);
     }
     ffmpeg.args(arguments).args(["-f", muxer]).arg(url(&hidden));
     let ffmpeg = Running::start(ffmpeg.stdin(Stdio::piped()).stdout(Stdio::null())).with_context(failure)?;
@@ -122,6 +143,11 @@ impl PipedSink {
         } else {
             return Ok(());
         }
+        if self.options.packaging.has_index_first
+            && FormatAbilities::of_container(self.muxer).quicktime_tags.is_some()
+        {
+            ffmpeg.args(["-movflags", "+faststart"]);
+        }
         printed(
             ffmpeg
                 .args("-nostdin -copyts -map 0 -dn -c copy -f".split(' '))
@@ -139,7 +165,9 @@ impl PipedSink {
             stored.depth() < format.depth()
                 || stored.frame_bytes() / stored.sample_bytes() < format.frame_bytes() / format.sample_bytes()
         };
-        if is_poorer(info) {
+        let is_chosen =
+            options.graph.is_some() || options.encoder.options.iter().any(|(key, _)| key == "pix_fmt");
+        if is_poorer(info) && !is_chosen {
             warn!("{} cannot hold {}: {name} gets {}", self.encoder, info.layout.name, written.layout.name);
         }
         let is_full =
@@ -147,6 +175,7 @@ impl PipedSink {
         let is_kept = |feature: &Feature| match feature {
             Feature::Rotation => written.orientation == info.orientation,
             Feature::Range => is_full(written),
+            Feature::FieldOrder | Feature::PixelAspect if options.graph.is_some() => true,
             Feature::Chapters if options.video_only => true,
             _ => features_of(written).contains(feature),
         };

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
+use anyhow::Result;
 use log::warn;
 use serde_json::Value;
 
 use super::probe::{Probe, is_cover, text};
 use super::tool::{command, input, printed, url};
 use crate::formats::abilities::{Feature, FormatAbilities};
-use crate::formats::stream::StreamInfo;
+use crate::formats::stream::{Packaging, StreamInfo};
 
 const LOSSLESS: [&str; 6] = ["pcm", "flac", "alac", "tta", "wavpack", "truehd"];
 
@@ -37,7 +38,13 @@ pub(crate) fn warn_of_other_streams(output: &str, info: &StreamInfo) {
 }
 
 /// The options that take the other streams from the second input. Each way is tried out on a file at `trial`.
-pub(super) fn options(probe: &Probe, output: &str, muxer: &str, trial: &Path) -> Vec<String> {
+pub(super) fn options(
+    probe: &Probe,
+    output: &str,
+    muxer: &str,
+    trial: &Path,
+    packaging: Packaging,
+) -> Result<Vec<String>> {
     let (format, mut options, mut place) = (FormatAbilities::of_container(muxer), Vec::new(), 1);
     for (index, stream, title) in others(probe) {
         let works = |codec: &&str| {
@@ -47,6 +54,8 @@ pub(super) fn options(probe: &Probe, output: &str, muxer: &str, trial: &Path) ->
         };
         let codec = text(stream, "codec_name");
         let copy = |only: Option<&[&str]>| only.is_none_or(|only| only.contains(&codec)).then_some("copy");
+        let wanted =
+            packaging.sound.filter(|wanted| !codec.starts_with(wanted.codec)).map(|wanted| wanted.encoder);
         let way = match text(stream, "codec_type") {
             _ if is_cover(stream) => format.holds(Feature::CoverArt).then_some("copy"),
             "attachment" => format.holds(Feature::Attachments).then_some("copy"),
@@ -57,11 +66,14 @@ pub(super) fn options(probe: &Probe, output: &str, muxer: &str, trial: &Path) ->
                 encoders.sort_by_key(|&name| {
                     name != "aac" || LOSSLESS.iter().any(|start| codec.starts_with(start))
                 });
-                copy(format.only_others).into_iter().chain(encoders).find(works)
+                wanted.into_iter().chain(copy(format.only_others)).chain(encoders).find(works)
             }
             _ => None,
         };
         let Some(way) = way else {
+            if stream["codec_type"] == "audio" {
+                packaging.allow_loss(output, &title)?;
+            }
             warn!("{output} cannot hold {title}: it is left out");
             continue;
         };
@@ -69,7 +81,9 @@ pub(super) fn options(probe: &Probe, output: &str, muxer: &str, trial: &Path) ->
         // Once one stream's tags are mapped, no other's are by themselves.
         options.extend([format!("-map_metadata:s:{place}"), format!("1:s:{index}")]);
         if way != "copy" {
-            warn!("{output} cannot hold {title}: it is converted to {}", way.trim_start_matches("lib"));
+            if wanted != Some(way) {
+                warn!("{output} cannot hold {title}: it is converted to {}", way.trim_start_matches("lib"));
+            }
             let channels = stream["channels"].as_u64().into_iter();
             options.extend(channels.flat_map(|count| [format!("-b:{place}"), format!("{}k", 96 * count)]));
         } else if stream["codec_type"] == "video" && !is_cover(stream) {
@@ -77,5 +91,5 @@ pub(super) fn options(probe: &Probe, output: &str, muxer: &str, trial: &Path) ->
         }
         place += 1;
     }
-    options
+    Ok(options)
 }

@@ -49,16 +49,74 @@ pub(super) fn append_tags(file: &File, tags: &[(String, String)]) -> Result<()> 
             &boxed(b"ilst", &[&items]),
         ],
     );
+    let (start, length) = last_index(file)?;
+    file.write_all_at(&meta, start + length)?;
+    Ok(file.write_all_at(&u32::try_from(length + meta.len() as u64)?.to_be_bytes(), start)?)
+}
+
+/// The type and the length of the box that starts here in a file.
+fn box_at(file: &File, start: u64) -> Result<([u8; 4], u64)> {
+    let mut bytes = [0; 16];
+    file.read_exact_at(&mut bytes, start)?;
+    let (kind, _, length) =
+        header(&bytes).filter(|&(.., length)| length > 0).context("a box has no length")?;
+    Ok((kind, length))
+}
+
+/// The start and the length of the `moov` box that a file ends with.
+fn last_index(file: &File) -> Result<(u64, u64)> {
     let (end, mut start) = (file.metadata()?.len(), 0);
     loop {
-        let mut bytes = [0; 16];
-        file.read_exact_at(&mut bytes, start)?;
-        let (kind, _, length) =
-            header(&bytes).filter(|&(.., length)| length > 0).context("a box has no length")?;
+        let (kind, length) = box_at(file, start)?;
         if &kind == b"moov" && start + length == end {
-            file.write_all_at(&meta, end)?;
-            return Ok(file.write_all_at(&u32::try_from(length + meta.len() as u64)?.to_be_bytes(), start)?);
+            return Ok((start, length));
         }
         start += length;
     }
+}
+
+/// Moves that box to behind the first. FFmpeg's own way would leave no place for appended tags. False, with
+/// nothing changed, if an offset would outgrow its 32 bits.
+pub(super) fn move_index_first(file: &File) -> Result<bool> {
+    const CHUNK: u64 = 1 << 22;
+    let ((mut end, length), (_, first)) = (last_index(file)?, box_at(file, 0)?);
+    let mut index = vec![0; length.try_into()?];
+    file.read_exact_at(&mut index, end)?;
+    if shift_offsets(&mut index, length).is_none() {
+        return Ok(false);
+    }
+    let mut buffer = vec![0; CHUNK as usize];
+    while end > first {
+        let start = end.saturating_sub(CHUNK).max(first);
+        let chunk = &mut buffer[..(end - start) as usize];
+        file.read_exact_at(chunk, start)?;
+        file.write_all_at(chunk, start + length)?;
+        end = start;
+    }
+    file.write_all_at(&index, first)?;
+    Ok(true)
+}
+
+/// Adds to the place of every chunk of samples that a row of boxes lists.
+fn shift_offsets(mut bytes: &mut [u8], by: u64) -> Option<()> {
+    /// A table's version, flags and count.
+    const TABLE_HEADER: usize = 8;
+    while let Some((kind, header, length)) = header(bytes) {
+        let contents = bytes.split_off_mut(..usize::try_from(length).ok()?)?.get_mut(header..)?;
+        match &kind {
+            b"moov" | b"trak" | b"mdia" | b"minf" | b"stbl" => shift_offsets(contents, by)?,
+            b"stco" => {
+                for offset in contents.get_mut(TABLE_HEADER..)?.as_chunks_mut().0 {
+                    *offset = u32::from_be_bytes(*offset).checked_add(by.try_into().ok()?)?.to_be_bytes();
+                }
+            }
+            b"co64" => {
+                for offset in contents.get_mut(TABLE_HEADER..)?.as_chunks_mut().0 {
+                    *offset = (u64::from_be_bytes(*offset) + by).to_be_bytes();
+                }
+            }
+            _ => {}
+        }
+    }
+    Some(())
 }

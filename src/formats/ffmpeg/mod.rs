@@ -1,5 +1,7 @@
 //! Containers, codecs and images, through FFmpeg.
 
+mod filtered;
+mod h264;
 mod hevc;
 mod images;
 mod input;
@@ -12,9 +14,10 @@ mod source;
 mod timeline;
 
 pub(crate) use super::sys::ffmpeg_version;
+pub(crate) use filtered::through_graph;
 #[cfg(all(feature = "ffmpeg", test))]
 pub(crate) use images::ImageTags;
 pub(crate) use output::tracks::warn_of_other_streams;
 pub(crate) use remux::{read_encoded_part, remux_parts};
-pub(crate) use sink::{create_container, has_format};
+pub(crate) use sink::{create_container, encoder_for, has_format};
 pub(crate) use source::open_container;

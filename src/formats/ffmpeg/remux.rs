@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use ffmpeg_next::Packet;
 
-use super::hevc;
 use super::input::bytes::InputBytes;
 use super::input::contents::Contents;
 use super::input::location::Location;
@@ -15,12 +14,13 @@ use super::output::tags;
 use super::output::target::Target;
 use super::side_data::has_alpha_beside_video;
 use super::timeline::EncoderClock;
+use super::{h264, hevc};
 use crate::formats::abilities::{Abilities, EncoderAbilities, Feature};
 use crate::formats::colour::ColourModel;
 use crate::formats::error::UsageError;
 use crate::formats::files::{OutputStore, read_failure};
-use crate::formats::stream::{PartMark, StreamInfo, warn_of_loss, warn_of_losses};
-use crate::formats::sys::{Parameters, Track};
+use crate::formats::stream::{Packaging, PartMark, SinkOptions, StreamInfo, warn_of_loss, warn_of_losses};
+use crate::formats::sys::{Parameters, Track, replace_data};
 
 /// A part's video packets.
 struct Part {
@@ -64,11 +64,16 @@ pub(crate) fn read_encoded_part(path: &Path) -> Result<(Option<PartMark>, u64)> 
     Ok((part.mark, part.display_order()?.len() as u64))
 }
 
-/// Whether the packets of either stream can be decoded with the other's headers.
+/// H.264's headers in two parts, of which the second can also travel in packets.
+fn h264_headers(parameters: &Parameters) -> Option<(&[u8], Vec<u8>)> {
+    h264::split_record(parameters.extradata()).filter(|_| parameters.codec_name() == "h264")
+}
+
+/// Whether the packets of either stream can be decoded with the other's headers, and those that they can carry.
 fn decode_alike(first: &Parameters, second: &Parameters) -> bool {
     let headers = |parameters| match EncoderAbilities::of_codec(&first.codec_name()).has_hevc_headers {
         true => hevc::parameter_sets(Parameters::extradata(parameters)),
-        false => vec![parameters.extradata()],
+        false => vec![h264_headers(parameters).map_or(parameters.extradata(), |(common, _)| common)],
     };
     first.is_like(second) && headers(first) == headers(second)
 }
@@ -92,14 +97,17 @@ fn warn_of_joining(target: &Target, info: &StreamInfo, parts: &Track) {
     }
 }
 
-/// The parts' common track, and the frame of the whole video that each of their packets holds.
-fn read_frame_order(parts: &[PathBuf]) -> Result<(Track, Vec<usize>)> {
-    let (mut first, mut frames) = (None, Vec::new());
+/// The parts' common track, whether all have its very headers, and the frame of the whole video that each of
+/// their packets holds.
+fn read_frame_order(parts: &[PathBuf]) -> Result<(Track, bool, Vec<usize>)> {
+    let (mut first, mut have_one_header, mut frames) = (None, true, Vec::new());
     for path in parts {
         let mut part = Part::open(path).with_context(|| read_failure(path))?;
         let track = part.contents.video_track();
+        let common = &first.get_or_insert_with(|| track.clone()).parameters;
+        have_one_header &= common.extradata() == track.parameters.extradata();
         ensure!(
-            decode_alike(&first.get_or_insert_with(|| track.clone()).parameters, &track.parameters),
+            decode_alike(common, &track.parameters),
             "{} was encoded with other settings than {}",
             path.display(),
             parts[0].display()
@@ -109,7 +117,7 @@ fn read_frame_order(parts: &[PathBuf]) -> Result<(Track, Vec<usize>)> {
             part.display_order().with_context(|| read_failure(path))?.iter().map(|place| before + place),
         );
     }
-    Ok((first.context("no parts were named")?, frames))
+    Ok((first.context("no parts were named")?, have_one_header, frames))
 }
 
 pub(crate) fn remux_parts(
@@ -117,10 +125,13 @@ pub(crate) fn remux_parts(
     timestamps: &[i64],
     parts: &[PathBuf],
     output: &Path,
+    packaging: Packaging,
     outputs: &mut dyn OutputStore,
 ) -> Result<()> {
     let target = Target::of(output, false)?;
-    let (track, frames) = read_frame_order(parts)?;
+    let (mut track, have_one_header, frames) = read_frame_order(parts)?;
+    let tag = EncoderAbilities::of_codec(&track.parameters.codec_name()).tag;
+    tag.into_iter().for_each(|tag| track.parameters.set_tag(tag));
     ensure!(frames.len() == timestamps.len(), "the parts changed while they were being joined");
     // AVI cannot say when a reordered frame is shown.
     let delay =
@@ -145,14 +156,23 @@ pub(crate) fn remux_parts(
     let file = outputs.create(output)?;
     let failure = file.write_failure();
     warn_of_joining(&target, info, &track);
-    let video = Track { time_base, aspect: info.aspect, average_rate: Some(info.rate), ..track };
-    let mut container = Container::open(file, &target, info, video, false, None).context(failure.clone())?;
+    // Filters may have given the parts another aspect. Otherwise the source states it more exactly.
+    let aspect = if track.parameters.size() == info.size() { info.aspect } else { track.aspect };
+    let video = Track { time_base, aspect, average_rate: Some(info.rate), ..track };
+    let options = SinkOptions { packaging, ..SinkOptions::default() };
+    let mut container = Container::open(file, &target, info, video, &options).context(failure.clone())?;
     let mut others = OtherStreams::open(info)?;
     let mut frames = frames.into_iter().enumerate();
     for path in parts {
         let mut part = Part::open(path)?;
+        let own_headers = h264_headers(&part.contents.video_track().parameters).filter(|_| !have_one_header);
+        let own_headers = own_headers.map(|(_, sets)| sets);
         while let Some(mut packet) = part.next().with_context(|| read_failure(path))? {
             let (index, frame) = frames.next().context("the parts changed while they were being joined")?;
+            if let Some(sets) = own_headers.as_ref().filter(|_| packet.is_key()) {
+                let data = [sets, packet.data().unwrap_or_default()].concat();
+                replace_data(&mut packet, &data)?;
+            }
             packet.set_pts(Some(time_of(frame as isize)));
             packet.set_dts(Some(time_of(index as isize - delay as isize)));
             packet.set_duration(time_of(frame as isize + 1) - time_of(frame as isize));

@@ -8,11 +8,12 @@ use ffmpeg_next::Packet;
 use super::images::{GifSink, ImageSink};
 use super::output::container::Container;
 use super::output::encoder::Encoder;
+use super::output::encoder_choice::candidates;
 use super::output::target::Target;
 use crate::formats::abilities::Feature;
 use crate::formats::convert::native_format;
 use crate::formats::files::{OutputFile, OutputStore, Sequence};
-use crate::formats::stream::{EncoderChoice, Picture, Sink, SinkOptions, StreamInfo};
+use crate::formats::stream::{EncoderChoice, Picture, PlannedEncoder, Sink, SinkOptions, StreamInfo};
 use snlm_core::Colour;
 
 pub(crate) fn create_container(
@@ -35,9 +36,16 @@ pub(crate) fn create_container(
         return Ok(Box::new(GifSink::open(file, info).context(failure)?));
     }
     let encoder = Encoder::open(&target, info, options).context(failure.clone())?;
-    let container =
-        Container::open(file, &target, info, encoder.track.clone(), options.video_only, options.part);
+    let container = Container::open(file, &target, info, encoder.track.clone(), options);
     Ok(Box::new(ContainerSink { encoder, container: container.context(failure.clone())?, failure }))
+}
+
+pub(crate) fn encoder_for(path: &Path, info: &StreamInfo, choice: &EncoderChoice) -> Option<PlannedEncoder> {
+    let target = Target::of(path, info.frames == Some(1)).ok().filter(|target| !target.format.is_image)?;
+    let all = candidates(&target, info, choice).ok()?;
+    // Filters may yet change the size.
+    let first = all.iter().find(|candidate| candidate.check_size(info.size()).is_ok()).or(all.first())?;
+    Some(PlannedEncoder { depth: first.format.depth(), compact: first.abilities.encoder.compact })
 }
 
 /// Whether FFmpeg can take such pictures.

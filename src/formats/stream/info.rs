@@ -20,6 +20,22 @@ pub(crate) enum FieldOrder {
     BottomFirst,
 }
 
+/// How a source's video was compressed.
+#[derive(Clone)]
+pub(crate) struct Coding {
+    /// FFmpeg's name and number.
+    pub codec: String,
+    pub profile: Option<i32>,
+    pub is_lossy: bool,
+    /// Of all its sound tracks together.
+    pub sound_bit_rate: f64,
+}
+
+impl Coding {
+    /// For a sound track that states none.
+    pub const USUAL_SOUND_BIT_RATE: f64 = 128e3;
+}
+
 /// A video as its first frame and its headers describe it.
 #[derive(Clone)]
 pub(crate) struct StreamInfo {
@@ -28,6 +44,10 @@ pub(crate) struct StreamInfo {
     pub layout: PixelLayout,
     /// The pictures are brought to another depth than the source's on their way.
     pub has_new_depth: bool,
+    /// Their size, rate or fields may differ from what the source's header says.
+    pub is_reshaped: bool,
+    /// `None` for images and uncompressed frames.
+    pub coding: Option<Coding>,
     pub rate: Ratio,
     /// The seconds in one unit of a timestamp.
     pub time_base: Ratio,
@@ -73,6 +93,8 @@ impl StreamInfo {
             colour: if layout.is_jpeg() { ColourTags::JPEG } else { ColourTags::default() },
             layout,
             has_new_depth: false,
+            is_reshaped: false,
+            coding: None,
             rate,
             time_base: rate.inverse(),
             start: 0,

@@ -13,6 +13,8 @@ use snlm_core::{Frame, FrameFormat, FrameReport};
 pub(crate) struct PictureMeta {
     /// Counted from 0 at the start of the source.
     pub number: u64,
+    /// After filters that may add frames or drop them: the number of the source's frame that it shows.
+    pub source_number: Option<u64>,
     pub timestamp: i64,
     pub duration: i64,
     /// Laid out like the first plane; empty if there is none.

@@ -5,7 +5,7 @@ use log::warn;
 
 use super::part::PartMark;
 use super::picture::Picture;
-use crate::formats::abilities::{EncoderAbilities, Feature};
+use crate::formats::abilities::{Compact, EncoderAbilities, Feature};
 use crate::formats::error::UsageError;
 use crate::formats::files::OutputFile;
 
@@ -54,9 +54,25 @@ impl EncoderChoice {
         self.options.iter().any(|(key, value)| key == "b" && value != "0")
     }
 
+    fn is_given(&self, name: &str) -> bool {
+        self.options.iter().any(|(key, _)| key == name)
+    }
+
+    /// Whether it says how good or how large the result is to be.
+    pub fn has_quality(&self) -> bool {
+        let is_in_parameters = |(key, value): &(String, String)| {
+            key.ends_with("-params")
+                && ["crf", "qp", "bitrate", "lossless"].iter().any(|name| value.contains(name))
+        };
+        self.crf.is_some()
+            || self.has_bit_rate()
+            || ["crf", "qp", "global_quality", "lossless"].into_iter().any(|name| self.is_given(name))
+            || self.options.iter().any(is_in_parameters)
+    }
+
     /// Those of our settings for an encoder that the user's leave room for.
     pub fn defaults(&self, encoder: &EncoderAbilities) -> Vec<(&'static str, &'static str)> {
-        let is_given = |name: &str| self.options.iter().any(|(key, _)| key == name);
+        let is_given = |name: &str| self.is_given(name);
         // A bit rate or a quantiser of the user's would lose against our constant quality, and their
         // CRF should mean what it means to the encoder.
         let has_quality = self.has_bit_rate() || self.crf.is_some() || is_given("crf");
@@ -69,13 +85,51 @@ impl EncoderChoice {
     }
 }
 
+/// What the encoder that an output will get is like.
+pub(crate) struct PlannedEncoder {
+    pub depth: u32,
+    pub compact: Option<Compact>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct WantedSound {
+    /// Sound whose codec's name starts so is copied.
+    pub codec: &'static str,
+    pub encoder: &'static str,
+}
+
+/// What is asked of a container, beside its video.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Packaging {
+    /// Where the container holds it.
+    pub sound: Option<WantedSound>,
+    /// Sound that it cannot hold is an error.
+    pub needs_sound: bool,
+    /// So that playing can start before the whole file has arrived.
+    pub has_index_first: bool,
+}
+
+impl Packaging {
+    /// For sound, of this `title`, that an `output` has no room for.
+    pub fn allow_loss(self, output: &str, title: &str) -> Result<()> {
+        ensure!(
+            !self.needs_sound,
+            "{output} cannot hold {title}; --ending mkv or --ending mp4 keeps the sound"
+        );
+        Ok(())
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SinkOptions {
+    pub packaging: Packaging,
+    /// FFmpeg's filters, which the pictures pass through first.
+    pub graph: Option<String>,
     pub encoder: EncoderChoice,
     /// Leaves out sound, subtitles, chapters and attachments.
     pub video_only: bool,
     pub part: Option<PartMark>,
-    /// It shows what was removed, so nothing of the source is missed in it.
+    /// Nothing of the source is missed in it, as in a picture of what was removed.
     pub is_residual: bool,
     /// The depth that the user asked for.
     pub depth: Option<u32>,

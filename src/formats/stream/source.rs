@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::info::StreamInfo;
+use super::info::{FieldOrder, StreamInfo};
 use super::part::FrameRange;
 use super::picture::{Picture, PicturePool};
 use super::pixel::PixelLayout;
@@ -72,6 +72,8 @@ pub(crate) struct RawFormat {
     pub size: Option<(usize, usize)>,
     pub layout: Option<PixelLayout>,
     pub rate: Option<Ratio>,
+    /// Also holds for an input that states another.
+    pub field_order: Option<FieldOrder>,
 }
 
 /// An input that is neither Y4M nor raw.

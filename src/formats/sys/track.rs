@@ -108,6 +108,19 @@ impl Parameters {
         unsafe { enums::avcodec_descriptor_get(self.codec_id()).as_ref() }.map_or(0, |codec| codec.props)
     }
 
+    /// FFmpeg's number for the codec's profile, if it is known.
+    pub fn profile(&self) -> Option<i32> {
+        Some(self.fields().profile).filter(|&profile| profile >= 0)
+    }
+
+    pub fn bit_rate(&self) -> Option<f64> {
+        Some(self.fields().bit_rate as f64).filter(|&rate| rate > 0.0)
+    }
+
+    pub fn is_lossy(&self) -> bool {
+        self.codec_properties() & ffi::AV_CODEC_PROP_LOSSY != 0
+    }
+
     pub fn is_text(&self) -> bool {
         self.codec_properties() & ffi::AV_CODEC_PROP_TEXT_SUB != 0
     }

@@ -33,7 +33,7 @@ impl FrameWriter {
     }
 
     pub fn y4m(file: OutputFile, info: &StreamInfo, part: Option<PartMark>) -> Result<Self> {
-        let original = info.origin::<Y4mHeader>();
+        let original = info.origin::<Y4mHeader>().filter(|_| !info.is_reshaped);
         let keeps_layout = original.is_some() && !info.has_new_depth;
         let layout = if keeps_layout { info.layout.clone() } else { y4m::nearest_layout(&info.layout) };
         if layout.colour != info.layout.colour {

@@ -1,13 +1,14 @@
 //! The commands, and the options that each takes.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use clap::{Args, Parser, Subcommand};
+use clap::parser::ValueSource;
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use super::files::{CommonArgs, DatatypeArg, EncoderArgs, RawArgs, VolumeArgs};
 use super::filter::FilterArgs;
-use super::values::{self, Crop, Position};
-use crate::formats::FrameRange;
+use super::values::{self, Crop, Position, Span};
 use snlm_core::{Error, Settings};
 
 const EXAMPLES: &str = "\
@@ -51,7 +52,7 @@ pub(crate) enum Command {
     Batch(Box<BatchArgs>),
     /// Print the noise level
     Estimate(EstimateArgs),
-    /// Draw one frame or slice: before, after and what was removed
+    /// Compare before and after, in a picture or on a page
     Preview(Box<PreviewArgs>),
     /// Print --frames ranges that divide a video into segments
     Plan(PlanArgs),
@@ -76,12 +77,15 @@ pub(crate) struct DenoiseArgs<'a> {
 #[derive(Debug, Args)]
 #[command(mut_args = |arg| { let is_hidden = ONE_FILE_OPTIONS.contains(&arg.get_id().as_str()); arg.hide(is_hidden) })]
 pub(crate) struct BatchArgs {
-    /// Videos, images and NIfTI volumes
+    /// Videos, images and NIfTI volumes, or folders of them
     #[arg(value_name = "FILE", required = true)]
     pub inputs: Vec<PathBuf>,
     /// The folder that gets each result under its input's name; it is made if it is missing
     #[arg(long, value_name = "DIR")]
     pub out_dir: PathBuf,
+    /// The format of the videos, such as mp4 [default: that of --target, or each input's own]
+    #[arg(long, value_name = "ENDING", value_parser = values::ending)]
+    pub ending: Option<String>,
     #[command(flatten)]
     pub options: DenoiseOptions,
 }
@@ -89,7 +93,7 @@ pub(crate) struct BatchArgs {
 /// The options that name a file which belongs to one input. A batch takes them only to say so.
 const ONE_FILE_OPTIONS: [&str; 6] = ["residual", "report", "grain_table", "noise_map", "rank_map", "phase"];
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 pub(crate) struct DenoiseOptions {
     #[command(flatten)]
     pub common: CommonArgs,
@@ -107,8 +111,13 @@ pub(crate) struct DenoiseOptions {
     #[arg(value_parser = clap::value_parser!(u32).range(8..=16))]
     pub depth: Option<u32>,
     /// Only frames A up to but not including B, exactly as a whole run gives them
+    ///
+    /// Each is a frame counted from 0, or a time: 100:200, 2s:3.5s or 1:30-2:00.
     #[arg(long, value_name = "A:B", hide_short_help = true)]
-    pub frames: Option<FrameRange>,
+    pub frames: Option<Span>,
+    /// Work in parts beside the output, and go on from those of a run that was stopped
+    #[arg(long, hide_short_help = true, conflicts_with_all = ["frames", "residual", "grain_table"])]
+    pub resume: bool,
     #[command(flatten)]
     pub filter: FilterArgs,
     #[command(flatten)]
@@ -153,8 +162,8 @@ pub(crate) struct PreviewArgs {
     /// A video, an image, a NIfTI volume, or - for stdin
     #[arg(value_name = "IN")]
     pub input: PathBuf,
-    /// The picture to write, or - for stdout
-    #[arg(value_name = "OUT.png")]
+    /// A .png of one frame or - for stdout, or an .html page that plays at several strengths
+    #[arg(value_name = "OUT")]
     pub output: PathBuf,
     /// A frame or 4D volume counted from 0 (120), or a time (4.8s, 1:30) [default: the middle]
     #[arg(long, value_name = "FRAME|TIME", allow_negative_numbers = true)]
@@ -172,6 +181,8 @@ pub(crate) struct PreviewArgs {
     pub common: CommonArgs,
     #[command(flatten)]
     pub filter: FilterArgs,
+    #[command(flatten)]
+    pub encoder: EncoderArgs,
     #[command(flatten)]
     pub raw: RawArgs,
     #[command(flatten)]
@@ -209,6 +220,31 @@ pub(crate) struct JoinArgs {
     pub common: CommonArgs,
     #[command(flatten)]
     pub raw: RawArgs,
+}
+
+/// The options among a preview's `arguments` that a whole run takes too, but for the strength.
+pub(crate) fn options_of_preview(arguments: &[OsString]) -> Vec<String> {
+    let command = CommandLine::command();
+    let Ok(matches) = command.clone().try_get_matches_from(arguments) else { return Vec::new() };
+    let Some(given) = matches.subcommand_matches("preview") else { return Vec::new() };
+    let mut options = Vec::new();
+    for argument in command.get_arguments() {
+        let id = argument.get_id().as_str();
+        let is_given =
+            given.ids().any(|known| known == id) && given.value_source(id) == Some(ValueSource::CommandLine);
+        let Some(name) =
+            argument.get_long().filter(|_| is_given && !["strength", "overwrite", "quiet"].contains(&id))
+        else {
+            continue;
+        };
+        options.extend(given.get_raw(id).into_iter().flatten().map(|value| {
+            match argument.get_action().takes_values() {
+                true => format!("--{name}={}", value.to_string_lossy()),
+                false => format!("--{name}"),
+            }
+        }));
+    }
+    options
 }
 
 impl BatchArgs {

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::values;
-use crate::formats::{EncoderChoice, PixelLayout, Ratio, RawFormat};
+use crate::formats::{EncoderChoice, FieldOrder, PixelLayout, Ratio, RawFormat};
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 pub(crate) struct CommonArgs {
     /// Replace outputs that exist
     #[arg(short = 'y', long)]
@@ -17,9 +17,18 @@ pub(crate) struct CommonArgs {
     pub quiet: bool,
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Encoder")]
 pub(crate) struct EncoderArgs {
+    /// share, edit or archive
+    ///
+    /// share: progressive 8-bit 4:2:0 H.264 with AAC, and the index first. edit: 10-bit ProRes with PCM.
+    /// archive: FFV1 with FLAC. Other options override them.
+    #[arg(long, value_name = "USE", hide_possible_values = true)]
+    pub target: Option<TargetArg>,
+    /// FFmpeg's own filters, run after ours, such as bwdif,scale=-2:720
+    #[arg(long, value_name = "GRAPH", hide_short_help = true)]
+    pub vf: Option<String>,
     /// x264, x265, svt-av1, vp9, prores, ffv1, ...
     ///
     /// Any of FFmpeg's video encoders can be named. The default suits the container and keeps the
@@ -35,22 +44,55 @@ pub(crate) struct EncoderArgs {
     pub encoder_options: Vec<(String, String)>,
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Raw input")]
 pub(crate) struct RawArgs {
     /// The input is raw frames of this size
     #[arg(long, value_name = "WxH", value_parser = values::size)]
     pub size: Option<(usize, usize)>,
     /// Their format, by FFmpeg's name [default: yuv420p]
-    #[arg(long, value_name = "NAME", requires = "size", value_parser = values::pixel_layout)]
+    #[arg(long, value_name = "NAME", requires = "size", value_parser = values::pixel_layout, hide_short_help = true)]
     pub pix_fmt: Option<PixelLayout>,
     /// Frames a second of raw input or an image sequence, as 24, 29.97 or 30000/1001 [default: 25]
     #[arg(long, value_name = "RATE", allow_hyphen_values = true, value_parser = values::rate)]
     #[arg(hide_short_help = true)]
     pub fps: Option<Ratio>,
+    /// Which field comes first, for any video that does not say, or says it wrongly
+    #[arg(long, value_name = "ORDER", hide_short_help = true)]
+    pub field_order: Option<FieldOrderArg>,
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum TargetArg {
+    Share,
+    Edit,
+    Archive,
+}
+
+impl TargetArg {
+    /// That of its usual container.
+    pub fn ending(self) -> &'static str {
+        match self {
+            Self::Share => "mp4",
+            Self::Edit => "mov",
+            Self::Archive => "mkv",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum FieldOrderArg {
+    Tff,
+    Bff,
+    Progressive,
+}
+
+/// The word that stands for a choice on the command line.
+pub(crate) fn word_for(choice: impl ValueEnum) -> String {
+    choice.to_possible_value().map(|value| value.get_name().into()).unwrap_or_default()
+}
+
+#[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "NIfTI")]
 pub(crate) struct VolumeArgs {
     /// The kind of noise [default: rician if the background shows a Rician floor]
@@ -92,11 +134,20 @@ impl EncoderArgs {
 
 impl RawArgs {
     pub fn format(&self) -> RawFormat {
-        RawFormat { size: self.size, layout: self.pix_fmt.clone(), rate: self.fps }
+        let field_order = self.field_order.map(|order| match order {
+            FieldOrderArg::Tff => FieldOrder::TopFirst,
+            FieldOrderArg::Bff => FieldOrder::BottomFirst,
+            FieldOrderArg::Progressive => FieldOrder::Progressive,
+        });
+        RawFormat { size: self.size, layout: self.pix_fmt.clone(), rate: self.fps, field_order }
     }
 
-    pub(super) fn given(&self) -> [(&'static str, bool); 2] {
-        [("--size", self.size.is_some()), ("--fps", self.fps.is_some())]
+    pub(super) fn given(&self) -> [(&'static str, bool); 3] {
+        [
+            ("--size", self.size.is_some()),
+            ("--fps", self.fps.is_some()),
+            ("--field-order", self.field_order.is_some()),
+        ]
     }
 }
 

@@ -7,9 +7,10 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use crate::formats::UsageError;
 use snlm_core::{Dither, Error, Kernel, Preset, Settings};
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 pub(crate) struct FilterArgs {
     /// Noise level, 0-255 for video [default: estimated]
     ///
@@ -35,15 +36,17 @@ pub(crate) struct FilterArgs {
         hide_short_help = true
     )]
     pub chroma_sigma: Option<f64>,
-    /// Scales the filtering
+    /// Scales the filtering [default: 1]
+    ///
+    /// A preview into a page takes several, as in 0.5,1,2.
     #[arg(
         long,
         value_name = "X",
         help_heading = "Filter",
         allow_hyphen_values = true,
-        default_value_t = 1.0
+        value_delimiter = ','
     )]
-    pub strength: f64,
+    pub strength: Vec<f64>,
     /// fast, balanced (the default), best or paper
     #[arg(long, value_name = "NAME", help_heading = "Filter", value_parser = one_of(Preset::ALL, Preset::name))]
     #[arg(default_value = "balanced", hide_default_value = true, hide_possible_values = true)]
@@ -117,12 +120,18 @@ where
 }
 
 impl FilterArgs {
-    pub fn settings(&self) -> Result<Settings, Error> {
+    pub fn settings(&self) -> anyhow::Result<Settings> {
+        let refusal = || UsageError("only a preview into an .html page takes several strengths".into());
+        anyhow::ensure!(self.strength.len() < 2, refusal());
+        Ok(self.at_strength(self.strength.first().copied().unwrap_or(1.0))?)
+    }
+
+    pub fn at_strength(&self, strength: f64) -> Result<Settings, Error> {
         let mut settings = Settings::default();
         settings.preset = self.preset;
         settings.sigma = self.sigma;
         settings.chroma_sigma = self.chroma_sigma;
-        settings.strength = self.strength;
+        settings.strength = strength;
         settings.kernel = self.kernel;
         settings.patch_radius = self.patch_radius;
         settings.search_radius = self.search_radius;

@@ -28,6 +28,9 @@ pub(crate) fn misplaced_option(
     match run {
         Some(run) if is_volume => given.extend([
             ("--frames", run.frames.is_some()),
+            ("--resume", run.resume),
+            ("--target", run.encoder.target.is_some()),
+            ("--vf", run.encoder.vf.is_some()),
             ("--depth", run.depth.is_some()),
             ("--grain-table", run.grain_table.is_some()),
             ("--codec", run.encoder.codec.is_some()),

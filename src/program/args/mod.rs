@@ -8,9 +8,10 @@ mod misplaced;
 mod values;
 
 pub(crate) use commands::{
-    BatchArgs, Command, CommandLine, DenoiseArgs, EstimateArgs, JoinArgs, PlanArgs, PreviewArgs,
+    BatchArgs, Command, CommandLine, DenoiseArgs, DenoiseOptions, EstimateArgs, JoinArgs, PlanArgs,
+    PreviewArgs, options_of_preview,
 };
-pub(crate) use files::{DatatypeArg, NoiseArg, RawArgs, VolumeArgs};
+pub(crate) use files::{DatatypeArg, EncoderArgs, NoiseArg, RawArgs, TargetArg, VolumeArgs, word_for};
 pub(crate) use hints::{hint_for_command_line, misspelt_command};
 pub(crate) use misplaced::misplaced_option;
-pub(crate) use values::{Crop, Position};
+pub(crate) use values::{Crop, Position, Span};

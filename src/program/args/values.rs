@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use anyhow::Result;
 
-use crate::formats::{PixelLayout, Ratio};
+use crate::formats::{FrameRange, PixelLayout, Ratio};
 use snlm_core::FrameFormat;
 
 /// A place in a video or a series of volumes.
@@ -36,6 +36,59 @@ impl FromStr for Position {
             .map(Self::Seconds)
             .ok_or("expected a frame number such as 120, or a time such as 4.8s or 1:30")
     }
+}
+
+/// From one place in a video up to another. Either may be left out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Span([Option<Position>; 2]);
+
+impl FromStr for Span {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const FORM: &str = "expected a range such as 100:200, 100:, :200, 2s:3.5s or 1:30-2:00";
+        // Times with minutes have colons of their own.
+        let (start, end) = text
+            .split_once('-')
+            .or(text.split_once(':').filter(|(_, end)| !end.contains(':')))
+            .ok_or(FORM)?;
+        let bound = |text: &str| {
+            let is_time = text.ends_with('s') || text.contains(':');
+            let position =
+                || if is_time { text.parse().ok() } else { text.parse().ok().map(Position::Frame) };
+            (!text.is_empty()).then(|| position().ok_or(FORM)).transpose()
+        };
+        match [bound(start)?.or(Some(Position::Frame(0))), bound(end)?] {
+            [Some(Position::Frame(start)), Some(Position::Frame(end))] if end <= start => Err(EMPTY_RANGE),
+            [Some(Position::Seconds(start)), Some(Position::Seconds(end))] if end <= start => {
+                Err(EMPTY_RANGE)
+            }
+            bounds => Ok(Self(bounds)),
+        }
+    }
+}
+
+const EMPTY_RANGE: &str = "the end must be greater than the start";
+
+impl Span {
+    pub fn has_times(self) -> bool {
+        self.0.iter().any(|bound| matches!(bound, Some(Position::Seconds(_))))
+    }
+
+    /// `frames_before` counts the frames that start before a time.
+    pub fn frames(self, frames_before: impl Fn(f64) -> u64) -> FrameRange {
+        let frame = |position| match position {
+            Position::Frame(frame) => frame,
+            Position::Seconds(seconds) => frames_before(seconds),
+        };
+        FrameRange { start: self.0[0].map_or(0, frame), end: self.0[1].map(frame) }
+    }
+}
+
+pub(super) fn ending(text: &str) -> Result<String, &'static str> {
+    let ending = text.strip_prefix('.').unwrap_or(text);
+    let is_plain = !ending.is_empty() && ending.chars().all(|letter| letter.is_ascii_alphanumeric());
+    is_plain.then(|| ending.into()).ok_or("expected an ending such as mp4 or mkv")
 }
 
 /// A factor on a preview's brightness.

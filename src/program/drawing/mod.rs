@@ -2,4 +2,5 @@
 
 pub(super) mod display;
 pub(super) mod grey_scale;
+pub(super) mod page;
 pub(super) mod panels;

@@ -28,21 +28,33 @@ impl Panel {
         Self { width, height, pixels }
     }
 
-    pub fn at(&self, x: usize, y: usize) -> [u8; 3] {
-        self.pixels[y * self.width + x]
-    }
-
-    /// The part of the panel that `crop` covers; all of it for `None`.
-    pub fn cropped(self, crop: Option<Crop>) -> Result<Self> {
-        let Some(Crop { size: (width, height), corner }) = crop else { return Ok(self) };
-        let centred = (self.width.saturating_sub(width) / 2, self.height.saturating_sub(height) / 2);
+    /// The part that `crop` covers of a picture of this `size`; all of it for `None`.
+    pub fn of_part(
+        size: (usize, usize),
+        crop: Option<Crop>,
+        pixel: impl Fn(usize, usize) -> [u8; 3],
+    ) -> Result<Self> {
+        let Crop { size: (width, height), corner } = crop.unwrap_or(Crop { size, corner: None });
+        let centred = (size.0.saturating_sub(width) / 2, size.1.saturating_sub(height) / 2);
         let (left, top) = corner.unwrap_or(centred);
         ensure!(
-            left < self.width && top < self.height,
-            UsageError(format!("--crop lies outside the picture, which is {}x{}", self.width, self.height))
+            left < size.0 && top < size.1,
+            UsageError(format!("--crop lies outside the picture, which is {}x{}", size.0, size.1))
         );
-        let (width, height) = (width.min(self.width - left), height.min(self.height - top));
-        Ok(Self::from_fn(width, height, |x, y| self.at(left + x, top + y)))
+        let (width, height) = (width.min(size.0 - left), height.min(size.1 - top));
+        Ok(Self::from_fn(width, height, |x, y| pixel(left + x, top + y)))
+    }
+
+    pub fn to_png(&self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let mut encoder = png::Encoder::new(&mut bytes, self.width.try_into()?, self.height.try_into()?);
+        encoder.set_color(png::ColorType::Rgb);
+        // Noise does not compress, however long one tries.
+        encoder.set_compression(png::Compression::Fast);
+        let mut writer = encoder.write_header()?;
+        writer.write_image_data(self.pixels.as_flattened())?;
+        writer.finish()?;
+        Ok(bytes)
     }
 
     fn paste(&mut self, panel: &Self, left: usize, top: usize) {
@@ -74,7 +86,7 @@ pub(crate) fn write_panels<const COLUMNS: usize>(
         }
         top += row_height(row);
     }
-    file.write_all(&encode(&sheet)?).with_context(|| file.write_failure())
+    file.write_all(&sheet.to_png()?).with_context(|| file.write_failure())
 }
 
 fn lettering(text: &str, zoom: usize) -> Panel {
@@ -83,16 +95,4 @@ fn lettering(text: &str, zoom: usize) -> Panel {
         let glyph = BASIC_LEGACY[usize::from(text.as_bytes()[x / GLYPH] & 0x7f)];
         if glyph[y] >> (x % GLYPH) & 1 == 1 { INK } else { BACKGROUND }
     })
-}
-
-fn encode(sheet: &Panel) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let mut encoder = png::Encoder::new(&mut bytes, sheet.width.try_into()?, sheet.height.try_into()?);
-    encoder.set_color(png::ColorType::Rgb);
-    // Noise does not compress, however long one tries.
-    encoder.set_compression(png::Compression::Fast);
-    let mut writer = encoder.write_header()?;
-    writer.write_image_data(sheet.pixels.as_flattened())?;
-    writer.finish()?;
-    Ok(bytes)
 }

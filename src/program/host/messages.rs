@@ -10,6 +10,15 @@ use log::{LevelFilter, Log, Metadata, Record};
 /// Ends the summary of a run on a clean input.
 pub(crate) const NEXT_TO_NO_NOISE: &str = "; there was next to no noise to remove";
 
+/// For a rehearsal, whose warnings the real thing will give.
+pub(crate) fn without_warnings<T>(rehearsal: impl FnOnce() -> T) -> T {
+    let level = log::max_level();
+    log::set_max_level(LevelFilter::Off);
+    let result = rehearsal();
+    log::set_max_level(level);
+    result
+}
+
 /// Writes one line, over the progress bar if there is one.
 pub(crate) fn say(line: impl Display) {
     let mut stderr = io::stderr();

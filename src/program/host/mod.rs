@@ -7,4 +7,4 @@ pub(super) mod outputs;
 pub(super) mod progress;
 pub(super) mod report;
 pub(super) mod signals;
-mod temporary;
+pub(super) mod temporary;

@@ -21,6 +21,8 @@ pub(crate) struct BatchPlace {
     pub shares: Range<f64>,
     /// When the batch began.
     pub started: Instant,
+    /// Nobody chose the output's format, so it must hold the sound.
+    pub needs_sound: bool,
 }
 
 /// Counts the work done. It shows nothing when `quiet`.

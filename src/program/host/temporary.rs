@@ -34,7 +34,7 @@ fn remove(path: &Path) {
 
 /// A hidden file or folder that is removed on drop and on interruption.
 #[derive(Debug)]
-pub(super) struct Temporary(PathBuf);
+pub(crate) struct Temporary(PathBuf);
 
 impl Temporary {
     /// `create` must fail if the path exists.
@@ -54,6 +54,15 @@ impl Temporary {
                 }
             }
         }
+    }
+
+    /// A folder among the system's temporary files, which only this user may read.
+    pub fn scratch_folder() -> io::Result<Self> {
+        let mut builder = fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder.recursive(false);
+        Ok(Self::beside(&std::env::temp_dir().join("scratch"), |path| builder.create(path))?.0)
     }
 
     pub fn path(&self) -> &Path {

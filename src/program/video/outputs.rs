@@ -4,9 +4,9 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::segments::settings_digest;
+use super::resume::Parts;
 use crate::formats::{
-    GrainTable, OutputFile, OutputStore, PartMark, Sink, SinkOptions, StreamInfo, extension_of, open_sink,
+    GrainTable, OutputFile, OutputStore, Sink, SinkOptions, StreamInfo, extension_of, open_sink,
 };
 use crate::program::args::DenoiseArgs;
 use snlm_core::{FilmGrain, Settings};
@@ -19,34 +19,30 @@ pub(super) struct VideoOutputs {
 }
 
 impl VideoOutputs {
-    /// `info` describes the pictures as they will leave the filter.
+    /// `info` describes the pictures as they will leave the filter, and `main` how the result is stored.
+    /// With `parts`, it goes into those.
     pub fn open(
         DenoiseArgs { output, options, .. }: DenoiseArgs,
         settings: &Settings,
         info: &StreamInfo,
+        (main, parts): (&SinkOptions, Option<&Parts>),
         store: &mut dyn OutputStore,
     ) -> Result<Self> {
-        let part = options.frames.map(|frames| PartMark {
-            frames,
-            source_bytes: info.source_bytes(),
-            settings: Some(settings_digest(settings, options.encoder.crf, options.depth)),
-        });
-        let grain = FilmGrain::share(settings);
-        let main = SinkOptions {
-            encoder: options.encoder.choice(),
-            video_only: part.is_some(),
-            part,
-            is_residual: false,
-            depth: options.depth,
-            grain,
+        let sink = match parts {
+            Some(parts) => store.check(output).and_then(|()| parts.open_sink(info, main))?,
+            None => open_sink(output, info, main, store)?,
         };
-        let sink = open_sink(output, info, &main, store)?;
         let open_residual = |path: &Path| {
             // The encoder's options may not suit another kind of file.
             let alike = extension_of(path) == extension_of(output);
             let encoder = if alike { options.encoder.choice() } else { Default::default() };
-            let options =
-                SinkOptions { encoder, video_only: true, part, is_residual: true, ..SinkOptions::default() };
+            let options = SinkOptions {
+                encoder,
+                video_only: true,
+                part: main.part,
+                is_residual: true,
+                ..SinkOptions::default()
+            };
             open_sink(path, info, &options, store)
         };
         let residual = options.residual.as_deref().map(open_residual).transpose()?;
@@ -54,7 +50,7 @@ impl VideoOutputs {
         // A table is wanted for its grain, so without --grain it gives all of the noise back.
         let mut whole = settings.clone();
         whole.grain = 1.0;
-        let table_grain = if options.filter.grain.is_some() { grain } else { FilmGrain::share(&whole) };
+        let table_grain = if options.filter.grain.is_some() { main.grain } else { FilmGrain::share(&whole) };
         let grain_table =
             create(options.grain_table.as_deref())?.map(|file| GrainTable::new(file, info, table_grain));
         Ok(Self { sink, residual, grain_table, report: create(options.report.as_deref())? })

@@ -6,10 +6,10 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::read_failures::nothing_read;
 use crate::formats::{
-    FrameRange, Source, StreamInfo, Streams, UsageError, counted, input_name, is_nifti, is_standard_stream,
-    is_stream, join_parts, open_source, read_failure, read_part, streams_for,
+    FrameRange, Packaging, Source, StreamInfo, Streams, UsageError, counted, input_name, is_nifti,
+    is_standard_stream, is_stream, join_parts, open_source, read_failure, read_part, streams_for,
 };
-use crate::program::args::{JoinArgs, PlanArgs, RawArgs};
+use crate::program::args::{DenoiseOptions, JoinArgs, PlanArgs, RawArgs, Span, word_for};
 use crate::program::host::messages::{print, say};
 use crate::program::host::outputs::Outputs;
 use snlm_core::{Dither, Kernel, Settings};
@@ -28,7 +28,7 @@ pub(crate) fn join(args: &JoinArgs) -> Result<()> {
     let frames = timestamps.len() as u64;
     check_parts(args, &info, frames)?;
     let mut outputs = Outputs::new(info.files.iter().chain(&args.parts), args.common.overwrite);
-    join_parts(&info, &timestamps, &args.parts, &args.output, &mut outputs)?;
+    join_parts(&info, &timestamps, &args.parts, &args.output, Packaging::default(), &mut outputs)?;
     outputs.commit()?;
     if !args.common.quiet {
         say(format_args!(
@@ -42,7 +42,7 @@ pub(crate) fn join(args: &JoinArgs) -> Result<()> {
 
 /// A number for the settings that shape a part's picture. It stays the same from release to release:
 /// a setting that is added later counts only where it differs from its default.
-pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>, depth: Option<u32>) -> u32 {
+pub(super) fn settings_digest(settings: &Settings, options: &DenoiseOptions) -> u32 {
     let radius = |radius: Option<usize>| radius.map(|radius| radius as f64);
     let numbers = [
         ("sigma", settings.sigma),
@@ -51,8 +51,8 @@ pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>, depth: Opti
         ("patch-radius", radius(settings.patch_radius)),
         ("search-radius", radius(settings.search_radius)),
         ("temporal-radius", radius(settings.temporal_radius)),
-        ("crf", crf),
-        ("depth", depth.map(f64::from)),
+        ("crf", options.encoder.crf),
+        ("depth", options.depth.map(f64::from)),
         ("grain", Some(settings.grain).filter(|&share| share > 0.0)),
         ("dither", (settings.dither == Dither::None).then_some(0.0)),
         ("dust", Some(settings.dust).filter(|&sensitivity| sensitivity > 0.0)),
@@ -64,8 +64,37 @@ pub(super) fn settings_digest(settings: &Settings, crf: Option<f64>, depth: Opti
     for (name, value) in numbers {
         value.inspect(|value| crc.update(format!(",{name}={value}").as_bytes()));
     }
+    let words = [
+        ("target", options.encoder.target.map(word_for)),
+        ("vf", options.encoder.vf.clone()),
+        ("field-order", options.raw.field_order.map(word_for)),
+    ];
+    for (name, word) in words {
+        word.inspect(|word| crc.update(format!(",{name}={word}").as_bytes()));
+    }
     // Six digits keep the mark within the 80 bytes that FFmpeg reads of a Y4M frame's line.
     crc.sum() >> 8
+}
+
+/// The frames of a `span`. A file's times are counted in `counted`, and a pipe's follow from its rate.
+pub(super) fn frames_of(
+    span: Span,
+    info: &StreamInfo,
+    counted: impl FnOnce() -> Result<Vec<i64>>,
+) -> Result<FrameRange> {
+    let timestamps = (span.has_times() && info.source_bytes().is_some()).then(counted).transpose()?;
+    let range = span.frames(|seconds| {
+        // Timestamps are often rounded to milliseconds.
+        let seconds = seconds - 0.05 / info.rate.value();
+        match &timestamps {
+            Some(timestamps) => {
+                timestamps.partition_point(|&timestamp| info.seconds(timestamp) < seconds) as u64
+            }
+            None => (seconds * info.rate.value()).ceil() as u64,
+        }
+    });
+    ensure!(range.contains(range.start), UsageError("--frames holds no frame of this video".into()));
+    Ok(range)
 }
 
 fn open_file(input: &Path, raw: &RawArgs, streams: Streams) -> Result<Box<dyn Source>> {

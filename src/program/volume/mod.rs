@@ -6,3 +6,5 @@ mod inputs;
 mod noise_text;
 mod outputs;
 pub(super) mod preview;
+pub(super) mod preview_page;
+mod slices;

@@ -226,3 +226,18 @@ fn joining_keeps_alpha_or_names_its_loss() {
     assert!(super::psnr(&alpha, &folder.samples("in.mkv", "-vf alphaextract")) > 30.0);
     assert!(folder.warnings("join in.mkv out.mp4 a.webm b.webm").contains("without alpha"));
 }
+
+#[test]
+fn parts_with_an_earlier_releases_default_quality_join_with_todays() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} -pix_fmt yuv420p in.mp4", pictures("96x64", 12)));
+    let earlier = ["crf=13", "aq-strength=0.5", "partitions=none", "me_method=dia", "b_strategy=0"];
+    let earlier = earlier.join(" --encoder-option ");
+    folder.run(&format!("in.mp4 old.mkv --frames :6 --encoder-option {earlier}")).succeeds();
+    folder.run("in.mp4 new.mkv --frames 6:").succeeds();
+    folder.run("join in.mp4 out.mp4 old.mkv new.mkv").succeeds();
+    assert!(
+        folder.samples("out.mp4", "")
+            == [folder.samples("old.mkv", ""), folder.samples("new.mkv", "")].concat()
+    );
+}

@@ -200,6 +200,11 @@ impl Frame {
         Self { format, data: vec![0; format.frame_bytes()], quantiser_step: 0 }
     }
 
+    /// Says anew whether even and odd rows are separate fields.
+    pub fn set_interlaced(&mut self, interlaced: bool) {
+        self.format.interlaced = interlaced;
+    }
+
     /// Says how coarsely a codec stored the frame, which helps to judge the codec's own noise. `step` is that
     /// between the values of an orthonormal transform's coefficient, in stored units. Zero means unknown.
     pub fn set_quantiser_step(&mut self, step: f32) {

@@ -9,7 +9,7 @@ use crate::formats::colour::ColourTags;
 use crate::formats::convert::layout_for;
 use crate::formats::ffmpeg::side_data;
 use crate::formats::ffmpeg::timeline::{first_timestamp, output_zero};
-use crate::formats::stream::{FieldOrder, Ratio, StreamInfo};
+use crate::formats::stream::{Coding, FieldOrder, Ratio, StreamInfo};
 use crate::formats::sys::{RawFrame, SideKind};
 
 /// `later` are the timestamps of the frames after `first`.
@@ -45,6 +45,7 @@ pub(crate) fn describe(contents: &Arc<Contents>, first: &RawFrame, later: &[i64]
         profile: track.side(SideKind::Profile).map(Into::into),
         features: side_data::features(track, first),
         is_image: contents.is_images(),
+        coding: (!contents.is_images()).then(|| coding(contents)),
         ..StreamInfo::plain(format, layout, rate, Some(contents.clone()))
     };
     // Images are timed by their place, also if the first cannot be decoded.
@@ -55,6 +56,19 @@ pub(crate) fn describe(contents: &Arc<Contents>, first: &RawFrame, later: &[i64]
     info.zero =
         output_zero(contents.abilities.has_broadcast_clock, info.start_seconds(), contents.sound_starts());
     Ok(info)
+}
+
+fn coding(contents: &Contents) -> Coding {
+    let video = &contents.video_track().parameters;
+    let sounds = contents.tracks.iter().filter(|track| track.is_sound());
+    Coding {
+        codec: video.codec_name(),
+        profile: video.profile(),
+        is_lossy: video.is_lossy(),
+        sound_bit_rate: sounds
+            .map(|track| track.parameters.bit_rate().unwrap_or(Coding::USUAL_SOUND_BIT_RATE))
+            .sum(),
+    }
 }
 
 /// What the bitstream says of a frame's colours.

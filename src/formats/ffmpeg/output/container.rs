@@ -1,6 +1,7 @@
 //! An output container: its tracks, chapters and tags.
 
 use anyhow::Result;
+use log::warn;
 
 use super::interleaver::{Interleaver, Lane};
 use super::muxer_options::muxer_options;
@@ -11,7 +12,7 @@ use crate::formats::ffmpeg::input::contents::Contents;
 use crate::formats::ffmpeg::iso_boxes;
 use crate::formats::ffmpeg::timeline::counted_zero;
 use crate::formats::files::OutputFile;
-use crate::formats::stream::{PartMark, StreamInfo};
+use crate::formats::stream::{SinkOptions, StreamInfo};
 use crate::formats::sys::{Muxer, Track};
 
 pub(crate) struct Container {
@@ -19,6 +20,7 @@ pub(crate) struct Container {
     pub file: OutputFile,
     /// Tags to add once the muxer has finished.
     appended_tags: Vec<(String, String)>,
+    moves_index: bool,
 }
 
 impl Container {
@@ -29,8 +31,7 @@ impl Container {
         target: &Target,
         info: &StreamInfo,
         video: Track,
-        video_only: bool,
-        part: Option<PartMark>,
+        &SinkOptions { video_only, part, packaging, .. }: &SinkOptions,
     ) -> Result<Self> {
         let video = video_track(video, info);
         let whole = Contents::of(info).filter(|_| !video_only);
@@ -45,7 +46,7 @@ impl Container {
         };
         let video_start = info.start_seconds() - zero;
         let mut routes = whole
-            .map(|contents| tracks::routes(contents, target, &video, zero))
+            .map(|contents| tracks::routes(contents, target, &video, zero, packaging))
             .transpose()?
             .unwrap_or_default();
         let video_lane =
@@ -76,13 +77,17 @@ impl Container {
         };
         let lanes = routes.into_iter().zip(time_bases).map(lane).collect();
         let packets = Interleaver::new(muxer, lanes, video_lane, target, video_only);
-        Ok(Self { packets, file, appended_tags: file_tags.appended })
+        let moves_index = packaging.has_index_first && is_seekable && target.format.quicktime_tags.is_some();
+        Ok(Self { packets, file, appended_tags: file_tags.appended, moves_index })
     }
 
     pub fn finish(self) -> Result<()> {
         self.packets.finish(&self.file.name)?;
         if !self.appended_tags.is_empty() {
             iso_boxes::append_tags(&self.file.file, &self.appended_tags)?;
+        }
+        if self.moves_index && !iso_boxes::move_index_first(&self.file.file)? {
+            warn!("{} is too near 4 GiB for its index to come first", self.file.name);
         }
         Ok(())
     }

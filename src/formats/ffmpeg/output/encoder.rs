@@ -214,8 +214,9 @@ impl Encoder {
 fn setup_for(&Candidate { abilities, format, .. }: &Candidate, info: &StreamInfo) -> VideoSetup {
     let source = Contents::of(info).map(Contents::video_track);
     let counts_frames = abilities.format.counts_frames || abilities.encoder.counts_frames;
-    let base_rate =
-        source.and_then(|track| track.base_rate).filter(|rate| counts_frames && rate.value() <= HIGHEST_RATE);
+    let base_rate = source
+        .and_then(|track| track.base_rate)
+        .filter(|rate| counts_frames && !info.is_reshaped && rate.value() <= HIGHEST_RATE);
     let rate = base_rate.unwrap_or(info.rate);
     let stated_order =
         source.map(|track| &track.parameters).filter(|stated| stated.field_order() == info.field_order);

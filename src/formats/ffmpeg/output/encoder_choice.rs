@@ -14,7 +14,7 @@ pub(super) const ANY_SIZE: &str = "--codec vp9 or --codec ffv1 into .mkv keeps a
 
 /// How much of the source's samples a pixel format keeps, alpha aside. Less is better.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Fit {
+pub(crate) enum Fit {
     Same,
     Wider,
     Narrower,
@@ -22,7 +22,7 @@ pub(super) enum Fit {
 
 /// An encoder, with the pixel format that it would get.
 #[derive(Clone, Copy)]
-pub(super) struct Candidate {
+pub(crate) struct Candidate {
     pub codec: Codec,
     pub abilities: Abilities,
     pub format: PixelFormat,
@@ -34,7 +34,7 @@ fn abilities_of(codec: Codec) -> &'static EncoderAbilities {
 }
 
 /// The encoders to try, best first.
-pub(super) fn candidates(
+pub(crate) fn candidates(
     target: &Target,
     info: &StreamInfo,
     choice: &EncoderChoice,

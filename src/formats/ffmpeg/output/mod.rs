@@ -2,7 +2,7 @@
 
 pub(super) mod container;
 pub(super) mod encoder;
-mod encoder_choice;
+pub(super) mod encoder_choice;
 mod encoder_options;
 mod film_grain;
 mod interleaver;

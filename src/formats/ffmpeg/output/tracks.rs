@@ -11,7 +11,7 @@ use crate::formats::colour::profile_suits;
 use crate::formats::ffmpeg::input::contents::Contents;
 use crate::formats::ffmpeg::side_data;
 use crate::formats::ffmpeg::timeline::SHORTEST_GAP_SECONDS;
-use crate::formats::stream::{StreamInfo, warn_of_loss};
+use crate::formats::stream::{Packaging, StreamInfo, WantedSound, warn_of_loss};
 use crate::formats::sys::{Codec, MediaKind, Parameters, Track};
 
 /// A track of the output.
@@ -94,13 +94,24 @@ pub(crate) fn warn_of_other_streams(output: &str, info: &StreamInfo) {
 }
 
 /// The tracks to write beside `video`, in the source's order. `zero` is the output's start, in seconds.
-pub(super) fn routes(contents: &Contents, target: &Target, video: &Track, zero: f64) -> Result<Vec<Route>> {
+pub(super) fn routes(
+    contents: &Contents,
+    target: &Target,
+    video: &Track,
+    zero: f64,
+    packaging: Packaging,
+) -> Result<Vec<Route>> {
     let (mut routes, mut left_out) = (Vec::new(), Vec::new());
     for (index, track) in content(contents) {
         if track.parameters.is_complete() || track.cover.is_some() {
-            match route(contents, index, target, video, zero)? {
+            match route(contents, index, target, video, zero, packaging.sound)? {
                 Some(route) => routes.push(route),
-                None => left_out.push((index, track)),
+                None => {
+                    if track.is_sound() {
+                        packaging.allow_loss(&target.name, &title(index, track))?;
+                    }
+                    left_out.push((index, track));
+                }
             }
         } else if contents.location.is_some() && !contents.abilities.is_playlist {
             warn!("{} is announced, but holds nothing that can be read: it is left out", title(index, track));
@@ -139,6 +150,7 @@ fn route(
     target: &Target,
     video: &Track,
     zero: f64,
+    wanted: Option<WantedSound>,
 ) -> Result<Option<Route>> {
     let mut track = contents.tracks[index].clone();
     let (title, output, stream) = (title(index, &track), &target.name, Some(index));
@@ -158,6 +170,21 @@ fn route(
         runs_from_zero && track.start_seconds().is_some_and(|start| start > zero + SHORTEST_GAP_SECONDS);
     let counts_packets = runs_from_zero && !track.parameters.is_pcm();
     let can_be_timed = !is_late && (!counts_packets || track.parameters.count_by_packets());
+    let (source, start) = (&contents.tracks[index], runs_from_zero.then_some(zero));
+    let is_accepted = |track: &Track| target.accepts(&[video, track]);
+    let open = |name: &str| {
+        Transcoder::open(source, Codec::encoder(name)?, target.kind.needs_global_header(), start, is_accepted)
+            .ok()
+    };
+    let wanted =
+        wanted.filter(|wanted| track.is_sound() && !track.parameters.codec_name().starts_with(wanted.codec));
+    let converted = wanted.and_then(|wanted| open(wanted.encoder));
+    if let Some((transcoder, track)) = converted.filter(|(_, track)| suits(contents, track, target)) {
+        if transcoder.compromise.loses_speakers {
+            warn!("{title} loses the layout of its speakers as {}", track.parameters.codec_name());
+        }
+        return Ok(Some(Route { stream, track, transcoder: Some(transcoder), counts_packets: false }));
+    }
     if can_be_timed && suits(contents, &track, target) && target.accepts(&[video, &track]) {
         if track.parameters.kind() == MediaKind::Video && track.cover.is_none() {
             warn!("{title} is copied as it is; only stream {} is denoised", contents.video);
@@ -169,12 +196,7 @@ fn route(
         MediaKind::Subtitle if track.parameters.is_text() => target.format.text_encoder.as_slice(),
         _ => &[],
     };
-    let (source, start) = (&contents.tracks[index], runs_from_zero.then_some(zero));
-    let transcoders = encoders.iter().filter_map(|name| Codec::encoder(name));
-    let is_accepted = |track: &Track| target.accepts(&[video, track]);
-    let open =
-        |codec| Transcoder::open(source, codec, target.kind.needs_global_header(), start, is_accepted).ok();
-    let best = transcoders.filter_map(open).min_by_key(|(transcoder, _)| transcoder.compromise);
+    let best = encoders.iter().copied().filter_map(open).min_by_key(|(transcoder, _)| transcoder.compromise);
     Ok(best.map(|(transcoder, track)| {
         let lacking = if is_late { format!("the late start of {title}") } else { title };
         let unplaced =
