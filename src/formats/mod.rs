@@ -43,10 +43,12 @@ pub(crate) use nifti::{
     NiftiHeader, NiftiReader, NiftiWriter, is_nifti, nifti_header_name, unscaled, value_step,
 };
 pub(crate) use open::{
-    files_named, info_at_depth, is_encoded, open_sink, open_source, planned_encoder, streams_for,
+    Input, files_named, info_at_depth, is_encoded, is_tiff_name, open_input, open_sink, open_source,
+    planned_encoder, streams_for,
 };
 pub(crate) use stream::{
     EncoderChoice, FieldOrder, FrameRange, Item, Packaging, PartMark, Picture, PictureMeta, PicturePool,
     PixelLayout, PlannedEncoder, Ratio, RawFormat, ReadReport, Sink, SinkOptions, Source, StreamInfo,
     Streams, WantedSound, deinterlaces, filter_names,
 };
+pub(crate) use tiff::{Axes, Course, Plane, Stack, StackWish, StackWriter, Track};

@@ -20,18 +20,41 @@ use super::stream::{
     EncoderChoice, Expected, LossWarner, Opened, PlannedEncoder, Ratio, RawFormat, STATED_RATE, Sink,
     SinkOptions, Source, StreamInfo, Streams, with_field_order,
 };
-use super::tiff::{TiffBytes, create_tiff, has_tiff_signature, open_tiff, open_tiff_sequence};
+use super::tiff::{
+    Stack, StackWish, TiffBytes, create_tiff, has_tiff_signature, open_tiff, open_tiff_sequence,
+};
 use super::uncompressed::{FrameReader, FrameWriter, y4m};
 
 const RAW_EXTENSIONS: [&str; 4] = ["yuv", "raw", "rgb", "gray"];
+const TIFF_EXTENSIONS: [&str; 5] = ["tif", "tiff", "stk", "btf", "tf8"];
 
-/// Recognises an input by its content.
-pub(crate) fn open_source(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
-    let source = recognise(path, raw, streams).with_context(|| read_failure(path))?;
-    Ok(match raw.field_order {
-        Some(order) => with_field_order(source, order),
-        None => source,
+pub(crate) enum Input {
+    Video(Box<dyn Source>),
+    Stack(Box<Stack>),
+}
+
+/// Recognises an input by its content. Only with a `wish` can it be a stack.
+pub(crate) fn open_input(
+    path: &Path,
+    raw: &RawFormat,
+    streams: Streams,
+    wish: Option<StackWish>,
+) -> Result<Input> {
+    Ok(match (recognise(path, raw, streams, wish).with_context(|| read_failure(path))?, raw.field_order) {
+        (Input::Video(source), Some(order)) => Input::Video(with_field_order(source, order)),
+        (input, _) => input,
     })
+}
+
+pub(crate) fn open_source(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
+    match open_input(path, raw, streams, None)? {
+        Input::Video(source) => Ok(source),
+        Input::Stack(_) => unreachable!("no stack was wished for"),
+    }
+}
+
+pub(crate) fn is_tiff_name(path: &Path) -> bool {
+    TIFF_EXTENSIONS.contains(&&*extension_of(path))
 }
 
 /// The files that a name stands for: itself, the halves of a NIfTI pair, or a sequence's images.
@@ -45,15 +68,23 @@ pub(crate) fn files_named(path: &Path) -> Vec<PathBuf> {
     }
 }
 
-fn recognise_sequence(path: &Path, pattern: Sequence, rate: Option<Ratio>) -> Result<Box<dyn Source>> {
+fn recognise_sequence(
+    path: &Path,
+    pattern: Sequence,
+    rate: Option<Ratio>,
+    wish: Option<StackWish>,
+) -> Result<Input> {
     let (first, files) = pattern.files()?;
-    match open_tiff_sequence(&files, first, rate)? {
-        Some(source) => Ok(source),
-        None => open_container(path, Opened::Sequence { pattern, first, files }, rate, Streams::Video),
+    if let Some(stack) = wish.map(|wish| Stack::open_sequence(&files, first, wish)).transpose()?.flatten() {
+        return Ok(Input::Stack(stack.into()));
     }
+    Ok(Input::Video(match open_tiff_sequence(&files, first, rate)? {
+        Some(source) => source,
+        None => open_container(path, Opened::Sequence { pattern, first, files }, rate, Streams::Video)?,
+    }))
 }
 
-fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn Source>> {
+fn recognise(path: &Path, raw: &RawFormat, streams: Streams, wish: Option<StackWish>) -> Result<Input> {
     if raw.size.is_none() {
         refuse_foreign_scan(path)?;
     }
@@ -62,7 +93,7 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
     let opened = if is_standard_stream(path) { unbuffered(io::stdin()) } else { File::open(path) };
     let mut file = match opened {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            return recognise_sequence(path, Sequence::parse(path).ok_or(error)?, raw.rate);
+            return recognise_sequence(path, Sequence::parse(path).ok_or(error)?, raw.rate, wish);
         }
         opened => opened?,
     };
@@ -70,14 +101,14 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
     widen_pipe(&file);
     let length = length_of(&file);
     if let Some(size) = raw.size {
-        return Ok(Box::new(FrameReader::raw(file, length, size, raw)?.with_file(path)));
+        return Ok(Input::Video(Box::new(FrameReader::raw(file, length, size, raw)?.with_file(path))));
     }
     let mut start = Vec::new();
     file.by_ref().take(y4m::SIGNATURE.len() as u64).read_to_end(&mut start)?;
     ensure!(!start.is_empty(), "it is empty");
     if start == y4m::SIGNATURE {
         ensure!(raw.rate.is_none(), UsageError(STATED_RATE.into()));
-        return Ok(Box::new(FrameReader::y4m(file, length)?.with_file(path)));
+        return Ok(Input::Video(Box::new(FrameReader::y4m(file, length)?.with_file(path))));
     }
     if RAW_EXTENSIONS.contains(&&*extension_of(path)) {
         bail!(UsageError("raw frames need --size, and --pix-fmt unless they are yuv420p".into()));
@@ -86,23 +117,28 @@ fn recognise(path: &Path, raw: &RawFormat, streams: Streams) -> Result<Box<dyn S
     if has_tiff_signature(&start) {
         // A TIFF's directories can lie anywhere, so a pipe is read whole.
         let bytes = if length.is_some() {
-            TiffBytes::File(file.try_clone()?)
+            TiffBytes::File(file.try_clone()?.into())
         } else {
             file.read_to_end(&mut start)?;
             TiffBytes::Memory(start.as_slice().into())
         };
+        if let Some(stack) = wish.map(|wish| Stack::open(path, bytes.clone(), wish)).transpose()?.flatten() {
+            return Ok(Input::Stack(stack.into()));
+        }
         match open_tiff(path, bytes, raw.rate)? {
-            Ok(source) => return Ok(source),
+            Ok(source) => return Ok(Input::Video(source)),
             Err(refusal) => tiff_refusal = Some(refusal.context("this kind of TIFF cannot be decoded")),
         }
     }
     // Opened anew, a file on stdin can be sought in, as most MP4 files need.
     if length.is_some() && is_standard_stream(path) && cfg!(target_os = "linux") {
-        return open_container(Path::new("/dev/stdin"), Opened::File, raw.rate, streams);
+        return open_container(Path::new("/dev/stdin"), Opened::File, raw.rate, streams).map(Input::Video);
     }
     let is_named_file = length.is_some() && !is_standard_stream(path);
     let opened = if is_named_file { Opened::File } else { Opened::Pipe(io::Cursor::new(start).chain(file)) };
-    open_container(path, opened, raw.rate, streams).map_err(|error| tiff_refusal.unwrap_or(error))
+    open_container(path, opened, raw.rate, streams)
+        .map(Input::Video)
+        .map_err(|error| tiff_refusal.unwrap_or(error))
 }
 
 /// How an output is written.
@@ -118,7 +154,7 @@ impl OutputKind {
     pub fn of(path: &Path, info: &StreamInfo) -> Self {
         match &*extension_of(path) {
             "y4m" => Self::Y4m,
-            "tif" | "tiff" => Self::Tiff,
+            _ if is_tiff_name(path) => Self::Tiff,
             extension if RAW_EXTENSIONS.contains(&extension) => Self::Raw,
             "" | "fifo" | "pipe" if is_standard_stream(path) || is_stream(path) => {
                 if info.is_raw() {

@@ -4,8 +4,10 @@ mod args;
 mod batch;
 mod drawing;
 mod host;
+mod kinds;
 mod manual;
 mod run;
+mod stack;
 mod video;
 mod volume;
 

@@ -16,16 +16,9 @@ use super::batch::denoise_batch;
 use super::drawing::page::is_page;
 use super::host::messages::{self, print, print_warnings};
 use super::host::signals;
+use super::kinds;
 use super::manual::{documented_command, write_man_page};
-use super::video::denoise::denoise_video;
-use super::video::estimate::estimate_video;
-use super::video::preview::preview_video;
-use super::video::preview_page::preview_video_page;
 use super::video::segments;
-use super::volume::denoise::denoise_volume;
-use super::volume::estimate::estimate_volume;
-use super::volume::preview::preview_volume;
-use super::volume::preview_page::preview_volume_page;
 use crate::formats::{
     UsageError, extension_of, ffmpeg_version, input_name, is_nifti, is_standard_stream, is_stream,
 };
@@ -82,13 +75,11 @@ fn dispatch(line: CommandLine, arguments: &[OsString]) -> Result<()> {
         (Some(Command::Batch(args)), _) => denoise_batch(&args),
         (Some(Command::Estimate(args)), _) => {
             let misplaced = |is_volume| misplaced_option(is_volume, &args.raw, &args.volume, None, None);
-            if is_volume(&args.input, misplaced)? { estimate_volume(&args) } else { estimate_video(&args) }
+            refuse_misplaced(&args.input, misplaced).and_then(|()| kinds::estimate(&args))
         }
         (Some(Command::Preview(args)), _) => {
-            let misplaced = |is_volume: bool| {
-                let window = (args.window.is_some() && !is_volume).then_some("--window");
-                misplaced_option(is_volume, &args.raw, &args.volume, Some(&args.filter), None).or(window)
-            };
+            let misplaced =
+                |is_volume| misplaced_option(is_volume, &args.raw, &args.volume, Some(&args.filter), None);
             let output = &args.output;
             ensure!(
                 is_page(output)
@@ -100,12 +91,8 @@ fn dispatch(line: CommandLine, arguments: &[OsString]) -> Result<()> {
                     output.display()
                 ))
             );
-            match (is_volume(&args.input, misplaced)?, is_page(output)) {
-                (true, true) => preview_volume_page(&args, &options_of_preview(arguments)),
-                (true, false) => preview_volume(&args),
-                (false, true) => preview_video_page(&args, &options_of_preview(arguments)),
-                (false, false) => preview_video(&args),
-            }
+            refuse_misplaced(&args.input, misplaced)?;
+            kinds::preview(&args, &options_of_preview(arguments))
         }
         (Some(Command::Plan(args)), _) => segments::plan(&args),
         (Some(Command::Join(args)), _) => segments::join(&args),
@@ -117,8 +104,8 @@ fn dispatch(line: CommandLine, arguments: &[OsString]) -> Result<()> {
         (Some(Command::Man), _) => Ok(write_man_page(&mut io::stdout())?),
         (None, Some((input, output))) if !line.version => {
             let args = DenoiseArgs { input: &input, output: &output, options: &line.options };
-            let is_volume = is_volume(&input, |is_volume| line.options.misplaced(is_volume))?;
-            if is_volume { denoise_volume(args, None) } else { denoise_video(args, None) }
+            refuse_misplaced(&input, |is_volume| line.options.misplaced(is_volume))?;
+            kinds::denoise(args, None)
         }
         (None, _) => print(format_args!(
             "snlm-video {}\nFFmpeg: {}\ninstruction set: {}",
@@ -129,12 +116,16 @@ fn dispatch(line: CommandLine, arguments: &[OsString]) -> Result<()> {
     }
 }
 
-/// Tells volumes from video, and refuses the options of the other kind.
-fn is_volume(input: &Path, misplaced: impl Fn(bool) -> Option<&'static str>) -> Result<bool> {
+/// Refuses the options for video on a volume, and the reverse.
+fn refuse_misplaced(input: &Path, misplaced: impl Fn(bool) -> Option<&'static str>) -> Result<()> {
     let is_volume = is_nifti(input);
     if let Some(option) = misplaced(is_volume) {
-        let (meant, found) = if is_volume { ("video", "is") } else { ("NIfTI volumes", "is not") };
+        let (meant, found) = if is_volume {
+            (if option == "--axes" { "TIFF stacks" } else { "video" }, "is")
+        } else {
+            ("NIfTI volumes", "is not")
+        };
         bail!(UsageError(format!("{option} is for {meant}, and {} {found} a NIfTI file", input_name(input))));
     }
-    Ok(is_volume)
+    Ok(())
 }

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::info::StreamInfo;
-use super::sink::SinkOptions;
+use super::part::FrameRange;
 use crate::formats::error::UsageError;
 use crate::formats::files::{OutputFile, OutputStore, Sequence};
 
@@ -21,17 +20,17 @@ pub(crate) struct ImageFiles {
 }
 
 impl ImageFiles {
+    /// `frames` are those that will come, of a source whose first file may have a number.
     pub fn create(
         path: &Path,
-        info: &StreamInfo,
-        options: &SinkOptions,
+        first_image: Option<u64>,
+        frames: FrameRange,
         outputs: &mut dyn OutputStore,
     ) -> Result<Self> {
-        let (first_number, sequence) = (info.first_image.unwrap_or(1), Sequence::parse(path));
+        let (first_number, sequence) = (first_image.unwrap_or(1), Sequence::parse(path));
         let (file, sequence) = match sequence {
             Some(sequence) => {
                 // Other jobs may be writing other frames of the same sequence.
-                let frames = options.part.map(|part| part.frames).unwrap_or_default();
                 let is_ours = |number: &u64| {
                     number.checked_sub(first_number).is_some_and(|frame| frames.contains(frame))
                 };
@@ -48,6 +47,11 @@ impl ImageFiles {
 
     pub fn is_sequence(&self) -> bool {
         self.sequence.is_some()
+    }
+
+    /// The name that the file of the source's frame `frame` gets in a sequence.
+    pub fn path(&self, frame: u64) -> Option<PathBuf> {
+        self.sequence.as_ref().map(|(sequence, _)| sequence.path(self.first_number + frame))
     }
 
     /// Refuses a second frame for a single file.

@@ -1,18 +1,25 @@
 //! What ImageJ adds to a TIFF: a description in lines of `key=value`, and a tag of binary metadata.
 
+use std::str::FromStr;
+
 /// Holds the length of each piece in [`METADATA`].
 pub(super) const METADATA_LENGTHS: u16 = 50838;
 /// Labels, display ranges, colour tables and regions.
 pub(super) const METADATA: u16 = 50839;
 
 /// The keys that count or arrange a stack's pages.
-const SHAPE_KEYS: [&str; 6] = ["images", "channels", "slices", "frames", "hyperstack", "mode"];
+const SHAPE_KEYS: [&str; 7] = ["images", "channels", "slices", "frames", "order", "hyperstack", "mode"];
 
 pub(super) fn is_description(text: &[u8]) -> bool {
     text.starts_with(b"ImageJ=")
 }
 
-pub(super) fn count(description: &[u8], key: &str) -> Option<u64> {
+/// Whether a palette only colours levels of grey. In an 8-bit colour image it holds unrelated colours.
+pub(super) fn tints_levels(description: &[u8]) -> bool {
+    is_description(description) && value(description, "8bitcolor") != Some(true)
+}
+
+pub(super) fn value<T: FromStr>(description: &[u8], key: &str) -> Option<T> {
     let text = String::from_utf8_lossy(description);
     let mut values = text.split(['\n', '\0']).filter_map(|line| line.strip_prefix(key)?.strip_prefix('='));
     values.next().filter(|_| is_description(description))?.trim().parse().ok()
@@ -21,6 +28,16 @@ pub(super) fn count(description: &[u8], key: &str) -> Option<u64> {
 /// The description for a file that holds only some of the stack's pages.
 pub(super) fn without_shape(description: &[u8]) -> Vec<u8> {
     without(description, &SHAPE_KEYS)
+}
+
+/// That for so many frames, from the one of a single picture.
+pub(super) fn of_frames(description: &[u8], frames: usize) -> Vec<u8> {
+    let text = String::from_utf8_lossy(&without_shape(description)).trim_end_matches(['\n', '\0']).to_owned();
+    format!("{text}\nimages={frames}\nframes={frames}\n\0").into()
+}
+
+pub(super) fn without_palette(description: &[u8]) -> Vec<u8> {
+    without(description, &["8bitcolor"])
 }
 
 pub(super) fn without_display_range(description: &[u8]) -> Vec<u8> {

@@ -1,90 +1,27 @@
 //! Pictures as the pages of one TIFF, or as numbered TIFFs.
 
-use std::io::{self, Cursor};
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
-use tiff::encoder::compression::{CompressionAlgorithm, Deflate, DeflateLevel, Lzw, Packbits};
-use tiff::tags::{CompressionMethod, Tag};
+use anyhow::{Context, Result};
+use tiff::tags::Tag;
 
-use super::page::{BLACK_IS_ZERO, PALETTE, WHITE_IS_ZERO};
-use super::stack::Stack;
-use super::tags::{Entry, GreyScale, PageTags};
+use super::choices::Choices;
+use super::page::{BLACK_IS_ZERO, PALETTE, PageKind, RGB, WHITE_IS_ZERO};
+use super::tags::{GreyScale, PageTags};
+use super::writer::{Origin, PageWriter};
 use crate::formats::abilities::{Abilities, Feature, FormatAbilities};
 use crate::formats::colour::profile_suits;
 use crate::formats::convert::Conversion;
-use crate::formats::error::UsageError;
 use crate::formats::files::{OutputFile, OutputStore};
-use crate::formats::stream::{
-    EncoderChoice, ImageFiles, Picture, PixelLayout, Ratio, Sink, SinkOptions, StreamInfo,
-};
-use snlm_core::Colour;
-
-const RGB: u16 = 2;
-
-/// What `--encoder-option` can choose, under the names of FFmpeg's TIFF encoder.
-#[derive(Default)]
-struct Choices {
-    compression: Option<CompressionMethod>,
-    dots_per_inch: Option<i32>,
-    layout: Option<PixelLayout>,
-}
-
-impl Choices {
-    fn parse(choice: &EncoderChoice) -> Result<Self> {
-        if let Some(codec) = choice.codec.as_ref().filter(|codec| !codec.eq_ignore_ascii_case("tiff")) {
-            bail!(UsageError(format!("a TIFF file cannot hold {codec}")));
-        }
-        ensure!(choice.crf.is_none(), UsageError("the encoder tiff has no --crf".into()));
-        let mut choices = Self::default();
-        for (key, value) in &choice.options {
-            let refusal = || UsageError(format!("the encoder tiff refuses {key}={value}"));
-            match (&**key, &**value) {
-                ("compression_algo", "raw" | "1") => choices.compression = Some(CompressionMethod::None),
-                ("compression_algo", "lzw" | "5") => choices.compression = Some(CompressionMethod::LZW),
-                ("compression_algo", "deflate" | "32946") => {
-                    choices.compression = Some(CompressionMethod::Deflate)
-                }
-                ("compression_algo", "packbits" | "32773") => {
-                    choices.compression = Some(CompressionMethod::PackBits)
-                }
-                ("dpi", _) => {
-                    choices.dots_per_inch =
-                        Some(value.parse().ok().filter(|&dots| dots > 0).ok_or_else(refusal)?)
-                }
-                ("pix_fmt" | "pixel_format", _) => {
-                    choices.layout = Some(PixelLayout::named(value).ok_or_else(refusal)?)
-                }
-                ("threads", _) => {}
-                ("compression_algo", _) => bail!(refusal()),
-                _ => bail!(UsageError(format!(
-                    "the encoder tiff has no option \"{key}\", only compression_algo, dpi and pix_fmt"
-                ))),
-            }
-        }
-        Ok(choices)
-    }
-}
-
-enum Destination {
-    File(Stack<OutputFile>),
-    /// A pipe cannot be sought in, so the file is built in memory.
-    Pipe(Stack<Cursor<Vec<u8>>>),
-    Sequence,
-}
+use crate::formats::stream::{Picture, PixelLayout, Sink, SinkOptions, StreamInfo};
+use snlm_core::{Colour, Datatype};
 
 struct TiffSink {
-    files: ImageFiles,
-    destination: Destination,
-    choices: Choices,
+    writer: PageWriter,
     conversion: Conversion,
     has_new_depth: bool,
     /// For pictures that bring none.
     usual_tags: PageTags,
-    /// A stack's description stands on its first page, which may not be among those that are written.
-    description: Option<Entry>,
-    /// The source's pages that have not come yet, if they lie in one file.
-    pages_left: Option<u64>,
 }
 
 pub(crate) fn create_tiff(
@@ -104,26 +41,19 @@ pub(crate) fn create_tiff(
         info.size(),
         abilities().colour_rules(),
     );
-    let files = ImageFiles::create(path, info, options, outputs)?;
-    let destination = match files.file.is_seekable {
-        _ if files.is_sequence() => Ok(Destination::Sequence),
-        true => files.file.try_clone().and_then(Stack::new).map(Destination::File),
-        false => Stack::new(Cursor::default()).map(Destination::Pipe),
-    };
     let profile = info.profile.as_deref().filter(|profile| profile_suits(profile, colour.into()));
-    let first_page = info.origin::<PageTags>().filter(|_| info.first_image.is_none());
-    let description = first_page
-        .and_then(|tags| tags.entries.iter().find(|entry| entry.tag == Tag::ImageDescription))
-        .cloned();
+    let origin = Origin {
+        files: info.files.clone(),
+        first_image: info.first_image,
+        pages: info.frames,
+        first_tags: info.origin::<PageTags>().cloned().unwrap_or_default(),
+    };
+    let frames = options.part.map(|part| part.frames).unwrap_or_default();
     Ok(Box::new(TiffSink {
-        destination: destination.with_context(|| files.file.write_failure())?,
-        files,
-        choices,
+        writer: PageWriter::create(path, origin, frames, choices, outputs)?,
         conversion: Conversion::new(info, layout, tags)?,
         has_new_depth: info.has_new_depth,
         usual_tags: PageTags::describing(info, profile),
-        description,
-        pages_left: if info.first_image.is_some() { None } else { info.frames },
     }))
 }
 
@@ -132,14 +62,12 @@ fn abilities() -> Abilities {
 }
 
 impl TiffSink {
-    /// The page's complete tags, and its one strip.
-    fn page(&mut self, picture: &Picture) -> Result<(PageTags, Vec<u8>)> {
+    fn page(&mut self, picture: &Picture) -> Result<(PageTags, PageKind, Vec<u8>)> {
         let own = picture.meta.native::<PageTags>();
         let mut tags = own.unwrap_or(&self.usual_tags).clone();
-        tags.entries.extend(self.description.take().filter(|_| tags.description().is_empty()));
         // Pages of a TIFF keep their own sizes and kinds.
         let stays = own.is_some()
-            && self.choices.layout.is_none()
+            && self.writer.choices.layout.is_none()
             && picture.frame.format().colour() != Colour::Yuv444;
         let has_alpha =
             if stays { !picture.meta.alpha.is_empty() } else { self.conversion.layout.has_alpha() };
@@ -170,78 +98,28 @@ impl TiffSink {
         layout.pack_tightly(picture, &mut samples);
         tags.scale.flip(&mut samples, format.sample_bytes());
 
-        // A lossless compression stays; JPEG's would add its own loss again.
-        let compression = self.choices.compression.unwrap_or(
-            match CompressionMethod::from_u16_exhaustive(tags.compression) {
-                method @ (CompressionMethod::None | CompressionMethod::LZW | CompressionMethod::PackBits) => {
-                    method
-                }
-                CompressionMethod::Unknown(0) => CompressionMethod::None,
-                _ => CompressionMethod::Deflate,
-            },
-        );
-        let count = format.plane_count() + usize::from(has_alpha);
         let photometric = match tags.scale {
             _ if format.colour() != Colour::Grey => RGB,
             GreyScale::WhiteIsZero => WHITE_IS_ZERO,
             GreyScale::Tinted => PALETTE,
             GreyScale::Plain | GreyScale::Signed => BLACK_IS_ZERO,
         };
-        tags.entries.extend([
-            Entry::long(Tag::ImageWidth, format.width() as u32),
-            Entry::long(Tag::ImageLength, format.height() as u32),
-            Entry::long(Tag::RowsPerStrip, format.height() as u32),
-            Entry::shorts(Tag::BitsPerSample, &vec![format.depth() as u16; count]),
-            Entry::shorts(Tag::SamplesPerPixel, &[count as u16]),
-            Entry::shorts(Tag::Compression, &[compression.to_u16()]),
-            Entry::shorts(Tag::PhotometricInterpretation, &[photometric]),
-        ]);
-        tags.entries.extend(
-            has_alpha.then(|| Entry::shorts(Tag::ExtraSamples, &[if tags.is_premultiplied { 1 } else { 2 }])),
-        );
-        tags.entries.extend(
-            (tags.scale == GreyScale::Signed).then(|| Entry::shorts(Tag::SampleFormat, &vec![2; count])),
-        );
-        if let Some(num) = self.choices.dots_per_inch {
-            tags.entries.push(Entry::shorts(Tag::ResolutionUnit, &[2]));
-            tags.entries.extend(
-                [Tag::XResolution, Tag::YResolution].map(|tag| Entry::rational(tag, Ratio { num, den: 1 })),
-            );
-        }
-        let row_bytes = samples.len() / format.height();
-        Ok((tags, compress(samples, row_bytes, compression)?))
+        let kind = PageKind {
+            width: format.width(),
+            height: format.height(),
+            samples: format.plane_count() + usize::from(has_alpha),
+            is_planar: false,
+            datatype: Some(match (tags.scale == GreyScale::Signed, format.depth()) {
+                (false, 8) => Datatype::U8,
+                (false, _) => Datatype::U16,
+                (true, 8) => Datatype::I8,
+                (true, _) => Datatype::I16,
+            }),
+            photometric,
+            extra: Vec::from_iter(has_alpha.then_some(if tags.is_premultiplied { 1 } else { 2 })),
+        };
+        Ok((tags, kind, samples))
     }
-
-    fn write_page(&mut self, picture: &Picture) -> Result<Option<Vec<u8>>> {
-        let (tags, strip) = self.page(picture)?;
-        let is_whole = self.pages_left.is_none_or(|left| left == 1 && picture.meta.number == 0);
-        self.pages_left = self.pages_left.map(|left| left.saturating_sub(1));
-        match &mut self.destination {
-            Destination::File(stack) => stack.add(tags, &strip)?,
-            Destination::Pipe(stack) => stack.add(tags, &strip)?,
-            Destination::Sequence => {
-                let mut stack = Stack::new(Cursor::new(Vec::new()))?;
-                stack.add(tags, &strip)?;
-                return Ok(Some(stack.finish(is_whole)?.into_inner()));
-            }
-        }
-        Ok(None)
-    }
-}
-
-fn compress(samples: Vec<u8>, row_bytes: usize, method: CompressionMethod) -> Result<Vec<u8>> {
-    let mut strip = Vec::new();
-    match method {
-        CompressionMethod::LZW => Lzw.write_to(&mut strip, &samples)?,
-        CompressionMethod::Deflate => {
-            Deflate::with_level(DeflateLevel::Balanced).write_to(&mut strip, &samples)?
-        }
-        CompressionMethod::PackBits => {
-            samples.chunks(row_bytes).map(|row| Packbits.write_to(&mut strip, row)).sum::<io::Result<_>>()?
-        }
-        _ => return Ok(samples),
-    };
-    Ok(strip)
 }
 
 impl Sink for TiffSink {
@@ -250,8 +128,8 @@ impl Sink for TiffSink {
     }
 
     fn write(&mut self, picture: &Picture) -> Result<()> {
-        let image = self.write_page(picture).with_context(|| self.files.file.write_failure())?;
-        image.map_or(Ok(()), |image| self.files.write(picture.meta.number, &image))
+        let (tags, kind, samples) = self.page(picture).with_context(|| self.file().write_failure())?;
+        self.writer.add(picture.meta.number, tags, &kind, &samples, None)
     }
 
     fn holds(&self, feature: Feature) -> bool {
@@ -265,19 +143,10 @@ impl Sink for TiffSink {
     }
 
     fn file(&self) -> &OutputFile {
-        &self.files.file
+        self.writer.file()
     }
 
-    fn finish(mut self: Box<Self>) -> Result<()> {
-        let (is_whole, failure) =
-            (self.pages_left.is_none_or(|left| left == 0), self.files.file.write_failure());
-        match self.destination {
-            Destination::File(stack) => drop(stack.finish(is_whole).context(failure)?),
-            Destination::Pipe(stack) => {
-                self.files.write(0, stack.finish(is_whole).context(failure)?.get_ref())?
-            }
-            Destination::Sequence => {}
-        }
-        Ok(())
+    fn finish(self: Box<Self>) -> Result<()> {
+        self.writer.finish()
     }
 }

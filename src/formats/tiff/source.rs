@@ -8,8 +8,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use tiff::tags::Tag;
 
-use super::imagej;
+use super::axes::series_of;
 use super::page::{Pages, TiffBytes, Unsupported};
+use super::picture::read_picture;
 use super::tags::PageTags;
 use crate::formats::colour::ColourTags;
 use crate::formats::files::{counted, extension_of};
@@ -18,14 +19,13 @@ use crate::formats::stream::{
 };
 use snlm_core::Colour;
 
-/// More channels than this are the bands of a spectrum, which are alike enough to be filtered together.
-const MOST_CHANNELS: u64 = 16;
+/// Each channel has a denoiser of its own. More than this are alike enough to be filtered together.
+const MOST_CHANNELS: usize = 64;
 
 struct TiffSource {
     /// `None` for a sequence, whose files are in `info`.
     pages: Option<Pages>,
     info: StreamInfo,
-    is_imagej: bool,
     next: u64,
     read_report: ReadReport,
 }
@@ -36,23 +36,19 @@ pub(crate) fn open_tiff(
     bytes: TiffBytes,
     rate: Option<Ratio>,
 ) -> Result<Result<Box<dyn Source>>> {
-    let (pages, first, layout) = match first_page(bytes)? {
+    let (mut pages, first, layout) = match first_page(bytes)? {
         Ok(found) => found,
         Err(unsupported) => return Ok(Err(unsupported)),
     };
     let mut info = describe(&first, layout, rate);
     (info.frames, info.files) = (Some(pages.count), vec![path.into()]);
-    let description = first.meta.native::<PageTags>().map_or(&[][..], |tags| tags.description());
-    let channels = imagej::count(description, "channels").filter(|count| (1..=MOST_CHANNELS).contains(count));
-    info.channels = channels.filter(|_| info.layout.colour == Colour::Grey).unwrap_or(1) as usize;
-    let is_imagej = imagej::is_description(description);
-    Ok(Ok(Box::new(TiffSource {
-        pages: Some(pages),
-        info,
-        is_imagej,
-        next: 0,
-        read_report: ReadReport::default(),
-    })))
+    let series = series_of(&mut pages, path, None)?.into_iter().next();
+    info.channels = series
+        .map(|series| series.pages_between_neighbours())
+        .filter(|&count| count <= MOST_CHANNELS)
+        .unwrap_or(1);
+    info.unread = pages.unmovable();
+    Ok(Ok(Box::new(TiffSource { pages: Some(pages), info, next: 0, read_report: ReadReport::default() })))
 }
 
 /// `None` unless the files are TIFFs of a kind that we decode.
@@ -69,14 +65,13 @@ pub(crate) fn open_tiff_sequence(
             break;
         }
         // A damaged file is named when its turn comes.
-        let Ok(found) = first_page(TiffBytes::File(file)) else { continue };
+        let Ok(found) = first_page(TiffBytes::File(file.into())) else { continue };
         let Ok((_, picture, layout)) = found else { break };
         let mut info = describe(&picture, layout, rate);
         (info.frames, info.files, info.first_image) = (Some(files.len() as u64), files.into(), Some(first));
         return Ok(Some(Box::new(TiffSource {
             pages: None,
             info,
-            is_imagej: false,
             next: 0,
             read_report: ReadReport::default(),
         })));
@@ -89,7 +84,7 @@ fn first_page(bytes: TiffBytes) -> Result<Result<(Pages, Picture, PixelLayout)>>
         Err(error) if error.is::<Unsupported>() => return Ok(Err(error)),
         pages => pages.map_err(name_cut)?,
     };
-    match pages.read(0, false, &PicturePool::default()) {
+    match read_picture(&mut pages, 0, &PicturePool::default()) {
         Err(error) if error.is::<Unsupported>() && pages.count == 1 => Ok(Err(error)),
         Err(error) if error.is::<Unsupported>() => {
             Err(error.context("a stack must have grey, RGB or palette pages of 8 or 16 bits"))
@@ -134,8 +129,8 @@ impl TiffSource {
     fn picture(&mut self, number: u64, pool: &PicturePool) -> Result<Option<Picture>> {
         let Some(pages) = &mut self.pages else {
             let path = &self.info.files[number as usize];
-            let read = Pages::open(TiffBytes::File(File::open(path)?))
-                .and_then(|mut pages| Ok((pages.read(0, false, pool)?.0, pages.count)));
+            let read = Pages::open(TiffBytes::File(File::open(path)?.into()))
+                .and_then(|mut pages| Ok((read_picture(&mut pages, 0, pool)?.0, pages.count)));
             let Ok((picture, count)) = read else {
                 self.read_report.unreadable.push(path.clone());
                 return Ok(None);
@@ -147,7 +142,7 @@ impl TiffSource {
             );
             return Ok(Some(picture));
         };
-        match pages.read(number, self.is_imagej, pool) {
+        match read_picture(pages, number, pool) {
             Err(error) if is_cut(&error) => {
                 self.note_cut(number);
                 Ok(None)

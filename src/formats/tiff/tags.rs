@@ -8,15 +8,20 @@ use tiff::decoder::Decoder;
 use tiff::tags::{ByteOrder, Tag, Type, ValueBuffer};
 
 use super::imagej;
+use super::raw_entries::RawEntry;
 use crate::formats::stream::{Orientation, Ratio, StreamInfo};
 
+pub(super) const LSM_BLOCK: u16 = 34412;
+/// MetaMorph's second tag, with an entry for each plane.
+pub(super) const STK_PLANES: u16 = 33629;
+pub(super) const MICRO_MANAGER_NOTES: u16 = 51123;
 /// Tags that say how the samples are stored, or that point to other places in the file.
 #[rustfmt::skip]
-const STRUCTURAL: [u16; 38] = [
+const STRUCTURAL: [u16; 41] = [
     256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 322, 323, 324, 325, 330, 338,
     339, 347, 512, 513, 514, 519, 520, 521, 529, 530, 531, 532,
-    // Zeiss's LSM block, Photoshop's layers, Exif's interoperability directory, and Micro-Manager's offsets.
-    34412, 37724, 40965, 51123,
+    // MetaMorph's four, Zeiss's block, Photoshop's layers and Exif's interoperability directory.
+    33628, STK_PLANES, 33630, 33631, LSM_BLOCK, 37724, 40965,
 ];
 /// The directories that hang from a page.
 const LINKED: [Tag; 2] = [Tag::ExifDirectory, Tag::GpsDirectory];
@@ -56,6 +61,10 @@ impl Entry {
         Self { tag, kind: Type::SHORT, bytes: bytemuck::cast_slice(values).into() }
     }
 
+    pub fn description(bytes: Vec<u8>) -> Self {
+        Self { tag: Tag::ImageDescription, kind: Type::ASCII, bytes }
+    }
+
     pub fn long(tag: Tag, value: u32) -> Self {
         Self { tag, kind: Type::LONG, bytes: value.to_ne_bytes().into() }
     }
@@ -85,8 +94,8 @@ fn read_entries<R: Read + Seek>(decoder: &mut Decoder<R>, directory: &Directory)
 }
 
 impl PageTags {
-    /// Those of the decoder's current page.
-    pub(super) fn read<R: Read + Seek>(decoder: &mut Decoder<R>) -> Result<Self> {
+    /// Those of the decoder's current page, whose entries are `raw`.
+    pub(super) fn read<R: Read + Seek>(decoder: &mut Decoder<R>, raw: &[RawEntry]) -> Result<Self> {
         let directory =
             decoder.image_ifd().directory().iter().map(|(tag, entry)| (tag, entry.clone())).collect();
         let mut tags = Self {
@@ -97,6 +106,11 @@ impl PageTags {
                 .is_some_and(|extra| extra == [1]),
             ..Self::default()
         };
+        // Micro-Manager writes two descriptions.
+        tags.remove(Tag::ImageDescription);
+        for entry in raw.iter().filter(|entry| entry.tag == Tag::ImageDescription.to_u16()) {
+            tags.entries.extend(entry.bytes(decoder).ok().map(Entry::description));
+        }
         for tag in LINKED {
             let linked = decoder.get_tag(tag).and_then(|value| value.into_ifd_pointer());
             if let Ok(directory) = linked.and_then(|pointer| decoder.read_directory(pointer)) {
@@ -144,18 +158,34 @@ impl PageTags {
         self.get(Tag::ImageDescription).unwrap_or_default()
     }
 
-    /// Drops what is true only of the whole stack.
-    pub(super) fn detach_from_stack(&mut self) {
-        if imagej::count(self.description(), "images").is_some_and(|images| images > 1) {
-            let bytes = imagej::without_shape(self.description());
-            [Tag::ImageDescription, Tag::Unknown(imagej::METADATA), Tag::Unknown(imagej::METADATA_LENGTHS)]
-                .into_iter()
-                .for_each(|tag| self.remove(tag));
-            self.entries.push(Entry { tag: Tag::ImageDescription, kind: Type::ASCII, bytes });
-        } else if self.description().starts_with(b"{\"shape\"") || self.description().ends_with(b"</OME>\0") {
-            // tifffile's and OME's descriptions are nothing but the stack's shape.
-            self.remove(Tag::ImageDescription);
-        }
+    pub(super) fn descriptions(&self) -> impl Iterator<Item = &[u8]> {
+        self.entries.iter().filter(|entry| entry.tag == Tag::ImageDescription).map(|entry| &entry.bytes[..])
+    }
+
+    /// Those for which `edit` gives nothing are dropped.
+    pub(super) fn edit_descriptions(&mut self, mut edit: impl FnMut(&[u8]) -> Option<Vec<u8>>) {
+        self.entries.retain_mut(|entry| {
+            entry.tag != Tag::ImageDescription || edit(&entry.bytes).map(|text| entry.bytes = text).is_some()
+        });
+    }
+
+    /// For a page that has no directory of its own: only what says how it is shown.
+    pub(super) fn for_further_page(&self) -> Self {
+        let shown = [
+            Tag::XResolution,
+            Tag::YResolution,
+            Tag::ResolutionUnit,
+            Tag::Orientation,
+            Tag::ColorMap,
+            Tag::IccProfile,
+        ];
+        let entries = self.entries.iter().filter(|entry| shown.contains(&entry.tag)).cloned().collect();
+        Self { entries, linked: Vec::new(), ..*self }
+    }
+
+    pub(super) fn resolution(&self, tag: Tag) -> Option<f64> {
+        let [num, den] = self.get(tag)?.as_chunks().0.first_chunk()?.map(u32::from_ne_bytes);
+        Some(f64::from(num) / f64::from(den))
     }
 
     /// Drops what states values of the old depth: the least and the greatest, and ImageJ's display range.
@@ -163,11 +193,9 @@ impl PageTags {
         [Tag::MinSampleValue, Tag::MaxSampleValue, Tag::SMinSampleValue, Tag::SMaxSampleValue]
             .into_iter()
             .for_each(|tag| self.remove(tag));
-        for entry in self.entries.iter_mut().filter(|entry| entry.tag == Tag::ImageDescription) {
-            if imagej::is_description(&entry.bytes) {
-                entry.bytes = imagej::without_display_range(&entry.bytes);
-            }
-        }
+        self.edit_descriptions(|text| {
+            Some(if imagej::is_description(text) { imagej::without_display_range(text) } else { text.into() })
+        });
     }
 
     pub(super) fn orientation(&self) -> Orientation {
@@ -176,12 +204,8 @@ impl PageTags {
     }
 
     pub(super) fn aspect(&self) -> Option<Ratio> {
-        let resolution = |tag| {
-            let [num, den] = self.get(tag)?.as_chunks().0.first_chunk()?.map(u32::from_ne_bytes);
-            Some(f64::from(num) / f64::from(den))
-        };
         const STEPS: i32 = 10_000;
-        let aspect = resolution(Tag::YResolution)? / resolution(Tag::XResolution)?;
+        let aspect = self.resolution(Tag::YResolution)? / self.resolution(Tag::XResolution)?;
         Ratio::new((aspect * f64::from(STEPS)).round() as i32, STEPS)
             .filter(|_| aspect < 100.0)
             .map(Ratio::reduced)

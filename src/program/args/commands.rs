@@ -127,13 +127,13 @@ pub(crate) struct DenoiseOptions {
     #[command(flatten)]
     pub volume: VolumeArgs,
     /// Also write the noise level at each voxel
-    #[arg(long, value_name = "FILE", help_heading = "NIfTI", hide_short_help = true)]
+    #[arg(long, value_name = "FILE", help_heading = "NIfTI and TIFF stacks", hide_short_help = true)]
     pub noise_map: Option<PathBuf>,
     /// Also write how many components each voxel of a series kept
     #[arg(long, value_name = "FILE", help_heading = "NIfTI", hide_short_help = true)]
     pub rank_map: Option<PathBuf>,
     /// The stored type of the output's voxels [default: same]
-    #[arg(long, value_name = "TYPE", help_heading = "NIfTI", hide_short_help = true)]
+    #[arg(long, value_name = "TYPE", help_heading = "NIfTI and TIFF stacks", hide_short_help = true)]
     pub datatype: Option<DatatypeArg>,
 }
 
@@ -175,7 +175,7 @@ pub(crate) struct PreviewArgs {
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true, value_parser = values::gain)]
     pub gain: f32,
     /// The values shown as black and as white [default: all but the extremes; in CT, soft tissue]
-    #[arg(long, value_name = "LOW:HIGH", help_heading = "NIfTI", allow_hyphen_values = true, value_parser = values::window)]
+    #[arg(long, value_name = "LOW:HIGH", help_heading = "NIfTI and TIFF stacks", allow_hyphen_values = true, value_parser = values::window)]
     pub window: Option<(f32, f32)>,
     #[command(flatten)]
     pub common: CommonArgs,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::values;
-use crate::formats::{EncoderChoice, FieldOrder, PixelLayout, Ratio, RawFormat};
+use crate::formats::{Axes, EncoderChoice, FieldOrder, PixelLayout, Ratio, RawFormat};
 
 #[derive(Clone, Debug, Args)]
 pub(crate) struct CommonArgs {
@@ -108,9 +108,12 @@ pub(crate) struct VolumeArgs {
     /// Filter the volumes of a series apart, each with its own noise level
     #[arg(long, hide_short_help = true)]
     pub each_volume: bool,
-    /// Work only where this volume is not zero
-    #[arg(long, value_name = "FILE", hide_short_help = true)]
+    /// Work only where this volume or stack is not zero
+    #[arg(long, value_name = "FILE", help_heading = "NIfTI and TIFF stacks", hide_short_help = true)]
     pub mask: Option<PathBuf>,
+    /// A TIFF stack's axes, the slowest first, as in ZYX, TCYX or TZ5C2YX [default: its own, or else time]
+    #[arg(long, value_name = "LETTERS", help_heading = "NIfTI and TIFF stacks", hide_short_help = true)]
+    pub axes: Option<Axes>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -133,6 +136,10 @@ impl EncoderArgs {
 }
 
 impl RawArgs {
+    pub fn rate(&self) -> Ratio {
+        self.fps.unwrap_or(Ratio::DEFAULT_RATE)
+    }
+
     pub fn format(&self) -> RawFormat {
         let field_order = self.field_order.map(|order| match order {
             FieldOrderArg::Tff => FieldOrder::TopFirst,
@@ -152,13 +159,12 @@ impl RawArgs {
 }
 
 impl VolumeArgs {
-    pub(super) fn given(&self) -> [(&'static str, bool); 5] {
+    pub(super) fn given(&self) -> [(&'static str, bool); 4] {
         [
             ("--each-volume", self.each_volume),
             ("--noise rician", self.noise == Some(NoiseArg::Rician)),
             ("--coils", self.coils.is_some()),
             ("--phase", self.phase.is_some()),
-            ("--mask", self.mask.is_some()),
         ]
     }
 }

@@ -14,6 +14,7 @@ pub(crate) fn misplaced_option(
     run: Option<&DenoiseOptions>,
 ) -> Option<&'static str> {
     let mut given = if is_volume { raw.given().to_vec() } else { volume.given().to_vec() };
+    given.push(("--axes", is_volume && volume.axes.is_some()));
     match filter {
         Some(filter) if is_volume => given.extend([
             ("--chroma-sigma", filter.chroma_sigma.is_some()),
@@ -37,19 +38,26 @@ pub(crate) fn misplaced_option(
             ("--crf", run.encoder.crf.is_some()),
             ("--encoder-option", !run.encoder.encoder_options.is_empty()),
         ]),
-        Some(run) => {
-            given.extend([
-                ("--noise-map", run.noise_map.is_some()),
-                ("--rank-map", run.rank_map.is_some()),
-                ("--datatype", run.datatype.is_some()),
-            ]);
-        }
+        Some(run) => given.push(("--rank-map", run.rank_map.is_some())),
         None => {}
     }
     given.into_iter().find_map(|(name, given)| given.then_some(name))
 }
 
+impl VolumeArgs {
+    /// One that was given, and that stacks take but video does not.
+    pub fn stack_option(&self) -> Option<&'static str> {
+        self.mask.as_ref().map(|_| "--mask").or(self.axes.as_ref().map(|_| "--axes"))
+    }
+}
+
 impl DenoiseOptions {
+    /// As for [`VolumeArgs`].
+    pub fn stack_option(&self) -> Option<&'static str> {
+        let own = self.noise_map.as_ref().map(|_| "--noise-map").or(self.datatype.map(|_| "--datatype"));
+        own.or(self.volume.stack_option())
+    }
+
     pub fn misplaced(&self, is_volume: bool) -> Option<&'static str> {
         misplaced_option(is_volume, &self.raw, &self.volume, Some(&self.filter), Some(self))
     }

@@ -7,14 +7,14 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::tasks::{Task, is_image, tasks};
-use crate::formats::{OutputStore, UsageError, counted, folder_of, is_nifti, read_failure};
+use crate::formats::{OutputStore, UsageError, counted, folder_of, is_nifti, is_tiff_name, read_failure};
 use crate::program::args::{BatchArgs, DenoiseArgs};
 use crate::program::host::messages::{about, say, set_subject};
 use crate::program::host::outputs::Outputs;
 use crate::program::host::progress::BatchPlace;
 use crate::program::host::signals;
-use crate::program::video::denoise::{Incomplete, denoise_video};
-use crate::program::volume::denoise::denoise_volume;
+use crate::program::kinds::denoise;
+use crate::program::video::read_failures::Incomplete;
 
 pub(crate) fn denoise_batch(args: &BatchArgs) -> Result<()> {
     let (options, started) = (&args.options, Instant::now());
@@ -68,6 +68,7 @@ fn run(args: &BatchArgs, task: &Task, place: BatchPlace) -> Result<()> {
     let mut options = args.options.clone();
     options.volume.phase = task.phase.clone();
     options.common.overwrite |= mark.exists();
+    options.volume.mask.take_if(|mask| is_nifti(mask) != is_nifti(input));
     if is_image(input) {
         (options.encoder.target, options.resume) = (None, false);
     }
@@ -81,7 +82,6 @@ fn run(args: &BatchArgs, task: &Task, place: BatchPlace) -> Result<()> {
         file.write_all(&bytes).with_context(|| file.write_failure())?;
         outputs.commit()?;
     }
-    let denoise = if is_nifti(input) { denoise_volume } else { denoise_video };
     let outcome = denoise(DenoiseArgs { input, output, options: &options }, Some(place));
     let marked = match &outcome {
         Err(error) if error.is::<Incomplete>() => fs::write(&mark, format!("{error}\n")),
@@ -106,6 +106,12 @@ fn check_kinds(args: &BatchArgs, tasks: &[Task]) -> Result<()> {
         if let Some(option) = args.options.misplaced(is_volume).or(ending).filter(|_| are_alike) {
             bail!(UsageError(format!("{option} is for {other_kind}, and no input is of that kind")));
         }
+    }
+    let takes_it = |task: &Task| is_nifti(&task.input) || is_tiff_name(&task.input);
+    if let Some(option) = args.options.stack_option().filter(|_| !tasks.iter().any(takes_it)) {
+        bail!(UsageError(format!(
+            "{option} is for NIfTI volumes or TIFF stacks, and no input is of those kinds"
+        )));
     }
     Ok(())
 }

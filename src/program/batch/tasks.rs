@@ -9,7 +9,7 @@ use log::warn;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::formats::{
-    UsageError, extension_of, files_named, folder_of, is_nifti, is_standard_stream, name_key,
+    UsageError, extension_of, files_named, folder_of, is_nifti, is_standard_stream, is_tiff_name, name_key,
     nifti_header_name, read_failure,
 };
 use crate::program::args::{BatchArgs, TargetArg};
@@ -21,8 +21,7 @@ const VIDEO_ENDINGS: [&str; 31] = [
     "m2v", "m4v", "mkv", "mod", "mov", "mp4", "mpeg", "mpg", "mts", "mxf", "nut", "ogv", "ts", "vob", "webm",
     "wmv", "y4m",
 ];
-const IMAGE_ENDINGS: [&str; 12] =
-    ["avif", "bmp", "dpx", "gif", "heic", "heif", "jpeg", "jpg", "png", "tif", "tiff", "webp"];
+const IMAGE_ENDINGS: [&str; 10] = ["avif", "bmp", "dpx", "gif", "heic", "heif", "jpeg", "jpg", "png", "webp"];
 const SIDECAR_ENDINGS: [&str; 3] = ["json", "bval", "bvec"];
 /// How BIDS names the two parts of a complex image.
 const MAGNITUDE: &str = "_part-mag_";
@@ -62,7 +61,7 @@ impl Task {
 }
 
 pub(super) fn is_image(path: &Path) -> bool {
-    IMAGE_ENDINGS.contains(&&*extension_of(path))
+    IMAGE_ENDINGS.contains(&&*extension_of(path)) || is_tiff_name(path)
 }
 
 /// The file whose name has `to` in place of `from`, if there is one.

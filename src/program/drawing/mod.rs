@@ -4,3 +4,4 @@ pub(super) mod display;
 pub(super) mod grey_scale;
 pub(super) mod page;
 pub(super) mod panels;
+pub(crate) mod values;

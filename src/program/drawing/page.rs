@@ -62,7 +62,8 @@ pub(crate) struct Page<'a> {
     pub input: &'a Path,
     pub output: PathBuf,
     pub options: &'a [String],
-    /// Of each frame or slice.
+    /// "Frame" or "Slice", and the number of each.
+    pub unit: &'a str,
     pub numbers: Vec<u64>,
     pub before: Vec<String>,
     pub versions: Vec<Version>,
@@ -88,6 +89,7 @@ impl Page<'_> {
         });
         let data = json!({
             "name": self.input.file_name().unwrap_or_default().to_string_lossy(),
+            "unit": self.unit,
             "numbers": self.numbers,
             "rate": self.rate,
             "tallness": self.tallness,

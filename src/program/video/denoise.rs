@@ -1,23 +1,19 @@
 //! `snlm-video IN OUT` on video.
 
-use std::path::Path;
-
-use anyhow::{Context, Result, bail};
-use log::warn;
+use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::combing::CombWatch;
 use super::delivery::Delivery;
 use super::history::History;
-use super::noise_level::warn_of_doubt;
+use super::noise_level::{noise_text, warn_of_doubt};
 use super::outputs::VideoOutputs;
 use super::pipeline::{Depths, Pipeline};
-use super::read_failures::{nothing_read, unreadable_files};
+use super::read_failures::{nothing_read, report_damage};
 use super::resume::Parts;
 use super::segments::{frames_of, settings_digest};
 use crate::formats::{
-    GrainTable, PartMark, ReadReport, StreamInfo, Streams, counted, info_at_depth, input_name, open_source,
-    read_failure, streams_for,
+    GrainTable, PartMark, Source, StreamInfo, Streams, counted, info_at_depth, open_source, read_failure,
 };
 use crate::program::args::{DenoiseArgs, DenoiseOptions};
 use crate::program::host::messages::{NEXT_TO_NO_NOISE, say, without_warnings};
@@ -26,25 +22,24 @@ use crate::program::host::progress::{BatchPlace, Progress};
 use crate::program::host::report::{rounded, sizes_text, write_report};
 use snlm_core::{FilmGrain, Preset, ThreadPool, VideoDenoiser};
 
+/// Noise below this many levels can hardly be seen. Deep images are looked at more closely.
+const FAINT_SIGMA: f64 = 1.0;
 /// At about five minutes on two cores, a run is long.
 const LONG_RUN_PIXELS: f64 = 1e10;
 /// The presets for archives and for comparison take about so many times as long.
 const SLOW_PRESET_FACTOR: f64 = 6.0;
 
-/// The output was written, but frames of the input are missing from it.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Incomplete(String);
-
-pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Result<()> {
+/// The `source` was opened for these `streams`.
+pub(crate) fn denoise_video(
+    args: DenoiseArgs,
+    mut source: Box<dyn Source>,
+    streams: Streams,
+    place: Option<BatchPlace>,
+) -> Result<()> {
     let DenoiseArgs { input, output, options } = args;
     let settings = options.filter.settings()?;
     let thread_pool = ThreadPool::new(settings.threads)?;
-    // A wrong setting is refused before the input is read.
-    VideoDenoiser::with_thread_pool(&settings, thread_pool.clone())?;
-    let streams = if options.frames.is_some() { Streams::Video } else { streams_for(output) };
     let open = |streams| open_source(input, &options.raw.format(), streams);
-    let mut source = open(streams)?;
     let info = source.info().clone();
     let mut outputs = Outputs::new(&info.files, options.common.overwrite);
 
@@ -149,12 +144,13 @@ pub(crate) fn denoise_video(args: DenoiseArgs, place: Option<BatchPlace>) -> Res
     // A strength above 1 filters even what reads as clean.
     let is_estimated = settings.sigma.is_none() && settings.strength > 0.0 && settings.strength <= 1.0;
     let source = if settings.sigma.is_some() { "" } else { "estimated " };
-    let (frames, noise) = (counted(frames, "frame"), history.noise_text());
+    let (frames, noise) = (counted(frames, "frame"), noise_text(history.noise()));
     let chosen = main.encoder.crf.filter(|_| options.encoder.crf.is_none());
     let chosen = chosen.map(|crf| format!(" at CRF {crf}")).unwrap_or_default();
     let encoder = encoder.map(|name| format!(", encoded by {name}{chosen}")).unwrap_or_default();
     let sizes = sizes_text(info.source_bytes(), output);
-    let remark = if is_estimated && history.noise_is_faint() {
+    let faint = if info.is_image && info.format.depth() > 8 { FAINT_SIGMA / 16.0 } else { FAINT_SIGMA };
+    let remark = if is_estimated && history.noise_is_below(faint) {
         format!("{NEXT_TO_NO_NOISE} (if you see some, try --strength 4)")
     } else {
         String::new()
@@ -190,28 +186,4 @@ fn opening_remark(
     let can_resume = options.frames.is_none() && Parts::check(output, info, None).is_ok();
     (is_long && can_resume)
         .then(|| "this will take a while; with --resume, a run that is stopped can go on later".into())
-}
-
-/// Warns of what was passed over, and fails if frames are missing from the `frames` that were written.
-fn report_damage(input: &Path, read_report: &ReadReport, frames: u64) -> Result<()> {
-    read_report.notes.iter().for_each(|note| warn!("{}: {note}", input_name(input)));
-    if read_report.damaged_packets > 0 {
-        let packets = counted(read_report.damaged_packets, "damaged packet");
-        warn!("{}: carried on past {packets}", input_name(input));
-    }
-    if !read_report.unreadable.is_empty() {
-        bail!(Incomplete(format!(
-            "{}; wrote the other {}",
-            unreadable_files(read_report),
-            counted(frames, "frame")
-        )));
-    }
-    if let Some(place) = &read_report.cut_off {
-        bail!(Incomplete(format!(
-            "{} is cut off: it {place}; wrote {}",
-            input_name(input),
-            counted(frames, "frame")
-        )));
-    }
-    Ok(())
 }

@@ -3,7 +3,9 @@
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
-use super::noise_level::{add_tables, is_in_doubt, noise_tables, noise_text, sigma_text, warn_of_doubt};
+use super::noise_level::{
+    add_tables, is_in_doubt, noise_tables, sigma_text, stored_noise_text, warn_of_doubt,
+};
 use super::read_failures::nothing_read;
 use crate::formats::{PicturePool, Source, Streams, open_source, read_failure};
 use crate::program::args::EstimateArgs;
@@ -17,9 +19,8 @@ const PIPE_FRAMES: u64 = 16 * VideoNoise::RUN_FRAMES;
 const ADVISED_SPECKS: f32 = 2.0;
 const ADVISED_FLICKER: f32 = 0.7;
 
-pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
+pub(crate) fn estimate_video(args: &EstimateArgs, mut source: Box<dyn Source>) -> Result<()> {
     let settings = args.settings()?;
-    let mut source = open_source(&args.input, &args.raw.format(), Streams::Video)?;
     let frames = match source.info().frames {
         Some(frames) => frames,
         // A bare stream or a recording that was never closed does not state its length.
@@ -40,9 +41,20 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
         }
     }
 
-    let Some(typical) = NoiseReport::median(samples.iter().map(|&(_, noise)| noise)) else {
+    if samples.is_empty() {
         return Err(nothing_read(&args.input, 0, &source.read_report()));
-    };
+    }
+    print_estimate(args, &samples, defects, None)
+}
+
+/// Each of the `samples` has its time. A stack's `level` has so many stored units.
+pub(crate) fn print_estimate(
+    args: &EstimateArgs,
+    samples: &[(f64, NoiseReport)],
+    defects: Vec<VideoDefects>,
+    level: Option<f64>,
+) -> Result<()> {
+    let typical = NoiseReport::median(samples.iter().map(|&(_, noise)| noise)).unwrap_or_default();
     let in_doubt = samples.iter().filter(|(_, noise)| is_in_doubt(noise)).count();
     warn_of_doubt(&args.input, in_doubt as u64, samples.len() as u64);
     let defects = VideoDefects::median(defects);
@@ -51,7 +63,9 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
         let [least, most] =
             [f32::min, f32::max].map(|extreme| sigma_text(sigmas().fold(typical.luma.sigma, extreme)));
         let spread = format!(" (sigma {least} to {most} in {} places)", samples.len());
-        print(noise_text(typical) + if samples.len() > 1 { &spread } else { "" })?;
+        print(
+            stored_noise_text(typical, level.unwrap_or(1.0)) + if samples.len() > 1 { &spread } else { "" },
+        )?;
         // Scripts read the one line on stdout, or the JSON.
         if !args.quiet {
             noise_tables(typical).lines().for_each(|line| say(format_args!("{line}")));
@@ -61,6 +75,9 @@ pub(crate) fn estimate_video(args: &EstimateArgs) -> Result<()> {
     }
     let mut result = noise_json(typical);
     add_tables(&mut result, typical);
+    if let Some(level) = level {
+        result["stored_sigma"] = rounded(f64::from(typical.luma.sigma) * level).into();
+    }
     result["specks"] = rounded(defects.specks).into();
     result["flicker"] = rounded(defects.flicker).into();
     let entries = samples.iter().map(|&(seconds, noise)| {

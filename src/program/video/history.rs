@@ -2,14 +2,12 @@
 
 use serde_json::{Value, json};
 
-use super::noise_level::{add_tables, is_in_doubt, noise_text};
+use super::noise_level::{add_tables, is_in_doubt};
 use crate::program::host::report::rounded;
 use snlm_core::{FrameReport, NoiseReport, PlaneNoise};
 
 /// When there would be more spans than this, neighbours merge.
 const MOST_SPANS: usize = 1024;
-/// Noise below this many levels can hardly be seen.
-const FAINT_SIGMA: f64 = 1.0;
 
 #[derive(Clone, Copy, Default)]
 struct Mean {
@@ -101,7 +99,7 @@ impl Span {
 }
 
 #[derive(Default)]
-pub(super) struct History {
+pub(crate) struct History {
     whole: Span,
     visible_sigma: Mean,
     pub frames_in_doubt: u64,
@@ -149,18 +147,15 @@ impl History {
         self.whole.frames
     }
 
-    pub fn noise_is_faint(&self) -> bool {
-        self.visible_sigma.value().is_some_and(|sigma| sigma < FAINT_SIGMA)
+    /// In levels of the bits that are in use.
+    pub fn noise_is_below(&self, levels: f64) -> bool {
+        self.visible_sigma.value().is_some_and(|sigma| sigma < levels)
     }
 
-    fn noise(&self) -> NoiseReport {
+    pub fn noise(&self) -> NoiseReport {
         let mut noise = NoiseReport::default();
         (noise.luma, noise.chroma) = (self.luma.value().unwrap_or_default(), self.chroma.value());
         noise
-    }
-
-    pub fn noise_text(&self) -> String {
-        noise_text(self.noise())
     }
 
     /// Adds the means over the whole run, and their `timeline`, to a report.

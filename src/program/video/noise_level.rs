@@ -11,7 +11,7 @@ use snlm_core::{NoiseReport, PlaneNoise};
 
 /// With two significant digits at least, for 12-bit data in 16-bit words has small levels.
 pub(super) fn sigma_text(sigma: f32) -> String {
-    let decimals = if sigma > 0.0 { (1.0 - sigma.log10().floor()).clamp(1.0, 4.0) } else { 1.0 };
+    let decimals = if sigma > 0.0 { (1.0 - sigma.log10().floor()).clamp(1.0, 12.0) } else { 1.0 };
     format!("{sigma:.*}", decimals as usize)
 }
 
@@ -21,13 +21,20 @@ pub(super) fn noise_text(NoiseReport { luma, chroma, .. }: NoiseReport) -> Strin
     format!("sigma {}{chroma}", sigma_text(luma.sigma))
 }
 
+/// With the stored units too, of which a level has so many.
+pub(crate) fn stored_noise_text(noise: NoiseReport, level: f64) -> String {
+    let stored =
+        (level != 1.0).then(|| format!(" ({} in stored units)", sigma_text(noise.luma.sigma * level as f32)));
+    noise_text(noise) + &stored.unwrap_or_default()
+}
+
 /// Whether so much was held back that the user should know.
-pub(super) fn is_in_doubt(noise: &NoiseReport) -> bool {
+pub(crate) fn is_in_doubt(noise: &NoiseReport) -> bool {
     noise.held_back > 0.25
 }
 
 /// The one warning for an input, if more than a stray one of its `frames` is in doubt.
-pub(super) fn warn_of_doubt(input: &Path, in_doubt: u64, frames: u64) {
+pub(crate) fn warn_of_doubt(input: &Path, in_doubt: u64, frames: u64) {
     let share = in_doubt as f64 / frames as f64;
     if share > 0.02 {
         let place = if in_doubt < frames {

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 
 use super::excerpt::{affordable_context, panel, pictures_up_to, shares_channel};
 use super::noise_level::{is_in_doubt, noise_text, warn_of_doubt};
-use crate::formats::{OutputStore, Picture, PicturePool, Streams, open_source, read_failure};
+use crate::formats::{OutputStore, Picture, PicturePool, Source, read_failure};
 use crate::program::args::PreviewArgs;
 use crate::program::drawing::display::ScreenView;
 use crate::program::drawing::panels::write_panels;
@@ -14,10 +14,9 @@ use snlm_core::VideoDenoiser;
 
 const RESIDUAL_GAIN: f32 = 4.0;
 
-pub(crate) fn preview_video(args: &PreviewArgs) -> Result<()> {
+pub(crate) fn preview_video(args: &PreviewArgs, mut source: Box<dyn Source>) -> Result<()> {
     let (input, output) = (&args.input, &args.output);
     let mut denoiser = VideoDenoiser::new(&args.filter.settings()?)?;
-    let mut source = open_source(input, &args.raw.format(), Streams::Video)?;
     let info = source.info().clone();
     let mut outputs = Outputs::new(&info.files, args.common.overwrite);
     let mut file = outputs.create(output)?;

@@ -14,8 +14,8 @@ use super::excerpt::{affordable_context, panel, pictures_up_to, shares_channel};
 use super::noise_level::{is_in_doubt, noise_text, warn_of_doubt};
 use super::size_trial::{expected_bytes, other_bytes};
 use crate::formats::{
-    OutputStore, Picture, PictureMeta, PicturePool, StreamInfo, Streams, counted, extension_of, open_source,
-    read_failure,
+    OutputStore, Picture, PictureMeta, PicturePool, Source, StreamInfo, Streams, counted, extension_of,
+    open_source, read_failure,
 };
 use crate::program::args::PreviewArgs;
 use crate::program::drawing::display::ScreenView;
@@ -35,12 +35,15 @@ const CONTEXT_COST: f64 = 0.3;
 const KEPT_ENDINGS: [&str; 5] = ["mp4", "m4v", "mov", "mkv", "webm"];
 
 /// `options` are those that a whole run shares with this one.
-pub(crate) fn preview_video_page(args: &PreviewArgs, options: &[String]) -> Result<()> {
+pub(crate) fn preview_video_page(
+    args: &PreviewArgs,
+    mut source: Box<dyn Source>,
+    options: &[String],
+) -> Result<()> {
     let (input, strengths) = (&args.input, strengths_to_show(&args.filter.strength));
     let settings =
         strengths.iter().map(|&strength| args.filter.at_strength(strength)).collect::<Result<Vec<_>, _>>()?;
     let mut open = || open_source(input, &args.raw.format(), Streams::Video);
-    let mut source = open()?;
     let info = source.info().clone();
     let mut outputs = Outputs::new(&info.files, args.common.overwrite);
     let mut file = outputs.create(&args.output)?;
@@ -93,8 +96,19 @@ pub(crate) fn preview_video_page(args: &PreviewArgs, options: &[String]) -> Resu
         noise_text(noise)
     );
     let rate = info.rate.value();
-    Page { input, output: result, options, numbers, before, versions, rate, tallness: 1.0, values: None }
-        .write(&mut file)?;
+    Page {
+        input,
+        output: result,
+        options,
+        unit: "Frame",
+        numbers,
+        before,
+        versions,
+        rate,
+        tallness: 1.0,
+        values: None,
+    }
+    .write(&mut file)?;
     outputs.commit()?;
     warn_of_doubt(input, is_in_doubt(&noise).into(), 1);
     if !args.common.quiet {

@@ -5,6 +5,7 @@ use snlm_core::{CallerError, Encoding, VoxelRun, VoxelSink};
 
 use crate::formats::{NiftiHeader, counted};
 use crate::program::args::{Position, PreviewArgs};
+use crate::program::drawing::values::ValuePicture;
 
 /// Small volumes are enlarged to this many pixels on their longest side, and huge ones reduced.
 const SIDE: (f64, f64) = (320.0, 2048.0);
@@ -29,8 +30,8 @@ pub(super) fn chosen_volume(args: &PreviewArgs, header: &NiftiHeader) -> Result<
 
 /// A picture of a slice.
 pub(super) struct Slice {
-    pub width: usize,
-    pub height: usize,
+    width: usize,
+    height: usize,
     /// The index of the voxel that each pixel shows.
     voxels: Vec<usize>,
 }
@@ -89,21 +90,27 @@ pub(super) fn stacked_slices(header: &NiftiHeader, most_voxels: usize) -> (Vec<u
 pub(super) struct Pictures<'a> {
     slices: &'a [Slice],
     encoding: Encoding,
-    /// Each pixel's value before and after; for complex data, its magnitude.
-    pub pairs: Vec<Vec<[f32; 2]>>,
+    /// Of complex data they show the magnitude.
+    pub pictures: Vec<ValuePicture>,
 }
 
 impl<'a> Pictures<'a> {
     pub fn new(slices: &'a [Slice], header: &NiftiHeader) -> Self {
-        let pairs = slices.iter().map(|slice| vec![[0.0; 2]; slice.voxels.len()]).collect();
-        Self { slices, encoding: header.encoding, pairs }
+        let blank = |slice: &Slice| ValuePicture {
+            size: (slice.width, slice.height),
+            pairs: vec![[0.0; 2]; slice.voxels.len()],
+        };
+        Self { slices, encoding: header.encoding, pictures: slices.iter().map(blank).collect() }
     }
 }
 
 impl VoxelSink for Pictures<'_> {
     fn write(&mut self, run: &VoxelRun) -> Result<(), CallerError> {
-        for (pair, &index) in
-            self.pairs.iter_mut().flatten().zip(self.slices.iter().flat_map(|slice| &slice.voxels))
+        for (pair, &index) in self
+            .pictures
+            .iter_mut()
+            .flat_map(|picture| &mut picture.pairs)
+            .zip(self.slices.iter().flat_map(|slice| &slice.voxels))
         {
             let place = index.wrapping_sub(run.start);
             for (part, results) in run.parts.iter().enumerate().filter(|(_, results)| place < results.len()) {

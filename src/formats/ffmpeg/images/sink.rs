@@ -52,7 +52,8 @@ impl ImageSink {
         options: &SinkOptions,
         outputs: &mut dyn OutputStore,
     ) -> Result<Self> {
-        let files = ImageFiles::create(path, info, options, outputs)?;
+        let frames = options.part.map(|part| part.frames).unwrap_or_default();
+        let files = ImageFiles::create(path, info.first_image, frames, outputs)?;
         let encoder = Encoder::open(target, info, options).with_context(|| files.file.write_failure())?;
         let is_jpeg = EncoderAbilities::of_codec(&encoder.track.parameters.codec_name()).is_jpeg;
         let is_grey_jpeg =
