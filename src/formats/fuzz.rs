@@ -9,7 +9,7 @@ use av1_grain::{NoiseGenArgs, TransferFunction, generate_photon_noise_params};
 use super::av1::GrainInserter;
 use super::nifti::{NiftiHeader, unscaled};
 use super::stream::{FrameRange, PartMark, PicturePool, Source};
-use super::tiff::{TiffBytes, open_tiff};
+use super::tiff::{Stack, StackWish, TiffBytes, open_tiff};
 use super::uncompressed::FrameReader;
 
 /// Runs the parser of this name.
@@ -19,6 +19,7 @@ pub fn parse(parser: &str, bytes: &[u8]) -> Result<()> {
             read_all(&mut FrameReader::y4m(Cursor::new(bytes.to_vec()), Some(bytes.len() as u64))?, bytes)
         }
         "tiff" => {
+            read_stack(bytes).ok();
             read_all(&mut *open_tiff(Path::new("in.tif"), TiffBytes::Memory(bytes.into()), None)??, bytes)
         }
         "nifti" => nifti(bytes),
@@ -30,6 +31,19 @@ pub fn parse(parser: &str, bytes: &[u8]) -> Result<()> {
         }
         _ => panic!("there is no parser \"{parser}\""),
     }
+}
+
+fn read_stack(bytes: &[u8]) -> Result<()> {
+    let wish = StackWish { axes: None, is_needed: true };
+    let Some(mut stack) = Stack::open(Path::new("in.tif"), TiffBytes::Memory(bytes.into()), wish)? else {
+        return Ok(());
+    };
+    stack
+        .tracks()
+        .iter()
+        .flatten()
+        .flat_map(|track| &track.planes)
+        .try_for_each(|&plane| stack.read(plane).map(drop))
 }
 
 fn read_all(source: &mut dyn Source, bytes: &[u8]) -> Result<()> {

@@ -87,13 +87,14 @@ fn open(
         &raw.format(),
         streams,
         Some(wish).filter(|_| suits_stack && raw.field_order.is_none()),
-    )?;
-    if let (Input::Video(_), Some(option)) = (&opened, stack_option) {
+    );
+    let is_video = opened.as_ref().map_or(!is_tiff_name(input), |opened| matches!(opened, Input::Video(_)));
+    if let Some(option) = stack_option.filter(|_| is_video) {
         let kinds = if option == "--axes" { "" } else { "NIfTI volumes, or for " };
         bail!(UsageError(format!(
             "{option} is for {kinds}a stack from TIFF to TIFF, and {} is taken as video",
             input_name(input)
         )));
     }
-    Ok(opened)
+    opened
 }

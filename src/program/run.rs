@@ -119,6 +119,7 @@ fn dispatch(line: CommandLine, arguments: &[OsString]) -> Result<()> {
 /// Refuses the options for video on a volume, and the reverse.
 fn refuse_misplaced(input: &Path, misplaced: impl Fn(bool) -> Option<&'static str>) -> Result<()> {
     let is_volume = is_nifti(input);
+    messages::set_input(input_name(input));
     if let Some(option) = misplaced(is_volume) {
         let (meant, found) = if is_volume {
             (if option == "--axes" { "TIFF stacks" } else { "video" }, "is")

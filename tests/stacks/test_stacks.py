@@ -18,7 +18,9 @@ PROGRAM = os.environ["SNLM_PROGRAM"]
 def folder(tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)
     yield
-    assert [record.message for record in caplog.get_records("call") if record.levelno >= logging.WARNING] == []
+    assert [
+        record.message for record in caplog.get_records("call") if record.levelno >= logging.WARNING
+    ] == []
 
 
 def run(arguments, status=0):
@@ -99,11 +101,15 @@ def test_each_track_is_filtered_as_if_it_were_alone(axes, options, more):
     order = ["TZCYX".index(letter) for letter in axes]
     metadata = {"axes": axes, "spacing": 2.5, "unit": "um", "Labels": ["a label"] * 24}
     stored = noisy.transpose(order)
-    tifffile.imwrite("in.tif", stored, photometric="minisblack", resolution=(4, 4), metadata=metadata, **options)
+    tifffile.imwrite(
+        "in.tif", stored, photometric="minisblack", resolution=(4, 4), metadata=metadata, **options
+    )
     result = denoise(more).transpose(np.argsort(order))
     assert np.abs(result[:, 1, 1] - alone).max() < (1e-6 if more else 1)
     assert facts("out.tif") == facts("in.tif")
-    assert os.path.getsize("out.tif") < (2.1 if more and "compression" not in options else 6) * os.path.getsize("in.tif")
+    assert os.path.getsize("out.tif") < (
+        2.1 if more and "compression" not in options else 6
+    ) * os.path.getsize("in.tif")
     assert np.array_equal(denoise(f"--sigma 0 {more}"), stored)
 
 
@@ -121,10 +127,17 @@ def test_depth_is_filtered_with_its_spacing():
     clean = 40 * cells(12)
     noisy, gains = counted(clean), []
     for depth in [500, 9000]:
-        sizes = {"PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2, "PhysicalSizeZ": depth, "PhysicalSizeZUnit": "nm"}
+        sizes = {
+            "PhysicalSizeX": 0.2,
+            "PhysicalSizeY": 0.2,
+            "PhysicalSizeZ": depth,
+            "PhysicalSizeZUnit": "nm",
+        }
         tifffile.imwrite("in.tif", noisy, ome=True, metadata={"axes": "ZYX", **sizes})
         result = denoise()
-        tifffile.imwrite("in.tif", noisy, imagej=True, resolution=(5, 5), metadata={"axes": "ZYX", "spacing": depth / 1e3})
+        tifffile.imwrite(
+            "in.tif", noisy, imagej=True, resolution=(5, 5), metadata={"axes": "ZYX", "spacing": depth / 1e3}
+        )
         assert np.array_equal(denoise(), result)
         assert np.array_equal(denoise("--frames 3:5"), result[3:5])
         gains.append(gain(clean, noisy, result))
@@ -164,7 +177,11 @@ def test_every_plane_of_an_stk_file_is_there():
     planes = [value for plane in range(8) for value in (1, 2, 2459000, plane, 2459000, plane)]
     tags = [(33628, 5, 1, (0, 1), True), (33629, 5, 24, planes, True), (33630, 5, 8, (500, 1) * 8, True)]
     tifffile.imwrite("in.tif", noisy[0], metadata=None, extratags=tags)
-    file = Path("in.tif").read_bytes().replace(struct.pack("<HHI", 33629, 5, 24), struct.pack("<HHI", 33629, 5, 8))
+    file = (
+        Path("in.tif")
+        .read_bytes()
+        .replace(struct.pack("<HHI", 33629, 5, 24), struct.pack("<HHI", 33629, 5, 8))
+    )
     Path("in.tif").write_bytes(file + noisy[1:].tobytes())
     assert gain(clean, noisy, denoise()) > 10
     assert facts("out.tif") == facts("in.tif") and facts("in.tif")[0] == [("stk", "ZYX", (8, 64, 64))]
@@ -205,7 +222,9 @@ def test_micro_managers_tags_stay_and_ome_names_the_new_file(options, caplog):
 
 
 @pytest.mark.parametrize("axes", ["TYX", "ZYX"])
-@pytest.mark.parametrize(("dtype", "scale", "offset"), [("f4", 1e-6, -4e-5), ("f8", 1e9, 0), ("i2", 3, -200), ("u4", 1, 4e9)])
+@pytest.mark.parametrize(
+    ("dtype", "scale", "offset"), [("f4", 1e-6, -4e-5), ("f8", 1e9, 0), ("i2", 3, -200), ("u4", 1, 4e9)]
+)
 def test_any_type_gains_alike_and_strays_stay(axes, dtype, scale, offset):
     clean = 40 * cells(8)
     noisy = (counted(clean, "f8") * scale + offset).astype(dtype)
@@ -268,7 +287,9 @@ def test_an_indexed_picture_keeps_its_colours_and_a_tint_its_table():
     with tifffile.TiffFile("out.tif") as file:
         assert np.array_equal(file.pages[0].colormap, table)
     indices = np.floor(3 * cells(5)).astype("u1")
-    tifffile.imwrite("in.tif", indices, colormap=table, description=description + "8bitcolor=true\n", metadata=None)
+    tifffile.imwrite(
+        "in.tif", indices, colormap=table, description=description + "8bitcolor=true\n", metadata=None
+    )
     assert np.abs(denoise() - (table.T[indices] / 257)).mean() < 1
 
 
@@ -280,7 +301,9 @@ def test_numbered_files_become_one_stack_and_back(options):
     run("in%d.tif out.tif --sigma 0")
     assert np.array_equal(tifffile.imread("out.tif"), noisy)
     run("out.tif again%d.tif --sigma 0")
-    assert all(np.array_equal(tifffile.imread(f"again{number + 1}.tif"), plane) for number, plane in enumerate(noisy))
+    assert all(
+        np.array_equal(tifffile.imread(f"again{number + 1}.tif"), plane) for number, plane in enumerate(noisy)
+    )
 
 
 def test_a_stack_of_floats_has_previews():

@@ -17,6 +17,8 @@ pub(crate) enum Feature {
     Profile,
     /// PNG's gamma and chromaticities.
     Gamma,
+    /// DPX's mark that the samples are a film's density.
+    Density,
     /// The second picture that makes a photo HDR.
     GainMap,
     Spherical,

@@ -181,7 +181,7 @@ pub(super) static ALL: [FormatAbilities; 21] = [
     },
     FormatAbilities { names: &["tif", "tiff"], features: &[PixelAspect, Rotation, Profile], ..IMAGE },
     FormatAbilities { names: &["webp"], features: &[Rotation, Profile], video_encoders: &["libwebp"], ..IMAGE },
-    FormatAbilities { names: &["dpx"], features: &[PixelAspect], ..IMAGE },
+    FormatAbilities { names: &["dpx"], advised_as: Some("dpx"), features: &[PixelAspect, Density], ..IMAGE },
 ];
 
 impl FormatAbilities {

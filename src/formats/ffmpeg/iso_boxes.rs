@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use anyhow::{Context, Result};
 
 /// A box's type, the length of its header, and its whole length. Zero means up to the end.
-fn header(bytes: &[u8]) -> Option<([u8; 4], usize, u64)> {
+pub(super) fn header(bytes: &[u8]) -> Option<([u8; 4], usize, u64)> {
     let &[length, kind] = bytes.as_chunks().0.first_chunk()?;
     Some(match u32::from_be_bytes(length) {
         1 => (kind, 16, u64::from_be_bytes(*bytes[8..].first_chunk()?)),

@@ -24,7 +24,8 @@ pub(crate) fn create_container(
 ) -> Result<Box<dyn Sink>> {
     let is_one_of_many =
         options.part.is_some_and(|part| !part.frames.contains(part.frames.start.saturating_add(1)));
-    let is_still = info.frames == Some(1) || is_one_of_many || Sequence::parse(path).is_some();
+    let is_still =
+        info.frames == Some(1) || is_one_of_many || Sequence::of_output(path, &info.files, false).is_some();
     let target = Target::of(path, is_still)?;
     if target.format.is_image {
         return Ok(Box::new(ImageSink::open(path, &target, info, options, outputs)?));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::images::{describe_image, has_further_images, refuse_unreadable};
+use super::images::{DpxHeader, describe_image, has_further_images, refuse_unreadable};
 use super::input::bytes::InputBytes;
 use super::input::contents::Contents;
 use super::input::decoder::{Decoded, Decoder};
@@ -17,6 +17,7 @@ use super::input::{late_streams, playlist};
 use super::output::tracks;
 use super::side_data::{self, FrameSideData};
 use super::timeline::{FRAMES_AHEAD, FrameClock};
+use crate::formats::abilities::Feature;
 use crate::formats::colour::ColourTags;
 use crate::formats::convert::Unpacker;
 use crate::formats::error::UsageError;
@@ -41,6 +42,12 @@ pub(crate) fn open_container(
     streams: Streams,
 ) -> Result<Box<dyn Source>> {
     let (mut files, mut first_image, mut bytes) = (vec![path.into()], None, InputBytes::File(path.into()));
+    let dpx = match &opened {
+        Opened::Pipe(_) => None,
+        Opened::File => DpxHeader::parse(&bytes.head()),
+        Opened::Sequence { files, .. } => DpxHeader::parse(&InputBytes::File(files[0].clone()).head()),
+    };
+    let rate = rate.or_else(|| Ratio::of_rate(dpx.as_ref()?.frames_a_second()?.into()));
     let (location, demuxer) = match opened {
         Opened::Pipe(pipe) => {
             const NO_STREAM: &str =
@@ -76,16 +83,27 @@ pub(crate) fn open_container(
     if streams == Streams::All {
         late_streams::find(&mut contents)?;
     }
-    Ok(Box::new(ContainerSource::new(demuxer, contents, files, first_image, streams)?))
+    if let Some(timecode) = dpx.as_ref().and_then(DpxHeader::timecode) {
+        contents.tags.set("timecode", timecode);
+    }
+    let mut source = ContainerSource::new(demuxer, contents, files, first_image, streams)?;
+    source.info.features.extend(dpx.is_some_and(|header| header.is_density()).then_some(Feature::Density));
+    Ok(Box::new(source))
 }
 
 /// A decoder, and what it has given before its turn.
 struct FrameQueue {
     decoder: Decoder,
     ahead: VecDeque<Decoded>,
+    /// The last look ahead ended at too much sound.
+    is_blocked: bool,
 }
 
 impl FrameQueue {
+    fn new(decoder: Decoder) -> Self {
+        Self { decoder, ahead: VecDeque::new(), is_blocked: false }
+    }
+
     fn next(&mut self) -> Result<Option<Decoded>> {
         if self.ahead.is_empty() { self.decoder.next() } else { Ok(self.ahead.pop_front()) }
     }
@@ -113,6 +131,7 @@ impl FrameQueue {
             }
             self.ahead.push_back(decoded);
         }
+        self.is_blocked = waiting_bytes >= MOST_WAITING_BYTES;
         let frames = self
             .ahead
             .iter()
@@ -124,6 +143,8 @@ impl FrameQueue {
     fn failure(&mut self, contents: &Contents) -> anyhow::Error {
         if contents.location.is_none() && contents.abilities.needs_seeking {
             anyhow!("an MP4 or MOV file with its index at the end cannot be read from a pipe; name the file")
+        } else if self.is_blocked {
+            anyhow!("too much sound comes before its first frame to be held; name the file instead of a pipe")
         } else if self.decoder.packets.cut_off {
             anyhow!("it is cut off before its first whole frame")
         } else {
@@ -166,11 +187,19 @@ impl ContainerSource {
     ) -> Result<Self> {
         let (seconds, stated_frames) =
             (demuxer.seconds(contents.video), demuxer.stated_frames(contents.video));
-        let mut frames = FrameQueue { decoder: Decoder::new(demuxer, &contents)?, ahead: VecDeque::new() };
+        let mut frames = FrameQueue::new(Decoder::new(demuxer, &contents)?);
         let wanted = if first_image.is_some() { 1 } else { 1 + FRAMES_AHEAD };
-        let found = frames.peek(wanted)?.len();
+        let (mut found, mut scout) = (frames.peek(wanted)?.len(), None);
+        if frames.is_blocked
+            && let Some(location) = &contents.location
+        {
+            // The sound that comes first is too much to hold, so a second reader looks past it.
+            let mut decoder = Decoder::new(location.open()?, &contents)?;
+            decoder.packets.video_only();
+            found = scout.insert(FrameQueue::new(decoder)).peek(wanted)?.len();
+        }
         if found == 0 {
-            bail!(frames.failure(&contents));
+            bail!(scout.unwrap_or(frames).failure(&contents));
         }
         for (index, track) in
             contents.tracks.iter_mut().enumerate().filter(|_| contents.abilities.has_broadcast_clock)
@@ -180,7 +209,7 @@ impl ContainerSource {
             track.start =
                 mended.map(|seconds| (seconds / track.time_base.value()).round() as i64).or(track.start);
         }
-        let opening = frames.peek(found)?;
+        let opening = scout.as_mut().unwrap_or(&mut frames).peek(found)?;
         let first = opening[0];
         side_data::adopt_from_first_frame(&mut contents.tracks[contents.video], first);
         let contents = Arc::new(contents);
@@ -276,10 +305,7 @@ impl ContainerSource {
             }
         }
         if moved {
-            self.frames = FrameQueue {
-                decoder: Decoder::new(location.open()?, &self.contents)?,
-                ahead: VecDeque::new(),
-            };
+            self.frames = FrameQueue::new(Decoder::new(location.open()?, &self.contents)?);
             (self.next_number, self.can_seek) = (0, false);
             self.clock.restart(self.info.start);
         }

@@ -17,6 +17,9 @@ pub(crate) trait OutputStore {
 
     /// Refuses a path that [`Self::create`] would refuse.
     fn check(&self, path: &Path) -> Result<()>;
+
+    /// The same for a file of an earlier run, which goes unless this run replaces it.
+    fn supersede(&mut self, path: &Path) -> Result<()>;
 }
 
 /// An open output. Writes are unbuffered.

@@ -36,6 +36,16 @@ impl Sequence {
         })
     }
 
+    /// The same for an output of these `inputs`. Where one file would do, a name such as `50%discount.jpg` is
+    /// no pattern. Nor is one that an input has too.
+    pub fn of_output(path: &Path, inputs: &[PathBuf], fits_one_file: bool) -> Option<Self> {
+        let is_inputs = inputs.iter().any(|input| input.file_name() == path.file_name());
+        let is_word = |sequence: &Self| {
+            sequence.after.first().is_some_and(|&next| next.is_ascii_alphabetic() || !next.is_ascii())
+        };
+        Self::parse(path).filter(|sequence| !(is_inputs || (fits_one_file && is_word(sequence))))
+    }
+
     fn name(&self, number: u64) -> Vec<u8> {
         [&self.before, format!("{number:0digits$}", digits = self.digits).as_bytes(), &self.after].concat()
     }

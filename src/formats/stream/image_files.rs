@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use log::warn;
 
 use super::part::FrameRange;
 use crate::formats::error::UsageError;
@@ -23,11 +24,13 @@ impl ImageFiles {
     /// `frames` are those that will come, of a source whose first file may have a number.
     pub fn create(
         path: &Path,
-        first_image: Option<u64>,
+        (inputs, first_image): (&[PathBuf], Option<u64>),
+        fits_one_file: bool,
         frames: FrameRange,
         outputs: &mut dyn OutputStore,
     ) -> Result<Self> {
-        let (first_number, sequence) = (first_image.unwrap_or(1), Sequence::parse(path));
+        let (first_number, sequence) =
+            (first_image.unwrap_or(1), Sequence::of_output(path, inputs, fits_one_file));
         let (file, sequence) = match sequence {
             Some(sequence) => {
                 // Other jobs may be writing other frames of the same sequence.
@@ -35,8 +38,20 @@ impl ImageFiles {
                     number.checked_sub(first_number).is_some_and(|frame| frames.contains(frame))
                 };
                 let (file, folder) = outputs.create_folder(path)?;
-                for number in sequence.numbers()?.into_iter().filter(is_ours) {
-                    outputs.check(&sequence.path(number))?;
+                let (mut existing, mut further) = (sequence.numbers()?.into_iter().filter(is_ours), None);
+                existing.try_for_each(|number| match first_image {
+                    None => outputs.supersede(&sequence.path(number)),
+                    // They may be another reel's.
+                    Some(first) => {
+                        further = further.or((number - first >= inputs.len() as u64).then_some(number));
+                        outputs.check(&sequence.path(number))
+                    }
+                })?;
+                if let Some(number) = further {
+                    warn!(
+                        "{} and the files after it are not from this run, and stay",
+                        sequence.path(number).display()
+                    );
                 }
                 (file, Some((sequence, folder)))
             }

@@ -53,6 +53,7 @@ fn description(feature: Feature) -> String {
         Feature::DynamicHdr(kind) => return format!("the dynamic HDR metadata ({kind})"),
         Feature::Profile => "the ICC profile, so its colours may look different",
         Feature::Gamma => "the PNG's gamma and chromaticities, so its colours may look different",
+        Feature::Density => "the mark that the samples are film density, so a grading program must be told",
         Feature::GainMap => "the HDR gain map, so it shows the picture without HDR",
         Feature::Spherical => "the spherical (360\u{b0}) mark, so it plays flat",
         Feature::Stereo => "the stereo (3D) mark, so it shows both views",

@@ -31,6 +31,14 @@ impl Ratio {
         (num + den / 2).div_euclid(den).clamp((-i64::MAX).into(), i64::MAX.into()) as i64
     }
 
+    pub fn of_rate(value: f64) -> Option<Self> {
+        // People write 29.97 and 23.976 for NTSC's rates.
+        let ntsc = [24, 30, 48, 60, 120].map(|whole| Self { num: whole * 1000, den: 1001 });
+        ntsc.into_iter()
+            .find(|rate| (rate.value() - value).abs() < 0.005)
+            .or_else(|| Self::new((value * 1000.0).round() as i32, 1000).map(Self::reduced))
+    }
+
     pub fn reduced(self) -> Self {
         let (mut divisor, mut rest) = (self.num, self.den);
         while rest != 0 {

@@ -13,6 +13,7 @@ use super::frame::colour_tags;
 use super::packet::padded_copy;
 use super::pixel_format::PixelFormat;
 use super::side_data::{SideKind, StreamSide};
+use super::sound::Speakers;
 use crate::formats::colour::ColourTags;
 use crate::formats::stream::{FieldOrder, Ratio};
 
@@ -160,6 +161,15 @@ impl Parameters {
     /// Whether each sample of sound takes the same number of bits.
     pub fn is_pcm(&self) -> bool {
         enums::av_get_exact_bits_per_sample(self.codec_id()) > 0
+    }
+
+    /// Whether its channels have speakers, and come in another order than WAV's.
+    pub fn has_custom_order(&self) -> bool {
+        !Speakers::order(&self.fields().ch_layout).is_sorted()
+    }
+
+    pub fn speakers(&self) -> Speakers {
+        Speakers::read(&self.fields().ch_layout)
     }
 
     /// Whether enough of the stream has been seen to describe it in a header.

@@ -52,7 +52,7 @@ impl PageWriter {
         choices: Choices,
         outputs: &mut dyn OutputStore,
     ) -> Result<Self> {
-        let files = ImageFiles::create(path, origin.first_image, frames, outputs)?;
+        let files = ImageFiles::create(path, (&origin.files, origin.first_image), true, frames, outputs)?;
         let memory = (files.is_sequence() || !files.file.is_seekable).then(Cursor::default);
         let (pages, datatype, has_warned) = Default::default();
         Ok(Self {

@@ -144,18 +144,10 @@ pub(super) fn rate(text: &str) -> Result<Ratio, &'static str> {
         Some((num, den)) => {
             num.parse().ok().zip(den.parse().ok()).and_then(|(num, den)| Ratio::new(num, den))
         }
-        None => text.parse().ok().and_then(decimal_rate),
+        None => text.parse().ok().and_then(Ratio::of_rate),
     };
     rate.filter(|rate| (0.001..=1e5).contains(&rate.value()))
         .ok_or("expected a rate from 0.001 to 100000, such as 25, 29.97 or 30000/1001")
-}
-
-fn decimal_rate(value: f64) -> Option<Ratio> {
-    // People write 29.97 and 23.976 for NTSC's rates.
-    let ntsc = [24, 30, 48, 60, 120].map(|whole| Ratio { num: whole * 1000, den: 1001 });
-    ntsc.into_iter()
-        .find(|rate| (rate.value() - value).abs() < 0.005)
-        .or_else(|| Ratio::new((value * 1000.0).round() as i32, 1000).map(Ratio::reduced))
 }
 
 pub(super) fn crf(text: &str) -> Result<f64, &'static str> {

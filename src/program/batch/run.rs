@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::tasks::{Task, is_image, tasks};
 use crate::formats::{OutputStore, UsageError, counted, folder_of, is_nifti, is_tiff_name, read_failure};
 use crate::program::args::{BatchArgs, DenoiseArgs};
-use crate::program::host::messages::{about, say, set_subject};
+use crate::program::host::messages::{about, say, set_input, set_subject};
 use crate::program::host::outputs::Outputs;
 use crate::program::host::progress::BatchPlace;
 use crate::program::host::signals;
@@ -36,6 +36,7 @@ pub(crate) fn denoise_batch(args: &BatchArgs) -> Result<()> {
         let label = format!("[{}/{}] {}", index + 1, tasks.len(), input.display());
         let place = BatchPlace { label: label.clone(), shares, started, needs_sound: args.ending.is_none() };
         set_subject(Some(input.display().to_string()));
+        set_input(input.display().to_string());
         let outcome = run(args, task, place);
         set_subject(None);
         if let Err(error) = outcome {

@@ -45,7 +45,9 @@ impl Task {
 
     /// Outputs appear at once or not at all, so one that exists without that mark is finished.
     pub fn is_done(&self) -> bool {
-        let files = files_named(&self.output);
+        // A `%d` in the name of a file that exists is no pattern.
+        let is_literal = self.input.exists() && !is_nifti(&self.input);
+        let files = if is_literal { vec![self.output.clone()] } else { files_named(&self.output) };
         !files.is_empty() && files.iter().all(|file| file.is_file()) && !self.incomplete_mark().exists()
     }
 

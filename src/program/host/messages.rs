@@ -43,6 +43,23 @@ pub(crate) fn set_subject(name: Option<String>) {
     *SUBJECT.lock().unwrap_or_else(PoisonError::into_inner) = name;
 }
 
+static INPUT: Mutex<String> = Mutex::new(String::new());
+
+/// Names the input for [`say_out_of_memory`].
+pub(crate) fn set_input(name: String) {
+    *INPUT.lock().unwrap_or_else(PoisonError::into_inner) = name;
+}
+
+/// It allocates nothing.
+#[cfg(unix)]
+pub(crate) fn say_out_of_memory() {
+    let input = INPUT.lock().unwrap_or_else(PoisonError::into_inner);
+    let _ = writeln!(
+        io::stderr(),
+        "error: the work on {input} was aborted, most likely for lack of memory; fewer --threads or --preset fast need less"
+    );
+}
+
 /// Prints what the formats and the commands log, and nothing of other crates'.
 struct Warnings;
 

@@ -16,6 +16,21 @@ pub(super) fn duplicate(descriptor: i32) -> io::Result<File> {
     }
 }
 
+/// Has a thread that aborts wait, so that another can clean up. If that one is stuck, an alarm ends the process.
+pub(super) fn hold_aborts() -> io::Result<()> {
+    const SECONDS: u32 = 10;
+    // SAFETY: `alarm` and `pause` take no pointer, and may be called in a signal's handler.
+    unsafe {
+        signal_hook::low_level::register(libc::SIGABRT, || {
+            libc::alarm(SECONDS);
+            loop {
+                libc::pause();
+            }
+        })
+    }
+    .map(drop)
+}
+
 pub(crate) fn is_ignored(signal: i32) -> bool {
     // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it in.
     unsafe {

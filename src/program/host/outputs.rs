@@ -47,6 +47,7 @@ pub(crate) struct Outputs {
     inputs: HashSet<Identity>,
     claimed: HashSet<PathBuf>,
     staged: Vec<Staged>,
+    superseded: Vec<PathBuf>,
     overwrite: bool,
     has_result: bool,
 }
@@ -74,6 +75,10 @@ impl OutputStore for Outputs {
     fn check(&self, path: &Path) -> Result<()> {
         self.resolve(path).map(drop)
     }
+
+    fn supersede(&mut self, path: &Path) -> Result<()> {
+        self.check(path).map(|()| self.superseded.push(path.into()))
+    }
 }
 
 impl Outputs {
@@ -87,6 +92,7 @@ impl Outputs {
             inputs: inputs.collect(),
             claimed: HashSet::new(),
             staged: Vec::new(),
+            superseded: Vec::new(),
             overwrite,
             has_result: false,
         }
@@ -108,8 +114,13 @@ impl Outputs {
         // A local, so it is released before the temporaries of `self` take the lock to drop themselves.
         let _no_clean_up_meanwhile = temporaries();
         ensure!(!INTERRUPTED.load(Ordering::SeqCst), "interrupted");
-        for (path, target, file) in renames {
+        for (path, target, file) in &renames {
             fs::rename(path, target).with_context(|| file.write_failure())?;
+        }
+        let written: HashSet<_> = renames.iter().map(|(_, target, _)| target.file_name()).collect();
+        for stale in self.superseded.iter().filter(|path| !written.contains(&path.file_name())) {
+            fs::remove_file(stale)
+                .with_context(|| format!("cannot remove {}, which an earlier run wrote", stale.display()))?;
         }
         Ok(())
     }

@@ -25,7 +25,7 @@ pub(crate) fn clean_up_when_interrupted() -> io::Result<()> {
 
 #[cfg(unix)]
 pub(crate) fn clean_up_when_interrupted() -> io::Result<()> {
-    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+    use signal_hook::consts::{SIGABRT, SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
     use signal_hook::iterator::Signals;
 
     // Under `nohup` a hang-up must go on being ignored.
@@ -38,8 +38,16 @@ pub(crate) fn clean_up_when_interrupted() -> io::Result<()> {
     let mut signals = Signals::new(fatal)?;
     // Caught, so that a file size limit becomes an ordinary write error.
     signals.add_signal(SIGXFSZ)?;
+    // That is how Rust and the codecs answer a failed allocation.
+    signals.add_signal(SIGABRT)?;
+    os::hold_aborts()?;
     thread::Builder::new().name("signals".into()).spawn(move || {
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
+            if signal == SIGABRT {
+                abandon_all();
+                messages::say_out_of_memory();
+                signal_hook::low_level::exit(1);
+            }
             clean_up();
             if signal == SIGINT {
                 // A shell stops its own loop only if the command died of the signal.

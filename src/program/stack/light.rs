@@ -59,12 +59,12 @@ fn weights(removed: &[f64], width: usize) -> Vec<f64> {
     weights
 }
 
-/// Rounds so that the mean of any area stays, and that of any sample over the pages. Whole numbers stay.
-pub(super) fn dither(values: &mut [f64], width: usize, page: u64) {
-    /// Steps along x, y and the pages whose multiples spread evenly: the inverse powers of the root of x⁴ = x + 1.
+/// Rounds so that the mean of any area stays, and that of any sample along its track. Whole numbers stay.
+pub(super) fn dither(values: &mut [f64], width: usize, index: usize) {
+    /// Steps along x, y and the track whose multiples spread evenly: the inverse powers of the root of x⁴ = x + 1.
     const STEPS: [f64; 3] = [0.819_172_513_4, 0.671_043_606_7, 0.549_700_477_9];
     values.par_chunks_mut(width).enumerate().for_each(|(y, row)| {
-        let start = y as f64 * STEPS[1] + page as f64 * STEPS[2];
+        let start = y as f64 * STEPS[1] + index as f64 * STEPS[2];
         for (x, value) in row.iter_mut().enumerate() {
             *value =
                 value.floor() + f64::from(*value - value.floor() > (start + x as f64 * STEPS[0]).fract());

@@ -79,12 +79,12 @@ impl StackOutputs {
     }
 
     pub fn write(&mut self, stack: &mut Stack, track: &Track, denoised: Denoised) -> Result<()> {
-        let (Denoised { plane, mut before, mut after, sigmas, .. }, datatype) =
+        let (Denoised { plane, index, mut before, mut after, sigmas, .. }, datatype) =
             (denoised, self.datatype.unwrap_or(track.datatype));
         before.iter_mut().chain(&mut after).for_each(|value| *value *= self.gain);
         match is_float(datatype) {
             true => {}
-            false if self.dithers => dither(&mut after, track.size.0, plane.page),
+            false if self.dithers => dither(&mut after, track.size.0, index),
             false => after.iter_mut().for_each(|value| *value = value.round()),
         }
         self.result.write(stack, plane, &after)?;

@@ -26,6 +26,8 @@ const AXIAL_BLUR: f64 = 3.0;
 /// A plane's samples in stored units.
 pub(super) struct Denoised {
     pub plane: Plane,
+    /// Its place in the track.
+    pub index: usize,
     pub before: Vec<f64>,
     pub after: Vec<f64>,
     /// The σ that was used at each sample.
@@ -202,7 +204,7 @@ impl<'a> TrackDenoiser<'a> {
             }
             (after, sigmas)
         });
-        Ok(Some(Denoised { plane, before, after, sigmas, report }))
+        Ok(Some(Denoised { plane, index: self.next - 1, before, after, sigmas, report }))
     }
 
     /// Makes at least the next plane ready.

@@ -12,6 +12,7 @@ mod finish;
 mod formats;
 mod images;
 mod pictures;
+mod playing;
 mod resume;
 mod segments;
 mod sound;

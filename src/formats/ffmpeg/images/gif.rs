@@ -1,6 +1,5 @@
 //! GIFs with a palette for each frame and no dither. FFmpeg's encoder has one fixed palette.
 
-use std::fs::File;
 use std::io::{BufWriter, Write};
 
 use anyhow::{Context, Result};
@@ -35,9 +34,11 @@ impl GifSink {
         let (width, height) = info.size();
         let mut encoder =
             Encoder::new(BufWriter::new(file.try_clone()?), width.try_into()?, height.try_into()?, &[])?;
-        let original = Contents::of(info)
-            .and_then(|contents| gif::Decoder::new(File::open(contents.bytes.path()?).ok()?).ok());
-        encoder.set_repeat(original.map_or(Repeat::Infinite, |original| original.repeat()))?;
+        let repeats = Contents::of(info).and_then(|contents| contents.unreported.plays?.checked_sub(1));
+        encoder
+            .set_repeat(repeats.map_or(Repeat::Infinite, |repeats| {
+                Repeat::Finite(repeats.try_into().unwrap_or(u16::MAX))
+            }))?;
         let conversion =
             Conversion::new(info, PixelLayout::planar(Colour::Gbr, 8, true), ColourTags::default())?;
         let interleaved = PixelLayout::named("rgba").context("there is no RGBA")?;

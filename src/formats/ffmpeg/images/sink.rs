@@ -6,7 +6,8 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use jpeg_encoder::{ColorType, PixelDensity, PixelDensityUnit};
 
-use super::tags::ImageTags;
+use super::dpx::{DpxHeader, retagged};
+use super::tags::{ImageTags, file_of_frame};
 use crate::formats::abilities::{EncoderAbilities, Feature};
 use crate::formats::colour::{ColourModel, ColourTags, profile_suits};
 use crate::formats::convert::Conversion;
@@ -38,9 +39,16 @@ struct Store {
 
 impl Store {
     fn write(&mut self, frame: u64, image: &[u8]) -> Result<()> {
-        let Some(parts) = ImageTags::parse(image.to_vec()) else { return self.files.write(frame, image) };
-        let original = self.takes_originals.then(|| ImageTags::of_frame(&self.info, frame)).flatten();
-        self.files.write(frame, &parts.tagged(original.as_ref(), &self.info, self.model))
+        let original = self.takes_originals.then(|| file_of_frame(&self.info, frame)).flatten();
+        let tagged = match ImageTags::parse(image.to_vec()) {
+            Some(parts) => {
+                Some(parts.tagged(original.and_then(ImageTags::parse).as_ref(), &self.info, self.model))
+            }
+            None => {
+                retagged(image, original.as_deref().and_then(DpxHeader::parse), self.info.colour.transfer)
+            }
+        };
+        self.files.write(frame, tagged.as_deref().unwrap_or(image))
     }
 }
 
@@ -53,7 +61,13 @@ impl ImageSink {
         outputs: &mut dyn OutputStore,
     ) -> Result<Self> {
         let frames = options.part.map(|part| part.frames).unwrap_or_default();
-        let files = ImageFiles::create(path, info.first_image, frames, outputs)?;
+        let files = ImageFiles::create(
+            path,
+            (&info.files, info.first_image),
+            info.frames == Some(1),
+            frames,
+            outputs,
+        )?;
         let encoder = Encoder::open(target, info, options).with_context(|| files.file.write_failure())?;
         let is_jpeg = EncoderAbilities::of_codec(&encoder.track.parameters.codec_name()).is_jpeg;
         let is_grey_jpeg =

@@ -14,6 +14,15 @@ pub(crate) struct ImageTags {
     parts: DynImage,
 }
 
+/// The file that a frame came from, if it was the only frame there.
+pub(super) fn file_of_frame(info: &StreamInfo, number: u64) -> Option<Vec<u8>> {
+    let contents = Contents::of(info).filter(|contents| contents.is_images())?;
+    match info.first_image {
+        Some(_) => std::fs::read(info.files.get(number as usize)?).ok(),
+        None => (info.frames == Some(1)).then(|| contents.bytes.read(0, usize::MAX)),
+    }
+}
+
 impl ImageTags {
     /// `None` for another kind of file, or a damaged one.
     pub fn parse(file: impl Into<Bytes>) -> Option<Self> {
@@ -21,15 +30,8 @@ impl ImageTags {
         Some(Self { parts: DynImage::from_bytes(file.clone()).ok()??, file })
     }
 
-    /// Those of the file that a frame came from, if it was the only frame there.
     pub(super) fn of_frame(info: &StreamInfo, number: u64) -> Option<Self> {
-        let contents = Contents::of(info).filter(|contents| contents.is_images())?;
-        let file = match info.first_image {
-            Some(_) => std::fs::read(info.files.get(number as usize)?).ok()?,
-            None if info.frames == Some(1) => contents.bytes.read(0, usize::MAX),
-            None => return None,
-        };
-        Self::parse(file)
+        Self::parse(file_of_frame(info, number)?)
     }
 
     pub(super) fn describe(&self, info: &mut StreamInfo) {

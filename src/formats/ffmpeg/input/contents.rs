@@ -4,6 +4,7 @@ use anyhow::{Context, Result, bail};
 
 use super::bytes::InputBytes;
 use super::location::{IMAGE_FILES, Location};
+use super::unreported::Unreported;
 use crate::formats::abilities::InputAbilities;
 use crate::formats::stream::StreamInfo;
 use crate::formats::sys::{Chapter, Demuxer, Dictionary, MediaKind, Track};
@@ -20,6 +21,7 @@ pub(crate) struct Contents {
     pub video: usize,
     pub chapters: Vec<Chapter>,
     pub tags: Dictionary,
+    pub unreported: Unreported,
 }
 
 impl Contents {
@@ -42,7 +44,8 @@ impl Contents {
             "it has no video stream"
         })?;
         let (chapters, tags, abilities) = (demuxer.chapters(), demuxer.tags(), InputAbilities::of(&format));
-        Ok(Self { location, bytes, format, abilities, tracks, video, chapters, tags })
+        let unreported = Unreported::find(&bytes);
+        Ok(Self { location, bytes, unreported, format, abilities, tracks, video, chapters, tags })
     }
 
     pub fn of(info: &StreamInfo) -> Option<&Self> {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::contents::Contents;
+use crate::formats::abilities::Feature;
 use crate::formats::colour::ColourTags;
 use crate::formats::convert::layout_for;
 use crate::formats::ffmpeg::side_data;
@@ -48,6 +49,13 @@ pub(crate) fn describe(contents: &Arc<Contents>, first: &RawFrame, later: &[i64]
         coding: (!contents.is_images()).then(|| coding(contents)),
         ..StreamInfo::plain(format, layout, rate, Some(contents.clone()))
     };
+    let is_crop_unseen =
+        contents.unreported.has_crop && !info.features.contains(&Feature::Crop) && !info.is_image;
+    let unread = [
+        (is_crop_unseen, "the crop, which this FFmpeg does not read, so it shows the edges that were hidden"),
+        (contents.unreported.is_looped, "the mark that it plays in a loop"),
+    ];
+    info.unread.extend(unread.into_iter().filter(|&(is_there, _)| is_there).map(|(_, what)| what.into()));
     // Images are timed by their place, also if the first cannot be decoded.
     if !info.is_image {
         let stated = first.timestamp().or(track.start).unwrap_or(0);

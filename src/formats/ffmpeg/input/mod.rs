@@ -10,3 +10,4 @@ pub(super) mod late_streams;
 pub(super) mod location;
 pub(super) mod packets;
 pub(super) mod playlist;
+mod unreported;

@@ -48,6 +48,15 @@ impl Encoder {
         if !options.is_residual {
             encoder.warn_of_format(&target.name, info, &options.encoder);
         }
+        if info.format.is_interlaced()
+            && encoder.candidate.abilities.encoder.codes_fields
+            && !encoder.setup.codes_fields
+        {
+            warn!(
+                "{} marks the interlaced frames of {} as progressive, so players may not deinterlace it; --codec prores keeps the fields",
+                encoder.name, target.name
+            );
+        }
         // The noise of RGB is measured along other axes than those on which a player adds grain.
         let is_rgb = info.layout.colour == Colour::Gbr || encoder.setup.format.is_rgb();
         if options.grain > 0.0 && encoder.candidate.abilities.encoder.has_film_grain && !is_rgb {

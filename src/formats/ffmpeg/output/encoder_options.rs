@@ -44,8 +44,14 @@ fn defaults(candidate: &Candidate, info: &StreamInfo, choice: &EncoderChoice) ->
     let was_lossless = info.layout.colour == Colour::Gbr
         && Contents::of(info)
             .is_some_and(|contents| candidate.codec.writes(&contents.video_track().parameters));
+    // DNxHR has no fields. DNxHD has them at one size, and at this rate for either depth.
+    let is_dnxhd = encoder.profiles_fix_bit_rate
+        && info.format.is_interlaced()
+        && info.size() == (1920, 1080)
+        && candidate.format.name().starts_with("yuv422");
     let settings = [
-        profile.filter(|_| !(choice.has_bit_rate() && encoder.profiles_fix_bit_rate)),
+        is_dnxhd.then_some(("b", "185M")),
+        profile.filter(|_| !((is_dnxhd || choice.has_bit_rate()) && encoder.profiles_fix_bit_rate)),
         encoder.without_slices.filter(|_| !fits_slices),
         encoder.lossless_option.filter(|_| was_lossless).map(|key| (key, "1")),
         (!candidate.abilities.format.reorders_frames).then_some(("bf", "0")),

@@ -19,6 +19,8 @@ use crate::formats::sys::{MediaKind, Muxer};
 const MOST_WAITING_BYTES: usize = 32 << 20;
 /// What a waiting packet costs beyond its data.
 const PACKET_OVERHEAD: usize = 512;
+/// A cue is not stored further behind its picture than this.
+const LATEST_CUE_SECONDS: f64 = 10.0;
 /// Sound that is further than this from its pictures is noticed.
 const NOTICED_DRIFT_SECONDS: f64 = 0.1;
 
@@ -94,6 +96,12 @@ impl Interleaver {
             clock.start_with(&packet);
         }
         let seconds = clock.seconds(&packet);
+        for Lane { clock, transcoder, waiting, .. } in &mut self.lanes {
+            let packets = transcoder.iter_mut().flat_map(|transcoder| {
+                transcoder.packets_until(clock.timestamp_at(seconds - LATEST_CUE_SECONDS))
+            });
+            waiting.extend(packets.inspect(|packet| self.waiting_bytes += packet.size() + PACKET_OVERHEAD));
+        }
         self.release(seconds)?;
         self.write(self.video_lane, packet)
     }

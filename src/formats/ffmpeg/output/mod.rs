@@ -1,6 +1,7 @@
 //! From pictures to a finished container.
 
 pub(super) mod container;
+mod cues;
 pub(super) mod encoder;
 pub(super) mod encoder_choice;
 mod encoder_options;

@@ -3,6 +3,7 @@
 use super::tags::FileTags;
 use super::target::{Target, usual_options};
 use crate::formats::abilities::{EncoderAbilities, Stated};
+use crate::formats::ffmpeg::input::contents::Contents;
 use crate::formats::stream::StreamInfo;
 use crate::formats::sys::{Dictionary, SideKind, Track};
 
@@ -43,6 +44,11 @@ pub(super) fn muxer_options(
         options.set("max_delay", delay * 1e6);
         // Otherwise the muxer moves every stream alike, to make room for the delay.
         options.set("mpegts_copyts", u8::from(start > delay + REORDERING));
+    }
+    if let Some(plays) = Contents::of(info).and_then(|contents| contents.unreported.plays) {
+        let key =
+            [("apng", "plays"), ("webp", "loop")].into_iter().find(|&(muxer, _)| muxer == target.kind.name());
+        key.into_iter().for_each(|(_, key)| options.set(key, plays.min(u16::MAX.into())));
     }
     options
 }

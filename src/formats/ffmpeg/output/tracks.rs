@@ -12,7 +12,7 @@ use crate::formats::ffmpeg::input::contents::Contents;
 use crate::formats::ffmpeg::side_data;
 use crate::formats::ffmpeg::timeline::SHORTEST_GAP_SECONDS;
 use crate::formats::stream::{Packaging, StreamInfo, WantedSound, warn_of_loss};
-use crate::formats::sys::{Codec, MediaKind, Parameters, Track};
+use crate::formats::sys::{Codec, MediaKind, Parameters, Speakers, Track};
 
 /// A track of the output.
 pub(crate) struct Route {
@@ -105,7 +105,24 @@ pub(super) fn routes(
     for (index, track) in content(contents) {
         if track.parameters.is_complete() || track.cover.is_some() {
             match route(contents, index, target, video, zero, packaging.sound)? {
-                Some(route) => routes.push(route),
+                Some(route) => {
+                    // Codecs order their channels themselves.
+                    let own = &track.parameters;
+                    let is_unseen = contents.unreported.unusual_sound.contains(&index)
+                        && own.is_pcm()
+                        && !own.has_custom_order();
+                    let is_special = track.is_sound() && matches!(own.speakers(), Speakers::Special(_));
+                    if (is_unseen && !is_special)
+                        || (is_special && route.transcoder.is_none() && own.codec_name() != "opus")
+                    {
+                        warn!(
+                            "{} lacks the order or the ambisonic mark of {}, so players will place its channels wrongly",
+                            target.name,
+                            title(index, track)
+                        );
+                    }
+                    routes.push(route);
+                }
                 None => {
                     if track.is_sound() {
                         packaging.allow_loss(&target.name, &title(index, track))?;
@@ -178,7 +195,10 @@ fn route(
     };
     let wanted =
         wanted.filter(|wanted| track.is_sound() && !track.parameters.codec_name().starts_with(wanted.codec));
-    let converted = wanted.and_then(|wanted| open(wanted.encoder));
+    // Few containers can state an order of channels, so plain samples are put into the usual one.
+    let reordered = (track.is_sound() && track.parameters.has_custom_order() && track.parameters.is_pcm())
+        .then(|| track.parameters.codec_name());
+    let converted = wanted.map(|wanted| wanted.encoder).or(reordered.as_deref()).and_then(open);
     if let Some((transcoder, track)) = converted.filter(|(_, track)| suits(contents, track, target)) {
         if transcoder.compromise.loses_speakers {
             warn!("{title} loses the layout of its speakers as {}", track.parameters.codec_name());

@@ -3,6 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use ffmpeg_next::Packet;
 
+use super::cues::Cues;
 use super::tags;
 use crate::formats::ffmpeg::timeline::SampleClock;
 use crate::formats::sys::{Codec, CodecContext, Dictionary, RawFrame, Resampler, Speakers, Track};
@@ -31,6 +32,8 @@ pub(crate) struct Transcoder {
     encoder: CodecContext,
     /// `None` for subtitles.
     sound: Option<(Resampler, SampleClock)>,
+    /// For a track whose samples cannot overlap.
+    cues: Option<Cues>,
     pub compromise: Compromise,
     has_clipped: bool,
 }
@@ -43,7 +46,9 @@ fn sound_encoder(
     is_accepted: impl Fn(&Track) -> bool,
 ) -> Result<CodecContext> {
     let own = decoder.speakers();
-    let (placed, unplaced) = (own.placed(), Speakers::Unplaced(own.count()));
+    // FFmpeg would take a third channel for a subwoofer's, of which encoders keep only the bass.
+    let placed = if own == Speakers::Unplaced(3) { Speakers::Placed(0b111) } else { own.placed() };
+    let unplaced = Speakers::Unplaced(own.count());
     let bit_rate = BITS_A_SECOND_AND_CHANNEL.saturating_mul(own.count()).to_string();
     let open = |(speakers, option): (Speakers, Option<(&str, &str)>)| {
         let options = Dictionary::of(option.into_iter().chain([("b", &*bit_rate)]));
@@ -92,12 +97,14 @@ impl Transcoder {
             let [own, heard] = [decoder.speakers(), heard.unwrap_or(encoder.speakers())]
                 .map(Speakers::with_surround_at_back);
             compromise = Compromise {
-                loses_speakers: !matches!(own, Speakers::Unplaced(_)) && heard != own,
+                // Everyone assumes the same speakers for mono, stereo, 5.1 and 7.1.
+                loses_speakers: !matches!(own, Speakers::Unplaced(1 | 2 | 6 | 8)) && heard != own,
                 may_clip: decoder.sample_format().is_float() && !encoder.sample_format().is_float(),
                 changes_kind: source.parameters.is_lossless() != track.parameters.can_be_lossless(),
             };
         }
-        Ok((Self { decoder, encoder, sound, compromise, has_clipped: false }, track))
+        let cues = (track.parameters.codec_name() == "mov_text").then(Cues::default);
+        Ok((Self { decoder, encoder, sound, cues, compromise, has_clipped: false }, track))
     }
 
     /// What has happened to the sound after all, in words.
@@ -113,7 +120,11 @@ impl Transcoder {
     /// Takes a packet, or `None` at the end. Damaged packets are passed over.
     pub fn transcode(&mut self, packet: Option<Packet>) -> Result<Vec<Packet>> {
         if self.sound.is_none() {
-            return Ok(Vec::from_iter(packet.and_then(|packet| self.transcode_subtitle(packet))));
+            let is_last = packet.is_none();
+            let cue = packet.and_then(|packet| self.transcode_subtitle(packet));
+            let Some(cues) = &mut self.cues else { return Ok(Vec::from_iter(cue)) };
+            cue.iter().for_each(|cue| cues.push(cue));
+            return Ok(if is_last { cues.samples_until(i64::MAX) } else { Vec::new() });
         }
         let mut packets = Vec::new();
         if packet.as_ref().is_none_or(|packet| packet.size() > 0)
@@ -128,6 +139,11 @@ impl Transcoder {
             self.encode(None, &mut packets)?;
         }
         Ok(packets)
+    }
+
+    /// What it has held back, and is sure of now that the video has reached this time.
+    pub fn packets_until(&mut self, time: i64) -> Vec<Packet> {
+        self.cues.as_mut().map(|cues| cues.samples_until(time)).unwrap_or_default()
     }
 
     fn transcode_subtitle(&mut self, mut packet: Packet) -> Option<Packet> {

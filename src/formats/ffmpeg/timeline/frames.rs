@@ -12,6 +12,7 @@ pub(crate) struct FrameClock {
     start: i64,
     usual_duration: i64,
     longest_catch_up: i64,
+    has_fields: bool,
     /// The last frame's timestamp and duration.
     last: Option<(i64, i64)>,
 }
@@ -25,7 +26,13 @@ pub(crate) fn first_timestamp(stated: i64, later: &[i64], usual_duration: i64) -
 impl FrameClock {
     pub fn new(info: &StreamInfo) -> Self {
         let longest_catch_up = (LONGEST_CATCH_UP_SECONDS / info.time_base.value()) as i64;
-        Self { start: info.start, usual_duration: info.usual_duration(), longest_catch_up, last: None }
+        Self {
+            start: info.start,
+            usual_duration: info.usual_duration(),
+            longest_catch_up,
+            has_fields: info.format.is_interlaced(),
+            last: None,
+        }
     }
 
     /// The next frame is the first after a seek, and has this timestamp.
@@ -65,6 +72,25 @@ impl FrameClock {
                 }
             }
         };
-        *self.last.insert((timestamp, duration.unwrap_or(self.usual_duration)))
+        // A frame that is coded as two fields states the length of one.
+        let duration = duration.unwrap_or(self.usual_duration);
+        let step = self.last_timestamp().map(|last| timestamp.saturating_sub(last));
+        let whole = step.filter(|step| self.has_fields && step.abs_diff(duration.saturating_mul(2)) <= 1);
+        *self.last.insert((timestamp, whole.unwrap_or(duration)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_frame_of_two_coded_fields_lasts_for_both() {
+        for (has_fields, expected) in [(true, 3600), (false, 1800)] {
+            let mut clock =
+                FrameClock { start: 0, usual_duration: 3600, longest_catch_up: 0, has_fields, last: None };
+            clock.place(Some(0), Some(1800), &[]);
+            assert_eq!(clock.place(Some(3600), Some(1800), &[]), (3600, expected));
+        }
     }
 }

@@ -104,6 +104,11 @@ impl TrackClock {
         timestamp as f64 * self.time_bases.0.value() + self.shift
     }
 
+    /// The timestamp of an arriving packet that is at this time in the output.
+    pub fn timestamp_at(&self, seconds: f64) -> i64 {
+        ((seconds - self.shift) / self.time_bases.0.value()) as i64
+    }
+
     /// Moves the track so that this packet is at zero.
     pub fn start_with(&mut self, packet: &Packet) {
         self.shift -= packet.dts().or(packet.pts()).map_or(0.0, |time| self.seconds_of(time));

@@ -175,7 +175,9 @@ impl PacketClock {
             // A first packet has no line to leave, so it is counted back from a jump soon after it.
             let jumps = self.jumps(stream, AHEAD_OF_START, end)?;
             return Some(match jumps[..] {
-                [(elapsed, time, step)] if self.is_restart(step) => time - elapsed,
+                [(elapsed, time, step)] if self.is_restart(step) || step < -BACKWARD_RESTART => {
+                    time - elapsed
+                }
                 _ => stated.time,
             });
         };
