@@ -19,6 +19,7 @@ from compressed import compressed
 from material import Array, Clip, psnr
 from plot import plot
 from running import RELEASE, ROOT, Argument, median_seconds, ours, peak_megabytes, seconds, thread_times
+from stages import stages
 from steps import steps
 from workbench import PRESETS, TIMED_FRAMES, Bench, Table
 
@@ -203,6 +204,7 @@ SECTIONS = {
         compressed,
         steps,
         *scans.SECTIONS,
+        stages,
         scaling,
         memory,
         transcode,

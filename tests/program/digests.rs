@@ -7,11 +7,11 @@ use crate::support::{Folder, PROGRAM, finish, noisy_frames, y4m};
 
 const DIGESTS: [(&str, u32); 11] = [
     ("plain.y4m out.y4m --preset fast", 0x20c0f552),
-    ("plain.y4m out.y4m", 0x0f16e49e),
+    ("plain.y4m out.y4m", 0x818c8809),
     ("plain.y4m out.y4m --preset best", 0xd6949081),
     ("plain.y4m out.y4m --preset paper --frames 0:2", 0x20815be7),
-    ("plain.y4m out.y4m --sigma 8 --depth 10 --grain 0.5", 0x6ecf4614),
-    ("fields.y4m out.y4m", 0x7afb3767),
+    ("plain.y4m out.y4m --sigma 8 --depth 10 --grain 0.5", 0x500306d2),
+    ("fields.y4m out.y4m", 0x64f6e4e8),
     ("still.y4m out.y4m", 0x3bb727da),
     ("scan.nii out.nii --preset fast", 0x135313f5),
     ("scan.nii out.nii", 0x51cd21f5),

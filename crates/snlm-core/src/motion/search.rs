@@ -31,6 +31,10 @@ const STEP_PENALTY: f32 = 1.12;
 const SUBPIXEL_RIDGE: f32 = 0.3;
 /// The limit on |xy| / √(xx yy) in the fitted quadratic, which keeps it positive definite.
 const MOST_CROSS_TERM: f32 = 0.9;
+/// A prediction is even where the vectors around differ from its own by less.
+const EVEN_SIXTEENTHS: u16 = 4;
+/// What a vector that is not searched counts for when the field is smoothed.
+const EVEN_CURVATURE: [f32; 3] = [1.0, 1.0, 0.0];
 /// In the pyramid's units. It keeps a window's summed squares within 32 bits.
 pub(super) const MOST_LIGHTING_CHANGE: i32 = 1000;
 
@@ -52,21 +56,42 @@ impl MotionSearch<'_> {
     pub fn full(&self) -> MotionField {
         let coarsest = self.from.scales.len() - 1;
         (0..=coarsest).rev().fold(MotionField::still(), |prediction, index| {
-            self.scale(index, &prediction, if index == coarsest { FULL_SEARCH_RADIUS } else { 0 })
+            self.scale(index, &prediction, if index == coarsest { FULL_SEARCH_RADIUS } else { 0 }, false)
         })
     }
 
     /// Searches the finest scale only, around a prediction.
     pub fn refine(&self, prediction: &MotionField) -> MotionField {
-        self.scale(0, prediction, 0)
+        self.scale(0, prediction, 0, false)
     }
 
-    fn scale(&self, halvings: usize, prediction: &MotionField, radius: isize) -> MotionField {
+    /// The same only where the prediction differs from place to place. Elsewhere it is the reverse of a search's
+    /// result, and as good as that.
+    pub fn mend(&self, prediction: &MotionField) -> MotionField {
+        self.scale(0, prediction, 0, true)
+    }
+
+    fn scale(
+        &self,
+        halvings: usize,
+        prediction: &MotionField,
+        radius: isize,
+        trusts_even: bool,
+    ) -> MotionField {
         let (from, to) = (&self.from.scales[halvings], &self.to.scales[halvings]);
         // At the small scales, every block is searched.
         let (group, searched) = if halvings < 2 { (2, stagger(self.steps)) } else { (1, (0, 0)) };
-        let scale =
-            ScaleSearch { from, to, halvings, prediction, radius, group, searched, lighting: self.lighting };
+        let scale = ScaleSearch {
+            from,
+            to,
+            halvings,
+            prediction,
+            radius,
+            trusts_even,
+            group,
+            searched,
+            lighting: self.lighting,
+        };
         let (columns, rows) = (from.width.div_ceil(BLOCK), from.height.div_ceil(BLOCK));
         let per_row = columns.div_ceil(group);
         let mut matches = vec![Match::default(); per_row * rows.div_ceil(group)];
@@ -96,6 +121,7 @@ struct ScaleSearch<'a> {
     halvings: usize,
     prediction: &'a MotionField,
     radius: isize,
+    trusts_even: bool,
     /// The side of a group of blocks that share a vector, and the place of the one searched.
     group: usize,
     searched: (usize, usize),
@@ -189,15 +215,24 @@ impl ScaleSearch<'_> {
                     corner((column + searched.0).min(columns - 1)),
                     corner((row + searched.1).min(rows - 1)),
                 );
+                let (x, y) =
+                    ((left + BLOCK as isize) << self.halvings, (top + BLOCK as isize) << self.halvings);
+                let prediction = self.prediction.at(x, y);
+                let is_like = |(across, down): Offset| {
+                    let other = self.prediction.at(x + across * span, y + down * span);
+                    other.x.abs_diff(prediction.x).max(other.y.abs_diff(prediction.y)) < EVEN_SIXTEENTHS
+                };
+                if self.trusts_even && CROSS[..HERE].iter().copied().all(is_like) {
+                    (*found, before) =
+                        (Match { vector: prediction, curvature: EVEN_CURVATURE }, Some(prediction));
+                    continue;
+                }
                 let window = WindowMatcher::<S, ROWS> {
                     own: self.with_lighting(simd, Strided::new(from.at(left, top))),
                     other: to.at(left, top),
                     lowest: (-reach - left, -reach - top),
                     highest: (last.0 - left, last.1 - top),
                 };
-                let (x, y) =
-                    ((left + BLOCK as isize) << self.halvings, (top + BLOCK as isize) << self.halvings);
-                let prediction = self.prediction.at(x, y);
                 let (across, down) = prediction.rounded((self.halvings, self.halvings));
                 // Two windows share a cache line, so they take turns at the two frames.
                 let (plane, x, y) =

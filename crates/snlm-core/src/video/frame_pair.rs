@@ -17,6 +17,8 @@ const CUT_FACTOR: f32 = 2.0;
 const CUT_MARGIN: f32 = 1.0;
 /// A codec's refreshes are rare, so they are sought in this many times the blocks that noise is read from.
 const SEARCHED_FOR_REFRESHES: usize = 6;
+/// Under fresh noise of this σ, none could be seen.
+const HIDING_SIGMA: f32 = 10.0;
 
 /// What the differences between two frames show.
 #[derive(Default)]
@@ -77,10 +79,14 @@ impl AlignedPair<'_> {
         let ((luma, alignment), chroma) =
             join(|| measure(PlaneGroup::Luma), || has_chroma.then(|| measure(PlaneGroup::Chroma).0));
         let lumas = self.pictures.map(|picture| &picture.planes[0]);
+        let refreshes = match luma.fresh_sigma() < HIDING_SIGMA {
+            true => Refreshes::between(self.cpu, lumas, self.motion, SEARCHED_FOR_REFRESHES * blocks[0]),
+            false => Refreshes::default(),
+        };
         PairNoise {
             measured: if alignment == Alignment::Good { [Some(luma), chroma] } else { [None; 2] },
             alignment,
-            refreshes: Refreshes::between(self.cpu, lumas, self.motion, SEARCHED_FOR_REFRESHES * blocks[0]),
+            refreshes,
         }
     }
 

@@ -217,7 +217,7 @@ fn balanced() -> VideoParams {
         interpolation: Interpolation::Cubic,
         gain_grid: GainGrid::Coarse,
         luma: Stages::new(
-            TimeParams { root: 0.95, root_by_speckle: -0.01, coarse: 0.2, still_bonus: 0.0, ..LUMA_TIME },
+            TimeParams { root: 0.935, root_by_speckle: -0.01, coarse: 0.2, still_bonus: 0.0, ..LUMA_TIME },
             0.0,
             Vec::new(),
         ),
@@ -228,7 +228,7 @@ fn balanced() -> VideoParams {
         ),
     };
     let space_first = Second::SpaceFirst {
-        space: ScaleStages::new([(0.52, 1.2), (1.24, 1.5)], 0.97, 1.33),
+        space: ScaleStages::new([(0.52, 1.2), (1.24, 1.5)], 0.97, 1.33).with_search(&[1], 0.0),
         spread: 0.6,
         time: TimeParams { coarse: 0.0, still_bonus: 0.0, ..LUMA_TIME },
     };
@@ -238,7 +238,7 @@ fn balanced() -> VideoParams {
             ridge: 0.02,
             model_error: 0.08,
             uneven_error: 0.8,
-            least_excess: 0.04,
+            least_excess: 0.08,
         },
         camera_error: 0.1,
         carried_error: 2.0,
@@ -263,6 +263,7 @@ fn balanced() -> VideoParams {
         later: 1,
         earlier: 3,
         refined: 2,
+        skips_rows_from: 6,
         surveys_half: true,
         gain_grid: GainGrid::Fine,
         luma: Stages { mix: Some(mix), ..Stages::new(luma_time, 0.55, balanced_luma_scales(0.2)) },

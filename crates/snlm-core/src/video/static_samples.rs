@@ -113,5 +113,16 @@ impl StaticSamples {
 }
 
 fn has_flat_run(stored: &[u8], bytes: usize) -> bool {
-    stored.chunks_exact(FLAT_RUN * bytes).any(|run| run[bytes..] == run[..run.len() - bytes])
+    // A run is flat if turning it by one sample leaves it as it is. Comparing slices would call `memcmp` for each.
+    if bytes == 1 {
+        stored
+            .as_chunks::<FLAT_RUN>()
+            .0
+            .iter()
+            .map(|&run| u64::from_ne_bytes(run))
+            .any(|run| run == run.rotate_left(8))
+    } else {
+        let runs = stored.as_chunks::<{ 2 * FLAT_RUN }>().0.iter();
+        runs.map(|&run| u128::from_ne_bytes(run)).any(|run| run == run.rotate_left(16))
+    }
 }

@@ -9,6 +9,7 @@ use super::presets::{EIGHT_GRIDS, FOUR_GRIDS, THREE_GRIDS, TWO_GRIDS};
 use crate::filter::temporal::pass::TimeParams;
 use crate::filter::wiener::blocks::WienerParams;
 use crate::motion::Interpolation;
+use crate::noise::video::GainGrid;
 
 struct Tuning {
     changes: HashMap<String, f32>,
@@ -28,6 +29,9 @@ impl VideoParams {
             tuning.round("first", first);
         }
         tuning.round("last", &mut self.last);
+        for (name, count) in ["luma_blocks", "chroma_blocks"].into_iter().zip(&mut self.noise_blocks) {
+            *count = tuning.choice("noise", name).unwrap_or(*count);
+        }
         assert!(tuning.changes.is_empty(), "the preset has no {:?}", tuning.changes.keys());
     }
 }
@@ -63,6 +67,9 @@ impl Tuning {
         round.surveys_half = self.choice(path, "surveys_half").map_or(round.surveys_half, |half| half > 0);
         if self.choice(path, "cubic") == Some(0) {
             round.interpolation = Interpolation::Linear;
+        }
+        if self.choice(path, "fine_gain") == Some(0) {
+            round.gain_grid = GainGrid::Coarse;
         }
         self.stages(&format!("{path}.luma"), &mut round.luma);
         self.stages(&format!("{path}.chroma"), &mut round.chroma);

@@ -19,6 +19,8 @@ const BLURS: usize = 2;
 const MOST_ENERGY: f32 = 2.5;
 /// A second result is worth its start-up from the first to the second of these shares of the plane.
 const LEAST_AREAS: [f32; 2] = [0.01, 0.03];
+/// In any place it is worth its work from the first to the second of these shares of the surroundings.
+const LEAST_AROUND: [f32; 2] = [0.35, 0.5];
 /// Rounds of solving for each share in turn.
 const ROUNDS: usize = 4;
 /// A result's error is at least this share of its covariance with the noise, whatever chance makes of the estimate.
@@ -150,6 +152,14 @@ impl<'a> RegionMix<'a> {
                 (energy[at] + covariance[at]) / (of_noise[at] + 1e-9) - 1.0 - 0.5 * params.model_error;
             if params.least_excess > 0.0 { ramp(excess / params.least_excess, [0.5, 3.0]) } else { 1.0 }
         });
+        // Chance allows it in specks all over, which would cost as much as a whole plane and gain nothing.
+        let [around, whole] =
+            [allowed.clone(), allowed.map(|_| 1.0)].map(|blocks| blocks.blurred(2 * BLURS).values);
+        let is_chosen = params.least_excess > 0.0;
+        for ((share, around), whole) in allowed.values.iter_mut().zip(around).zip(whole).filter(|_| is_chosen)
+        {
+            *share *= ramp(around / whole, LEAST_AROUND);
+        }
         let worth = ramp(allowed.values.iter().sum::<f32>() / allowed.values.len() as f32, LEAST_AREAS);
         allowed.values.iter_mut().for_each(|share| *share *= worth);
         Self { cpu, params, input, variance, blocks, regions, weights, allowed }

@@ -150,3 +150,19 @@ fn an_overrated_noise_cannot_make_the_reported_gain_endless() {
     // SURE's error is below zero here. A quarter of the divergence, a hundredth, takes its place.
     assert!((mix.finish(&mut first, None).gain_db.unwrap() - 20.0).abs() < 0.01);
 }
+
+#[test]
+fn a_second_result_is_wanted_for_an_area_and_not_for_specks() {
+    let size = (960, 480);
+    let is_lost = |x: usize, y: usize| x < 240 || (x > 400 && x % 160 < 32 && y % 160 < 32);
+    let input = plane(size, |x, y| 8000.0 + noise(0, x, y));
+    let first = plane(size, |x, y| 8000.0 + if is_lost(x, y) { 0.7 * noise(1, x, y) } else { 0.0 });
+    let (variance, divergence) = (quads(size, |_, _| VARIANCE), quads(size, |_, _| 0.0));
+    let params = MixParams { model_error: 0.08, least_excess: 0.04, ..PLAIN_SURE };
+    let first = Candidate { samples: &first, divergence: &divergence };
+    let wanted =
+        RegionMix::new(Cpu::available()[0], params, &input, (&variance, 1.0), first).wanted().unwrap();
+    for row in (0..wanted.rows()).map(|row| wanted.row(row)) {
+        assert!(!row[..14].contains(&false) && !row[20..].contains(&true), "{row:?}");
+    }
+}

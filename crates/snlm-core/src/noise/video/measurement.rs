@@ -89,7 +89,7 @@ impl Measurement {
     }
 
     /// The standard deviation of the noise that differs between the frames.
-    pub(super) fn fresh_sigma(&self) -> f32 {
+    pub fn fresh_sigma(&self) -> f32 {
         self.fresh.variance().sqrt()
     }
 

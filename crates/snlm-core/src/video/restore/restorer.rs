@@ -50,9 +50,9 @@ pub(crate) struct Restorer {
 impl Restorer {
     /// `None` if the settings ask for neither.
     pub fn new(cpu: Cpu, settings: &Settings, format: FrameFormat) -> Option<Self> {
-        let params = window_params();
+        let params = settings.restores().then(window_params)?;
         let plain = Settings { dither: Dither::None, ..Settings::default() };
-        settings.restores().then(|| Self {
+        Some(Self {
             cpu,
             format,
             dust: settings.dust as f32,
@@ -69,8 +69,8 @@ impl Restorer {
 
     /// A mended frame depends on no input further away than this.
     pub fn context(settings: &Settings) -> usize {
-        let frames = FrameWindow::context(&window_params()) + MAX_COPIES * reach(settings.deflicker);
-        if settings.restores() { frames } else { 0 }
+        let frames = || FrameWindow::context(&window_params()) + MAX_COPIES * reach(settings.deflicker);
+        if settings.restores() { frames() } else { 0 }
     }
 
     /// Gives the frames that this one completes, each with whether it is wanted.

@@ -215,7 +215,16 @@ impl<'a> Centre<'a> {
             let last = if hop < 0 { forward.reversed() } else { forward.clone() };
             let guess = fields.last().map(|(_, so_far)| so_far.then(&last)).unwrap_or(last);
             let is_refined = fields.len() < self.round.refined && offset != hop.abs();
-            fields.push((offset, if is_refined { self.search_to(offset).refine(&guess) } else { guess }));
+            fields.push((
+                offset,
+                if !is_refined {
+                    guess
+                } else if self.drafts == Some(DraftKind::Mean) {
+                    self.search_to(offset).mend(&guess)
+                } else {
+                    self.search_to(offset).refine(&guess)
+                },
+            ));
         }
         fields
     }
