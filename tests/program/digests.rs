@@ -10,7 +10,7 @@ const DIGESTS: [(&str, u32); 11] = [
     ("plain.y4m out.y4m", 0x818c8809),
     ("plain.y4m out.y4m --preset best", 0xd6949081),
     ("plain.y4m out.y4m --preset paper --frames 0:2", 0x20815be7),
-    ("plain.y4m out.y4m --sigma 8 --depth 10 --grain 0.5", 0x500306d2),
+    ("plain.y4m out.y4m --sigma 8 --depth 10 --grain 0.5", 0x4e74549f),
     ("fields.y4m out.y4m", 0x64f6e4e8),
     ("still.y4m out.y4m", 0x3bb727da),
     ("scan.nii out.nii --preset fast", 0x135313f5),

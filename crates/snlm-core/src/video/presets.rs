@@ -228,7 +228,7 @@ fn balanced() -> VideoParams {
         ),
     };
     let space_first = Second::SpaceFirst {
-        space: ScaleStages::new([(0.52, 1.2), (1.24, 1.5)], 0.97, 1.33).with_search(&[1], 0.0),
+        space: ScaleStages::new([(0.52, 1.2), (1.24, 1.5)], 0.97, 1.33),
         spread: 0.6,
         time: TimeParams { coarse: 0.0, still_bonus: 0.0, ..LUMA_TIME },
     };
@@ -238,7 +238,7 @@ fn balanced() -> VideoParams {
             ridge: 0.02,
             model_error: 0.08,
             uneven_error: 0.8,
-            least_excess: 0.08,
+            least_excess: 0.04,
         },
         camera_error: 0.1,
         carried_error: 2.0,

@@ -154,9 +154,9 @@ fn an_overrated_noise_cannot_make_the_reported_gain_endless() {
 #[test]
 fn a_second_result_is_wanted_for_an_area_and_not_for_specks() {
     let size = (960, 480);
-    let is_lost = |x: usize, y: usize| x < 240 || (x > 400 && x % 160 < 32 && y % 160 < 32);
-    let input = plane(size, |x, y| 8000.0 + noise(0, x, y));
-    let first = plane(size, |x, y| 8000.0 + if is_lost(x, y) { 0.7 * noise(1, x, y) } else { 0.0 });
+    // The noise is a little stronger than assumed, so chance takes it over the limit here and there.
+    let input = plane(size, |x, y| 8000.0 + 1.02 * noise(0, x, y));
+    let first = plane(size, |x, y| 8000.0 + if x < 240 { 0.7 * noise(1, x, y) } else { 0.0 });
     let (variance, divergence) = (quads(size, |_, _| VARIANCE), quads(size, |_, _| 0.0));
     let params = MixParams { model_error: 0.08, least_excess: 0.04, ..PLAIN_SURE };
     let first = Candidate { samples: &first, divergence: &divergence };
