@@ -90,7 +90,7 @@ def test_uneven_times_and_a_late_start_stay_in_step_with_the_sound(source, outpu
 )
 def test_colour_tags_aspect_and_fields_are_kept(options):
     ffmpeg(f"{CLIP} {options} in.mp4")
-    assert run("in.mp4 out.mp4 --sigma 0") == ""
+    assert run("in.mp4 out.mp4 --sigma 0 --crf 13") == ""
     keys = "color_space color_primaries color_transfer sample_aspect_ratio field_order pix_fmt r_frame_rate"
     before, after = (probe(name)["streams"][0] for name in ["in.mp4", "out.mp4"])
     assert [after.get(key) for key in keys.split() if key in before] == [
