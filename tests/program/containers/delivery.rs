@@ -191,7 +191,7 @@ fn a_folder_of_tapes_never_loses_its_sound_or_its_end_in_silence() {
     folder.shell("mkdir -p tapes/1998").succeeds();
     folder.make_tape("48k.dv");
     // Cameras record sound at 32 kHz, which FFmpeg cannot put into DV.
-    folder.ffmpeg("-i 48k.dv -c:v copy -c:a pcm_s16le -ar 32000 -f mov tapes/1998/a.dv");
+    folder.ffmpeg("-i 48k.dv -r 30000/1001 -c:v dvvideo -c:a pcm_s16le -ar 32000 -f mov tapes/1998/a.dv");
     let log = folder.run("batch tapes --out-dir same --sigma 0").fails(1, &["1 of 1"]).stderr;
     assert!(log.contains("--ending") && !folder.path("same/1998/a.dv").exists(), "{log}");
 

@@ -24,6 +24,8 @@ pub(crate) fn describe(contents: &Arc<Contents>, first: &RawFrame, later: &[i64]
     let (width, height) = first.size();
     let format = layout.frame_format(width, height)?.interlaced(field_order != FieldOrder::Progressive);
     let rate = match (track.base_rate, track.average_rate) {
+        // Later FFmpegs give DV's time base as its average rate.
+        (Some(base), Some(average)) if average.value() > 100.0 * base.value() => base,
         // The average of a constant rate is often a little off.
         (Some(base), Some(average)) if (base.value() / average.value() - 1.0).abs() > 0.01 => average,
         (base, average) => base.or(average).unwrap_or(Ratio::DEFAULT_RATE),

@@ -153,6 +153,14 @@ fn suits(contents: &Contents, track: &Track, target: &Target) -> bool {
     match parameters.kind() {
         _ if track.cover.is_some() => format.holds(Feature::CoverArt),
         _ if is_at_home => true,
+        // That muxer would refuse channels without speakers only at the end.
+        MediaKind::Audio
+            if target.kind.name() == "mp4"
+                && parameters.is_pcm()
+                && matches!(parameters.speakers(), Speakers::Unplaced(3..)) =>
+        {
+            false
+        }
         MediaKind::Video => is_listed(format.only_video),
         MediaKind::Audio | MediaKind::Subtitle => is_listed(format.only_others),
         MediaKind::Attachment => format.holds(Feature::Attachments),
