@@ -36,6 +36,9 @@ const STRUCTURE_FACTOR: f32 = 0.6;
 const MOST_FAILED_SHARES: [f32; 2] = [0.25, 0.6];
 const GROSS_FACTOR: f32 = 0.5;
 
+/// The voxels of a row that are summed at once. With a known number, the loop becomes vector instructions.
+const RUN: usize = 16;
+
 /// The blocks that are compared. All have one shape.
 pub(super) struct Evidence<'a> {
     pub filtered: &'a Block,
@@ -82,7 +85,7 @@ pub(super) fn inspect(plan: &Plan, region: &Region, evidence: &Evidence, has_fai
         }
     };
     let zones = Zones::of_size(region.extent(), std::array::from_fn(side));
-    let (mut factors, mut tissue, mut columns) = (Vec::new(), Vec::new(), Default::default());
+    let (mut factors, mut tissue, mut columns) = (Vec::new(), Vec::new(), Vec::new());
     for first in (0..zones.len()).step_by(zones.counts[0]) {
         let [[_, top, front], [_, bottom, back]] = zones.bounds(first);
         let rows = (front..back).flat_map(|z| (top..bottom).map(move |y| [y, z]));
@@ -91,7 +94,9 @@ pub(super) fn inspect(plan: &Plan, region: &Region, evidence: &Evidence, has_fai
         let sampled_rows = rows.count();
         for [start, end] in (first..first + zones.counts[0]).map(|index| zones.bounds(index)) {
             let [count, filtered, variance, residual, energy, predicted, products] =
-                columns.each_ref().map(|column| column[start[0]..end[0]].iter().sum());
+                std::array::from_fn(|field| {
+                    (start[0]..end[0]).map(|x| columns[x / RUN][field][x % RUN]).sum()
+                });
             let sums = Sums { count, filtered, variance, residual, energy, predicted, products };
             let is_tissue = count > LEAST_FILLED * (sampled_rows * (end[0] - start[0])) as f32;
             factors.push(if is_tissue { sums.factor(plan, has_failed) } else { 1.0 });
@@ -118,43 +123,47 @@ fn sum_columns(
     region: &Region,
     evidence: &Evidence,
     rows: impl Iterator<Item = [usize; 2]>,
-    columns: &mut [Vec<f32>; 7],
+    columns: &mut Vec<[[f32; RUN]; 7]>,
 ) {
     let (width, halo, filtered_axes) = (region.extent()[0], region.halo, plan.params.filtered);
-    let [counts, levels, variances, residuals, energies, predictions, products] =
-        columns.each_mut().map(|column| {
-            column.clear();
-            column.resize(width, 0.0);
-            &mut column[..width]
-        });
+    columns.clear();
+    columns.resize(width.div_ceil(RUN), Default::default());
     let (strides, strength) = (evidence.residual.strides(), plan.strength.powi(2));
     let background = plan.noise.background * plan.scale;
+    let [filtered, residual, variance, left] =
+        [evidence.filtered, evidence.residual, evidence.variance, evidence.left].map(Block::samples);
+    let [right, below, behind] = [0, 1, 2].map(|axis| strides[axis % filtered_axes]);
     for [y, z] in rows {
         let start = evidence.residual.index([halo[0], halo[1] + y, halo[2] + z]);
-        let [voxels, filtered, residual, variance, left] = [
-            evidence.voxels,
-            evidence.filtered.samples(),
-            evidence.residual.samples(),
-            evidence.variance.samples(),
-            evidence.left.samples(),
-        ]
-        .map(|samples| &samples[start..][..width]);
-        let [right, below, behind] = [0, 1, 2]
-            .map(|axis| &evidence.residual.samples()[start + strides[axis % filtered_axes]..][..width]);
-        for x in 0..width {
-            // Air beside the tissue may have far less noise than the map gives it.
-            let counts_too = if voxels[x].is_nan() || filtered[x] <= background { 0.0 } else { 1.0 };
-            let own = counts_too * residual[x];
-            let share = plan.noise.floor.map_or(1.0, |floor| floor.variance_share(filtered[x], variance[x]));
-            // A voxel that keeps the share w of itself loses about (1 - w)² σ², and is left with about w² σ².
-            let kept = (left[x] / (strength * variance[x])).sqrt();
-            counts[x] += counts_too;
-            levels[x] += counts_too * filtered[x];
-            variances[x] += counts_too * variance[x];
-            residuals[x] += own;
-            energies[x] += own * own;
-            predictions[x] += counts_too * share * variance[x] * (1.0 - kept).powi(2);
-            products[x] += own * (right[x] + below[x] + behind[x]) * (1.0 / 3.0);
+        for (start, sums) in (start..).step_by(RUN).zip(&mut *columns) {
+            let run = |samples: &[f32], offset: usize| -> [f32; RUN] {
+                *samples[start + offset..].first_chunk().expect("a block has slack after its rows")
+            };
+            let (voxels, filtered) = (run(evidence.voxels, 0), run(filtered, 0));
+            let (variance, left) = (run(variance, 0), run(left, 0));
+            let (residual, right, below, behind) =
+                (run(residual, 0), run(residual, right), run(residual, below), run(residual, behind));
+            let mut shares = [1.0; RUN];
+            if let Some(floor) = plan.noise.floor {
+                for x in 0..RUN {
+                    shares[x] = floor.variance_share(filtered[x], variance[x]);
+                }
+            }
+            let [counts, levels, variances, residuals, energies, predictions, products] = sums;
+            for x in 0..RUN {
+                // Air beside the tissue may have far less noise than the map gives it.
+                let counts_too = if voxels[x].is_nan() | (filtered[x] <= background) { 0.0 } else { 1.0 };
+                let own = counts_too * residual[x];
+                // A voxel that keeps the share w of itself loses about (1 - w)² σ², and is left with about w² σ².
+                let kept = (left[x] / (strength * variance[x])).sqrt();
+                counts[x] += counts_too;
+                levels[x] += counts_too * filtered[x];
+                variances[x] += counts_too * variance[x];
+                residuals[x] += own;
+                energies[x] += own * own;
+                predictions[x] += counts_too * shares[x] * variance[x] * (1.0 - kept).powi(2);
+                products[x] += own * (right[x] + below[x] + behind[x]) * (1.0 / 3.0);
+            }
         }
     }
 }

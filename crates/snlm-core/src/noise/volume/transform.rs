@@ -94,7 +94,15 @@ impl BlockTransform {
         to.fill(0.0);
         for (from, to) in from.chunks_exact(stride * side).zip(to.chunks_exact_mut(stride * side)) {
             for (sums, wave) in to.chunks_exact_mut(stride).zip(self.bases[axis].chunks_exact(side)) {
-                for (values, factor) in from.chunks_exact(stride).zip(wave) {
+                // The lines are short, so a loop takes four of them where it can.
+                let (fours, rest) = wave.as_chunks();
+                for (lines, [p, q, r, s]) in from.chunks_exact(4 * stride).zip(fours) {
+                    let [a, b, c, d] = [0, 1, 2, 3].map(|line| &lines[line * stride..][..sums.len()]);
+                    for (at, sum) in sums.iter_mut().enumerate() {
+                        *sum = *sum + p * a[at] + q * b[at] + r * c[at] + s * d[at];
+                    }
+                }
+                for (values, factor) in from[4 * fours.len() * stride..].chunks_exact(stride).zip(rest) {
                     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
                 }
             }

@@ -181,9 +181,6 @@ impl GroupWiener {
         place: [usize; 3],
     ) {
         let (level, patch, corner) = (self.cpu.level, PatchLayout::<WIDTH>::of(pilot), pilot.index(place));
-        if patch.gather(observed.wanted.samples(), corner).iter().all(|value| value.is_nan()) {
-            return;
-        }
         // The corners of the patches that cover a voxel fill a patch that ends there.
         let behind = round
             .shape
@@ -192,15 +189,18 @@ impl GroupWiener {
             .zip(pilot.strides())
             .map(|(side, stride)| (side - 1) / 2 * stride)
             .sum::<usize>();
-        let is_air =
-            || patch.gather(pilot.samples(), corner).iter().all(|&voxel| voxel < observed.background);
-        let covered = patch.gather(self.weights.samples(), corner - behind).iter().sum::<f32>();
-        if covered >= round.coverage || (covered >= 1.0 && is_air()) {
+        let is_air = || {
+            let voxels = patch.gather(pilot.samples(), corner);
+            voxels.iter().fold(true, |all, &voxel| all & (voxel < observed.background))
+        };
+        let is_unwanted =
+            || patch.gather(observed.wanted.samples(), corner).iter().all(|value| value.is_nan());
+        let covered = patch.sum(self.weights.samples(), corner - behind);
+        if covered >= round.coverage || (covered >= 1.0 && is_air()) || is_unwanted() {
             return;
         }
         // Like the covariance, the noise variance is summed over the group rather than averaged.
-        let noise =
-            round.noise_factor * patch.gather(observed.variance.samples(), corner).iter().sum::<f32>();
+        let noise = round.noise_factor * patch.sum(observed.variance.samples(), corner);
 
         let real = std::array::from_fn(|axis| {
             let (Range { start, end }, here) = (&observed.real[axis], place[axis] as isize);

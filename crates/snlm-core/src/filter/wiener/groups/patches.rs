@@ -56,6 +56,16 @@ impl<const WIDTH: usize> PatchLayout<WIDTH> {
         row
     }
 
+    /// Down the columns first, which takes a vector at a time.
+    #[inline(always)]
+    pub fn sum(self, samples: &[f32], corner: usize) -> f32 {
+        let mut columns = [0.0; WIDTH];
+        for line in self.gather(samples, corner).as_chunks::<WIDTH>().0 {
+            columns.iter_mut().zip(line).for_each(|(column, value)| *column += value);
+        }
+        columns.iter().sum()
+    }
+
     /// `patch` starts at the corner.
     #[inline(always)]
     fn part<S: Simd>(self, simd: S, patch: &[f32], part: usize) -> f32x16<S> {
