@@ -44,7 +44,10 @@ pub(crate) fn write_run<S: Simd, V: SimdBase<S>>(run: &mut [V::Element], vector_
 
 #[cfg(target_arch = "x86_64")]
 mod instruction {
-    use std::arch::x86_64::{_mm_mulhrs_epi16, _mm256_mulhrs_epi16, _mm512_mulhrs_epi16};
+    use std::arch::x86_64::{
+        _mm_mulhrs_epi16, _mm256_mulhrs_epi16, _mm256_unpackhi_epi16, _mm256_unpacklo_epi16,
+        _mm512_mulhrs_epi16, _mm512_unpackhi_epi16, _mm512_unpacklo_epi16,
+    };
 
     use fearless_simd::{Avx2, Avx512, SimdInto, Sse4_2, i16x8, i16x16, i16x32, kernel};
 
@@ -64,6 +67,30 @@ mod instruction {
         #[inline(always)]
         pub fn sse(token: Sse4_2, a: i16x8<Sse4_2>, b: i16x8<Sse4_2>) -> i16x8<Sse4_2> {
             _mm_mulhrs_epi16(a.into(), b.into()).simd_into(token)
+        }
+    );
+    kernel!(
+        #[inline(always)]
+        pub fn zip_low_avx512(token: Avx512, a: i16x32<Avx512>, b: i16x32<Avx512>) -> i16x32<Avx512> {
+            _mm512_unpacklo_epi16(a.into(), b.into()).simd_into(token)
+        }
+    );
+    kernel!(
+        #[inline(always)]
+        pub fn zip_high_avx512(token: Avx512, a: i16x32<Avx512>, b: i16x32<Avx512>) -> i16x32<Avx512> {
+            _mm512_unpackhi_epi16(a.into(), b.into()).simd_into(token)
+        }
+    );
+    kernel!(
+        #[inline(always)]
+        pub fn zip_low_avx2(token: Avx2, a: i16x16<Avx2>, b: i16x16<Avx2>) -> i16x16<Avx2> {
+            _mm256_unpacklo_epi16(a.into(), b.into()).simd_into(token)
+        }
+    );
+    kernel!(
+        #[inline(always)]
+        pub fn zip_high_avx2(token: Avx2, a: i16x16<Avx2>, b: i16x16<Avx2>) -> i16x16<Avx2> {
+            _mm256_unpackhi_epi16(a.into(), b.into()).simd_into(token)
         }
     );
 }
@@ -125,6 +152,36 @@ pub(crate) fn mul_q15<S: Simd, V: SimdBase<S, Element = i16>>(mut a: V, b: V) ->
     a
 }
 
+/// Interleaves the first halves, and the second halves, of each group of 8 lanes.
+#[inline(always)]
+fn zip_within_groups<S: Simd>(a: S::i16s, b: S::i16s) -> (S::i16s, S::i16s) {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use instruction::{zip_high_avx2, zip_high_avx512, zip_low_avx2, zip_low_avx512};
+        let level = a.token().level();
+        if let (Some(token), 32) = (level.as_avx512(), S::i16s::LEN) {
+            return (by_registers(token, zip_low_avx512, a, b), by_registers(token, zip_high_avx512, a, b));
+        }
+        if let (Some(token), 16) = (level.as_avx2(), S::i16s::LEN) {
+            return (by_registers(token, zip_low_avx2, a, b), by_registers(token, zip_high_avx2, a, b));
+        }
+    }
+    assert_eq!(S::i16s::LEN, 8, "other instruction sets have one group to a vector");
+    a.interleave(b)
+}
+
+/// Transposes each square of 8×8 lanes.
+#[inline(always)]
+pub(crate) fn transposed<S: Simd>(mut rows: [S::i16s; 8]) -> [S::i16s; 8] {
+    for _ in 0..3 {
+        let before = rows;
+        for row in 0..4 {
+            (rows[2 * row], rows[2 * row + 1]) = zip_within_groups::<S>(before[row], before[row + 4]);
+        }
+    }
+    rows
+}
+
 /// `from + share * (to - from)`, with `share` in Q15. Equal ends give that value exactly.
 #[inline(always)]
 pub(crate) fn blend<S: Simd, V: SimdBase<S, Element = i16>>(from: V, to: V, share: V) -> V {
@@ -132,6 +189,7 @@ pub(crate) fn blend<S: Simd, V: SimdBase<S, Element = i16>>(from: V, to: V, shar
 }
 
 /// A fraction from -1 to 1 in Q15.
+#[inline(always)]
 pub(crate) fn q15(fraction: f32) -> i16 {
     (fraction * 32768.0).round() as i16
 }

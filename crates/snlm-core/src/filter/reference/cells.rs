@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::dsp::dct::SIDE;
 use crate::filter::patchlift::Falloff;
-use crate::filter::wiener::{FADE, Grids};
+use crate::filter::wiener::{FADE, Grids, strength_at};
 
 /// A value for every sample or cell, also outside the picture.
 pub(crate) type Image<'a> = &'a dyn Fn(isize, isize) -> f64;
@@ -114,8 +114,12 @@ pub(crate) fn wiener(noisy: Image, pilot: Image, variance: f64, grids: Grids, x:
             let coefficient = |image: Image| {
                 block().map(|(a, b)| wave(u, a) * wave(v, b) * image(left + a, top + b)).sum::<f64>()
             };
-            let power = coefficient(pilot).powi(2);
-            let gain = if (u, v) == (0, 0) { 1.0 } else { power / (power + variance) };
+            let noise = variance * f64::from(strength_at(u as usize, v as usize));
+            let divisor = 1.0 + coefficient(pilot).powi(2) / noise;
+            // The quotient is exact at powers of two, and linear between them.
+            let power_below = divisor.log2().floor().exp2();
+            let loss = (1.5 - 0.5 * divisor / power_below) / power_below;
+            let gain = if (u, v) == (0, 0) { 1.0 } else { 1.0 - loss };
             gain * coefficient(noisy) * wave(u, x - left) * wave(v, y - top)
         };
         block().map(shrunk).sum()

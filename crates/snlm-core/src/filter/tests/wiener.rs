@@ -1,8 +1,9 @@
 //! The Wiener stage on 8×8 blocks.
 
-use super::strips::{SIGMA, SIZES, VARIANCE, assert_close, blank, cells, image, noisy};
+use super::strips::{SIGMA, SIZES, assert_close, blank, cells, image, noisy};
 use crate::dsp::cpu::Cpu;
-use crate::dsp::plane::Plane;
+use crate::dsp::phantom::Random;
+use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
 use crate::filter::reference::cells;
 use crate::filter::wiener::{BlockWiener, blocks};
 use crate::noise::video::{BlockSpectrum, Spectrum};
@@ -10,15 +11,16 @@ use crate::noise::video::{BlockSpectrum, Spectrum};
 #[test]
 fn the_wiener_stage_matches_the_reference() {
     let grids = &[(7, 0), (2, 7), (0, 3)];
-    for size in SIZES {
-        let (input, pilot, variance) =
-            (noisy(size, 125.0, SIGMA, 1), noisy(size, 125.0, 2.0, 2), cells(size, |_, _| VARIANCE));
+    for (size, sigma) in SIZES.into_iter().flat_map(|size| [1.0, SIGMA, 40.0].map(|sigma| (size, sigma))) {
+        let (input, pilot) = (noisy(size, 125.0, sigma, 1), noisy(size, 125.0, sigma / 6.0, 2));
+        let of_cell = (sigma * UNITS_PER_LEVEL).powi(2);
+        let variance = cells(size, |_, _| of_cell);
         let expected: Vec<f64> = (0..size.0 * size.1)
             .map(|at| {
                 cells::wiener(
                     &image(&input),
                     &image(&pilot),
-                    VARIANCE.into(),
+                    of_cell.into(),
                     grids,
                     (at % size.0) as isize,
                     (at / size.0) as isize,
@@ -43,8 +45,39 @@ fn the_wiener_stage_matches_the_reference() {
             }
             .run(&mut output, Some(&mut BlockWiener::divergence_plane(size)));
             let mixed = |x, y| 0.75 * expected[y as usize * size.0 + x as usize] + 0.25 * image(&pilot)(x, y);
-            assert_close(&output, &mixed, 0.6, cpu.name);
+            // Samples are rounded to a quarter of a level at worst.
+            assert_close(&output, &mixed, 14.0, cpu.name);
         }
+    }
+}
+
+#[test]
+fn a_block_that_overflows_the_transform_changes_by_no_more_than_its_noise() {
+    // In noise this light no bits are dropped, and black beside white is far out of range.
+    let (size, sigma) = ((300, 160), 4.0);
+    let (mut input, mut pilot) = (Plane::new(size.0, size.1, 32), Plane::new(size.0, size.1, 32));
+    for (plane, sigma) in [(&mut input, sigma), (&mut pilot, 0.0)] {
+        plane.fill(|y, row| {
+            let mut random = Random(y as u64);
+            for (x, sample) in row.iter_mut().enumerate() {
+                let is_white = (x / (1 + y / 16) + y / (1 + x / 30)) % 2 == 0;
+                *sample = (f64::from(is_white) * 16320.0 + sigma * random.normal()) as i16;
+            }
+        });
+    }
+    for cpu in Cpu::available() {
+        let params = blocks::WienerParams {
+            grids: &[(1, 3), (4, 6)],
+            strength: 1.5,
+            camera_strength: 0.0,
+            pilot_share: 0.0,
+        };
+        let (variance, spectrum) =
+            (&cells(size, |_, _| (sigma * sigma) as f32), BlockSpectrum::new(&Spectrum::white(1.0), 0));
+        let mut output = Plane::new(size.0, size.1, 32);
+        BlockWiener { cpu, params, noisy: &input, pilot: &pilot, variance, spectrum, keeps_mean: true }
+            .run(&mut output, None);
+        assert_close(&output, &image(&pilot), 5.0 * sigma, cpu.name);
     }
 }
 
@@ -79,7 +112,7 @@ fn the_wiener_stage_gives_each_blocks_divergence() {
         for (x, y) in (0..size.1 / 8).flat_map(|y| (0..size.0 / 8).map(move |x| (x, y))) {
             let due = if is_busy(8 * x, 8 * y) { 1.0 } else { 0.4 * f32::from(keeps_mean) / 64.0 };
             assert!(
-                (found.row(y)[x] - due).abs() < 0.04 * due + 1e-6,
+                (found.row(y)[x] - due).abs() < 0.04 * due + 0.002,
                 "{}: {} at {x}, {y}",
                 cpu.name,
                 found.row(y)[x]

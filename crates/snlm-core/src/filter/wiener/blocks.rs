@@ -1,31 +1,42 @@
 //! For video: a Wiener filter on the DCT of 8×8 blocks, averaged over several shifted grids.
 //!
-//! Each lane holds one block. Rows are kept split into phases (all samples at `x mod 8 == 0`, then
-//! all at 1, and so on), so both directions of the transform are plain lane-wise arithmetic and a
-//! shifted grid is only another choice of phases.
-
-use std::cell::RefCell;
+//! The transforms are in 16 bits, with a block in each group of 8 lanes. Only what is removed goes back
+//! through the inverse. That is about as large as the noise, so the samples are scaled to suit the noise.
 
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::dct::{self, SIDE};
-use crate::dsp::lanes::{ROUNDER, load, store};
-use crate::dsp::plane::{Buffer, Plane, Tile, View, even_tile_height};
+use crate::dsp::lanes::{
+    MAX_I16_LANES, blend, load, load_f32, mul_q15, q15, splat, store, transposed, vector_starts,
+};
+use crate::dsp::plane::{Plane, Tile, View, even_tile_height};
 use crate::dsp::threads::Tasks;
-use crate::filter::cells::{STRIP, prefetch_row};
+use crate::filter::cells::{STRIP, prefetch_row, vectors_across};
 use crate::noise::video::BlockSpectrum;
 
-const MARGIN: usize = 8;
-/// A strip's row, with room for the lane that a shifted grid reads past its end.
-const LINE: usize = STRIP + 16;
+/// A strip starts a block to the left of its tile, and a shifted grid ends up to a block beyond it.
+const LINE: usize = STRIP + MAX_I16_LANES;
+const TILE_HEIGHT: usize = 144;
+/// Cells along each side of a block.
+const BLOCK_CELLS: usize = SIDE / 2;
 
-type Line = [f32; LINE];
-type Square = [[f32; SIDE]; SIDE];
+/// Samples lose as many bits as leave the noise a deviation of this many steps.
+const NOISE_STEPS: f32 = 6.0;
+/// Without these bits, any block fits the transform. With fewer lost, one that overflows has a contrast of
+/// hundreds of deviations, and keeps its noise.
+const MOST_DROPPED_BITS: u32 = 4;
 
 /// Blocks count less towards their edges, which would otherwise show as a faint grid.
-pub(crate) const FADE: [f32; SIDE] = [0.3, 0.75, 1.0, 1.0, 1.0, 1.0, 0.75, 0.3];
+pub(crate) const FADE: [f32; SIDE] = [0.5, 0.85, 1.0, 1.0, 1.0, 1.0, 0.85, 0.5];
+
+/// A factor on the noise's variance at a frequency. Pictures have most at low frequencies and on the axes,
+/// so there the pilot's power is less often noise.
+pub(crate) fn strength_at(across: usize, down: usize) -> f32 {
+    let radius = ((across * across + down * down) as f32).sqrt();
+    (0.72 + 0.1 * radius) * if across * down == 0 { 0.75 } else { 1.0 }
+}
 
 /// A gain g depends on the pilot, and so on the noisy coefficient. That adds this times g (1 - g) to its derivative.
 const THROUGH_PILOT: f32 = 1.5;
@@ -60,19 +71,43 @@ pub(crate) struct BlockWiener<'a> {
     pub keeps_mean: bool,
 }
 
-thread_local!(static SCRATCH: RefCell<Buffer<f32>> = RefCell::default());
+type Square<T> = [[T; SIDE]; SIDE];
 
-/// The stage's constants, for each coefficient of the unnormalised transform.
-struct Coefficients {
+/// A square's rows, each repeated for all the blocks of a vector.
+#[repr(align(64))]
+struct Tiled([[i16; MAX_I16_LANES]; SIDE]);
+
+impl Tiled {
+    fn of_fractions(fraction: impl Fn(usize, usize) -> f32) -> Self {
+        Self(std::array::from_fn(|row| std::array::from_fn(|lane| q15(fraction(row, lane % SIDE)))))
+    }
+
+    #[inline(always)]
+    fn times<S: Simd>(&self, row: usize, lanes: S::i16s) -> S::i16s {
+        mul_q15(lanes, load(lanes.token(), &self.0[row], 0))
+    }
+}
+
+/// The stage's constants. Coefficients are those of the unnormalised transform, by horizontal frequency.
+struct Constants {
     /// Each grid's offset, and its share of each sample of a block.
-    grids: Vec<((usize, usize), Square)>,
-    /// Its noise, for each unit of a block's summed cell variances.
-    noise: Square,
-    /// What the inverse transform needs it multiplied by.
-    output: Square,
-    /// Its share of the noise's variance.
-    noise_share: Square,
-    keeps_mean: bool,
+    grids: Vec<((usize, usize), Square<f32>)>,
+    /// For even and for odd lanes: one over a coefficient's deviation, in a block whose cells' variances add up to one.
+    to_deviations: [[[f32; MAX_I16_LANES / 2]; 2]; SIDE],
+    /// What the inverse transform needs a coefficient multiplied by, to give [`MOST_DROPPED_BITS`] more.
+    to_inverse: Tiled,
+    /// A coefficient's share of the noise's variance, unless it is kept whole, and the total with those that are.
+    noise_shares: (Tiled, f32),
+}
+
+/// A row of a strip.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Line {
+    /// These two have lost bits: the pilot, and the noisy samples less that.
+    pilot: [i16; LINE],
+    excess: [i16; LINE],
+    result: [i16; LINE],
 }
 
 impl BlockWiener<'_> {
@@ -86,111 +121,141 @@ impl BlockWiener<'_> {
 
     /// `divergence` gets, for each block, the covariance of the result with the noise over the noise's variance.
     pub fn run(&self, output: &mut Plane<i16>, divergence: Option<&mut Plane<f32>>) {
-        let WienerParams { grids, strength, camera_strength, pilot_share } = self.params;
-        let square = |u, v| (dct::scale(u) * dct::scale(v)).powi(2);
-        let per_cell = (strength + camera_strength * self.spectrum.of_camera()) / (SIDE * SIDE / 4) as f32;
-        let mut noise_share = self.spectrum.scaled(1.0 / ((SIDE * SIDE) as f32 * self.spectrum.variance())).0;
-        noise_share[0][0] *= if self.keeps_mean { LEFT_IN_MEAN } else { 1.0 };
-        let coefficients = Coefficients {
-            grids: grids.iter().map(|&grid| (grid, shares(grid, grids))).collect(),
-
-            noise: std::array::from_fn(|u| {
-                std::array::from_fn(|v| per_cell * self.spectrum.0[u][v] * square(u, v))
-            }),
-            output: std::array::from_fn(|u| std::array::from_fn(|v| (1.0 - pilot_share) / square(u, v))),
-            noise_share,
-            keeps_mean: self.keeps_mean,
-        };
-        let height = even_tile_height(output.height, 144);
-        let width = STRIP - 2 * MARGIN;
+        let (constants, width) = (self.constants(), STRIP - SIDE);
+        let height = even_tile_height(output.height, TILE_HEIGHT);
         let mut blocks = divergence.into_iter().flat_map(|plane| plane.tiles(width / SIDE, height / SIDE));
         let places = output.tiles(width, height).into_iter().map(|tile| (tile, blocks.next()));
         places.run_tasks(|(mut tile, mut blocks)| {
-            SCRATCH.with_borrow_mut(|scratch| {
-                let lines = scratch.take((6 * SIDE + 2) * LINE).as_chunks_mut().0;
-                dispatch!(self.cpu.level, simd => self.tile(simd, &coefficients, lines, &mut tile, blocks.as_mut()));
-            });
+            dispatch!(self.cpu.level, simd => self.tile(simd, &constants, &mut tile, blocks.as_mut()));
         });
     }
 
-    /// Walks down the tile a band of 8 rows at a time, with two bands of each plane at hand.
+    fn constants(&self) -> Constants {
+        let WienerParams { grids, strength, camera_strength, .. } = self.params;
+        let scales: [f32; SIDE] = std::array::from_fn(dct::scale);
+        let per_cell = (strength + camera_strength * self.spectrum.of_camera()) / BLOCK_CELLS.pow(2) as f32;
+        let to_deviations = |u: usize, v: usize| {
+            1.0 / ((per_cell * self.spectrum.0[u][v] * strength_at(u, v)).sqrt() * scales[u] * scales[v])
+                .max(1e-6)
+        };
+        let filtered = |u: usize, v: usize| f32::from(!self.keeps_mean || u + v > 0);
+        let shares = self.spectrum.scaled(1.0 / ((SIDE * SIDE) as f32 * self.spectrum.variance())).0;
+        Constants {
+            grids: grids.iter().map(|&grid| (grid, self::shares(grid, grids))).collect(),
+            // An odd lane is read where it lies, in the upper half of 32 bits, and an even one is moved there.
+            to_deviations: std::array::from_fn(|u| {
+                [0, 1].map(|odd| {
+                    std::array::from_fn(|pair| to_deviations(u, (2 * pair + odd) % SIDE) / 65536.0)
+                })
+            }),
+            to_inverse: Tiled::of_fractions(|u, v| {
+                filtered(u, v) * (1 << MOST_DROPPED_BITS) as f32 / (scales[u] * scales[v]).powi(2)
+            }),
+            noise_shares: (
+                Tiled::of_fractions(|u, v| filtered(u, v) * shares[u][v]),
+                1.0 - (1.0 - filtered(0, 0)) * (1.0 - LEFT_IN_MEAN) * shares[0][0],
+            ),
+        }
+    }
+
+    /// Walks down the tile a band of 8 rows at a time, with two bands at hand.
     #[inline(always)]
     fn tile<S: Simd>(
         &self,
         simd: S,
-        coefficients: &Coefficients,
-        lines: &mut [Line],
+        constants: &Constants,
         tile: &mut Tile<i16>,
         mut blocks: Option<&mut Tile<f32>>,
     ) {
-        let (x, y) = (tile.rect.x as isize - MARGIN as isize, tile.rect.y as isize - SIDE as isize);
-        let (noisy_rows, pilot_rows) = (self.noisy.view().at(x, y), self.pilot.view().at(x, y));
-        let cells = self.variance.view().at(x / 2, y / 2);
-        let (noisy, lines) = lines.split_at_mut(2 * SIDE);
-        let (pilot, lines) = lines.split_at_mut(2 * SIDE);
-        let (total, variance) = lines.split_at_mut(2 * SIDE);
-        let vectors = (tile.rect.width + 2 * MARGIN).div_ceil(SIDE * S::f32s::LEN);
-        let (mut finished, mut divergences) = ([0; STRIP], [0.0; STRIP / SIDE]);
+        let (x, y) = (tile.rect.x as isize - SIDE as isize, tile.rect.y as isize - SIDE as isize);
+        let inputs = [self.noisy, self.pilot].map(|plane| plane.view().at(x, y));
+        let (width, bands) = (tile.rect.width + SIDE, tile.rect.height.div_ceil(SIDE) + 2);
+        let mut variances = [[0.0; LINE / SIDE]; TILE_HEIGHT / SIDE + 2];
+        for (band, sums) in variances[..bands].iter_mut().enumerate() {
+            sum_blocks(simd, self.variance.view().at(x / 2, y / 2 + (band * BLOCK_CELLS) as isize), sums);
+        }
+        let dropped = self.dropped_bits(&variances[1..bands - 1], tile.rect.width.div_ceil(SIDE));
+        let to_samples = (1.0 - self.params.pilot_share) / (1 << (MOST_DROPPED_BITS - dropped)) as f32;
+        let grids: Vec<_> = (constants.grids.iter())
+            .map(|(offset, shares)| (*offset, Tiled::of_fractions(|y, x| to_samples * shares[y][x])))
+            .collect();
+        let mut lines = [Line { pilot: [0; LINE], excess: [0; LINE], result: [0; LINE] }; 2 * SIDE];
+        let mut taken = [0; STRIP];
 
-        for band in 0..tile.rect.height.div_ceil(SIDE) + 2 {
+        for band in 0..bands {
             for row in band * SIDE..(band + 1) * SIDE {
-                split_phases::<S>(
-                    simd,
-                    noisy_rows.at(0, row as isize),
-                    vectors,
-                    &mut noisy[row % (2 * SIDE)],
-                );
-                split_phases::<S>(
-                    simd,
-                    pilot_rows.at(0, row as isize),
-                    vectors,
-                    &mut pilot[row % (2 * SIDE)],
-                );
-                for (total, pilot) in total[row % (2 * SIDE)].iter_mut().zip(&pilot[row % (2 * SIDE)]) {
-                    *total = pilot * self.params.pilot_share;
-                }
-                prefetch_row(noisy_rows.ahead(), row as isize + 8);
-                prefetch_row(pilot_rows.ahead(), row as isize + 8);
-                prefetch_row(cells.ahead(), row as isize / 2 + 4);
+                let samples =
+                    inputs.map(|view| view.row(row as isize, LINE).first_chunk().expect("it is that long"));
+                self.take_in(simd, samples, (width + SIDE, dropped), &mut lines[row % (2 * SIDE)]);
+                inputs.iter().for_each(|view| prefetch_row(view.ahead(), (row + SIDE) as isize));
                 prefetch_row(tile.ahead(), row as isize);
             }
-            sum_blocks(
-                cells.at(0, (band * SIDE / 2) as isize),
-                vectors * S::f32s::LEN,
-                &mut variance[band % 2],
-            );
             let Some(above) = band.checked_sub(1) else { continue };
 
-            for (grid, &((across, down), ref shares)) in coefficients.grids.iter().enumerate() {
-                let (right, lower) = (across as f32 / SIDE as f32, down as f32 / SIDE as f32);
-                for vector in 0..vectors {
-                    let lane = vector * S::f32s::LEN;
-                    let upper = between(simd, &variance[above % 2], lane, right);
-                    let variance =
-                        (between(simd, &variance[band % 2], lane, right) - upper).mul_add(lower, upper);
-                    let row = BlockRow { top: above * SIDE + down, left: across, lane, shares };
-                    // One grid tells the divergence well enough.
-                    if grid == 0 && blocks.is_some() {
-                        let divergence =
-                            row.shrink::<S, true>(simd, coefficients, variance, (noisy, pilot), total);
-                        store(divergence, &mut divergences, lane);
-                    } else {
-                        row.shrink::<S, false>(simd, coefficients, variance, (noisy, pilot), total);
+            for (grid, (offset, shares)) in grids.iter().enumerate() {
+                let row = BlockRow {
+                    constants,
+                    shares,
+                    corner: (offset.0 % SIDE, above * SIDE + offset.1),
+                    width,
+                    of_blocks: reciprocal_deviations([&variances[above], &variances[band]], *offset, dropped),
+                };
+                // One grid tells the divergence well enough.
+                match blocks.as_mut().filter(|_| grid == 0).zip(above.checked_sub(1)) {
+                    Some((blocks, y)) => {
+                        row.shrink(simd, &mut lines, Some(&mut taken));
+                        for (divergence, taken) in
+                            blocks.rows[y].iter_mut().zip(&taken.as_chunks::<SIDE>().0[1..])
+                        {
+                            let taken: i32 = taken.iter().map(|&share| i32::from(share)).sum();
+                            *divergence = (constants.noise_shares.1 - taken as f32 / 32768.0).max(0.0);
+                        }
                     }
+                    None => row.shrink(simd, &mut lines, None),
                 }
             }
-            if let Some((blocks, row)) = blocks.as_mut().zip(above.checked_sub(1)) {
-                blocks.rows[row].copy_from_slice(&divergences[MARGIN / SIDE..][..blocks.rect.width]);
-            }
             for row in (above * SIDE).max(SIDE)..(band * SIDE).min(SIDE + tile.rect.height) {
-                join_phases::<S>(simd, &total[row % (2 * SIDE)], vectors, &mut finished);
-                tile.rows[row - SIDE].copy_from_slice(&finished[MARGIN..][..tile.rect.width]);
+                tile.rows[row - SIDE]
+                    .copy_from_slice(&lines[row % (2 * SIDE)].result[SIDE..][..tile.rect.width]);
             }
+        }
+    }
+
+    /// From the summed variances of a tile's blocks, which are so many `columns` after the first.
+    #[inline(always)]
+    fn dropped_bits(&self, variances: &[[f32; LINE / SIDE]], columns: usize) -> u32 {
+        let total: f32 = variances.iter().map(|row| row[1..=columns].iter().sum::<f32>()).sum();
+        let mean = total / (variances.len() * columns * BLOCK_CELLS.pow(2)) as f32;
+        let steps = (mean * self.spectrum.variance()).sqrt() / NOISE_STEPS;
+        (steps as u32).clamp(1, 1 << MOST_DROPPED_BITS).ilog2()
+    }
+
+    /// Fills a line from a row of noisy samples and of the pilot. Its result is as if nothing were removed.
+    #[inline(always)]
+    fn take_in<S: Simd>(
+        &self,
+        simd: S,
+        [noisy, pilot]: [&[i16; LINE]; 2],
+        (width, dropped): (usize, u32),
+        line: &mut Line,
+    ) {
+        let (half, pilot_share) = ((1 << dropped) / 2, S::i16s::splat(simd, q15(self.params.pilot_share)));
+        for x in
+            (0..width.div_ceil(S::i16s::LEN).min(LINE / S::i16s::LEN)).map(|vector| vector * S::i16s::LEN)
+        {
+            let (noisy, pilot): (S::i16s, S::i16s) = (load(simd, noisy, x), load(simd, pilot, x));
+            let (rough_noisy, rough_pilot) = ((noisy + half) >> dropped, (pilot + half) >> dropped);
+            store(rough_pilot, &mut line.pilot, x);
+            store(rough_noisy - rough_pilot, &mut line.excess, x);
+            // The rounding is filtered with the noise. Where the pilot shows none, samples stay exact.
+            let leeway = (noisy - pilot).abs();
+            let rounded = (rough_noisy << dropped).max(noisy - leeway).min(noisy + leeway);
+            store(blend(rounded, pilot, pilot_share), &mut line.result, x);
         }
     }
 }
 
-fn shares(own: (usize, usize), grids: Grids) -> Square {
+fn shares(own: (usize, usize), grids: Grids) -> Square<f32> {
     let fade = |(across, down): (usize, usize), x: usize, y: usize| {
         FADE[(SIDE + x + own.0 - across) % SIDE] * FADE[(SIDE + y + own.1 - down) % SIDE]
     };
@@ -199,147 +264,123 @@ fn shares(own: (usize, usize), grids: Grids) -> Square {
     })
 }
 
-/// A vector's worth of blocks that lie side by side.
+/// Sums the cells of each block of the unshifted grid.
+#[inline(always)]
+fn sum_blocks<S: Simd>(simd: S, cells: View<f32>, sums: &mut [f32; LINE / SIDE]) {
+    let mut columns = [0.0; LINE / 2];
+    for row in 0..BLOCK_CELLS {
+        let cells = cells.row(row as isize, LINE / 2);
+        for at in vector_starts::<S>(LINE / 2) {
+            store(load_f32(simd, &columns, at) + load_f32(simd, cells, at), &mut columns, at);
+        }
+    }
+    sums.iter_mut().zip(columns.as_chunks().0).for_each(|(sum, [a, b, c, d])| *sum = (a + b) + (c + d));
+}
+
+/// One over the root of the summed variances, for a grid's blocks, which lie between two rows of the unshifted
+/// ones. Each fills its block's lanes.
+#[inline(always)]
+fn reciprocal_deviations(
+    [upper, lower]: [&[f32; LINE / SIDE]; 2],
+    (across, down): (usize, usize),
+    dropped: u32,
+) -> [[f32; BLOCK_CELLS]; STRIP / SIDE] {
+    let between = |from: f32, to: f32, steps: usize| from + (to - from) * (steps as f32 / SIDE as f32);
+    let (mut sums, scale) = ([0.0; STRIP / SIDE], 1.0 / (1 << (2 * dropped)) as f32);
+    for (block, sum) in sums.iter_mut().enumerate() {
+        let [upper, lower] = [
+            between(upper[block], upper[block + 1], across),
+            between(lower[block], lower[block + 1], across),
+        ];
+        *sum = 1.0 / (scale * between(upper, lower, down)).max(1e-6).sqrt();
+    }
+    let mut lanes = [[0.0; BLOCK_CELLS]; STRIP / SIDE];
+    lanes.iter_mut().zip(sums).for_each(|(lanes, sum)| *lanes = [sum; BLOCK_CELLS]);
+    lanes
+}
+
+/// The blocks of one grid that lie side by side in a strip.
 struct BlockRow<'a> {
-    shares: &'a Square,
-    top: usize,
-    left: usize,
-    lane: usize,
+    constants: &'a Constants,
+    /// What is removed from each sample of a block counts this much in the result.
+    shares: &'a Tiled,
+    corner: (usize, usize),
+    width: usize,
+    /// From [`reciprocal_deviations`].
+    of_blocks: [[f32; BLOCK_CELLS]; STRIP / SIDE],
+}
+
+#[inline(always)]
+fn times<S: Simd>(lanes: S::i16s, fraction: f32) -> S::i16s {
+    mul_q15(lanes, S::i16s::splat(lanes.token(), q15(fraction)))
+}
+
+/// From rows of samples to coefficients by horizontal frequency.
+#[inline(always)]
+fn transform<S: Simd>(rows: [S::i16s; SIDE]) -> [S::i16s; SIDE] {
+    dct::forward(transposed::<S>(dct::forward(rows, times::<S>)), times::<S>)
 }
 
 impl BlockRow<'_> {
+    /// Takes what the blocks lose from the lines' results. The lanes of a block in `taken` get figures in Q15
+    /// that add up to what its divergence loses.
     #[inline(always)]
-    fn at(&self, column: usize) -> usize {
-        let x = self.left + column;
-        (x % SIDE * (STRIP / SIDE) + x / SIDE + self.lane).min(STRIP)
-    }
-
-    /// The blocks' rows, transformed and listed by horizontal frequency.
-    #[inline(always)]
-    fn across<S: Simd>(&self, simd: S, lines: &[Line], columns: &mut [[S::f32s; SIDE]; SIDE]) {
-        for row in 0..SIDE {
-            let line = &lines[(self.top + row) % (2 * SIDE)];
-            let mut samples = [S::f32s::splat(simd, 0.0); SIDE];
-            for (column, sample) in samples.iter_mut().enumerate() {
-                *sample = load(simd, line, self.at(column));
+    fn shrink<S: Simd>(&self, simd: S, lines: &mut [Line; 2 * SIDE], mut taken: Option<&mut [i16; STRIP]>) {
+        let (Constants { to_inverse, noise_shares, .. }, (left, top)) = (self.constants, self.corner);
+        let zero = S::i16s::splat(simd, 0);
+        for x in (0..vectors_across::<S>(self.width)).map(|vector| vector * S::i16s::LEN) {
+            let [mut pilot, mut excess, mut losses] = [[zero; SIDE]; 3];
+            for (y, pilot) in pilot.iter_mut().enumerate() {
+                *pilot = load(simd, &lines[(top + y) % (2 * SIDE)].pilot, left + x);
             }
-            dct::forward::<S>(&mut samples);
-            for (column, sample) in columns.iter_mut().zip(samples) {
-                column[row] = sample;
+            let (pilot, of_blocks) =
+                (transform::<S>(pilot), load_f32(simd, self.of_blocks.as_flattened(), x / 2));
+            for u in 0..SIDE {
+                losses[u] = self.loss(simd, u, pilot[u], of_blocks);
             }
-        }
-    }
-
-    /// Returns the blocks' divergence, if it is `WANTED`.
-    #[inline(always)]
-    fn shrink<S: Simd, const WANTED: bool>(
-        &self,
-        simd: S,
-        coefficients: &Coefficients,
-        variance: S::f32s,
-        (noisy, pilot): (&[Line], &[Line]),
-        total: &mut [Line],
-    ) -> S::f32s {
-        let (variance, mut divergence) = (variance.max(1e-3), S::f32s::splat(simd, 0.0));
-        let [mut spectrum, mut guide] = [[[variance; SIDE]; SIDE]; 2];
-        self.across(simd, noisy, &mut spectrum);
-        self.across(simd, pilot, &mut guide);
-        for u in 0..SIDE {
-            let (mut column, mut guide) = (spectrum[u], guide[u]);
-            dct::forward::<S>(&mut column);
-            dct::forward::<S>(&mut guide);
-            if u == 0 && coefficients.keeps_mean {
-                guide[0] = S::f32s::splat(simd, 1e15);
-            }
-            for v in 0..SIDE {
-                let power = guide[v] * guide[v];
-                let gain = power / variance.mul_add(coefficients.noise[u][v], power);
-                column[v] *= gain * coefficients.output[u][v];
-                if WANTED {
-                    let derivative = gain * gain.mul_add(-THROUGH_PILOT, 1.0 + THROUGH_PILOT);
-                    divergence = derivative.mul_add(coefficients.noise_share[u][v], divergence);
+            if let Some(taken) = &mut taken {
+                // With a loss of h, the derivative is 1 - h (1 - THROUGH_PILOT + THROUGH_PILOT h).
+                let (mut linear, mut square) = (zero, zero);
+                for (u, &loss) in losses.iter().enumerate() {
+                    let weighted = noise_shares.0.times::<S>(u, loss);
+                    (linear, square) = (linear + weighted, square + mul_q15(weighted, loss));
                 }
+                store(square + times::<S>(square - linear, THROUGH_PILOT - 1.0), *taken, x);
             }
-            dct::inverse::<S>(&mut column);
-            spectrum[u] = column;
+            for (y, excess) in excess.iter_mut().enumerate() {
+                *excess = load(simd, &lines[(top + y) % (2 * SIDE)].excess, left + x);
+            }
+            let mut removed = transform::<S>(excess);
+            for u in 0..SIDE {
+                removed[u] = mul_q15(pilot[u] + removed[u], to_inverse.times::<S>(u, losses[u]));
+            }
+            let removed = dct::inverse(transposed::<S>(dct::inverse(removed, times::<S>)), times::<S>);
+            for (y, removed) in removed.into_iter().enumerate() {
+                let result = &mut lines[(top + y) % (2 * SIDE)].result;
+                store(
+                    load::<S, S::i16s>(simd, result, left + x) - self.shares.times::<S>(y, removed),
+                    result,
+                    left + x,
+                );
+            }
         }
-        for row in 0..SIDE {
-            let mut samples = [variance; SIDE];
-            for (sample, column) in samples.iter_mut().zip(&spectrum) {
-                *sample = column[row];
-            }
-            dct::inverse::<S>(&mut samples);
-            let line = &mut total[(self.top + row) % (2 * SIDE)];
-            for (column, sample) in samples.into_iter().enumerate() {
-                let so_far: S::f32s = load(simd, line, self.at(column));
-                store(sample.mul_add(self.shares[row][column], so_far), line, self.at(column));
-            }
-        }
-        divergence
     }
-}
 
-#[inline(always)]
-fn between<S: Simd>(simd: S, line: &Line, lane: usize, share: f32) -> S::f32s {
-    let here: S::f32s = load(simd, line, lane);
-    (load::<S, S::f32s>(simd, line, lane + 1) - here).mul_add(share, here)
-}
-
-/// Sums the cells of each block of the unshifted grid.
-#[inline(always)]
-fn sum_blocks(cells: View<f32>, blocks: usize, sums: &mut Line) {
-    sums.fill(0.0);
-    for row in 0..SIDE / 2 {
-        for (sum, cells) in
-            sums.iter_mut().zip(cells.row(row as isize, blocks * SIDE / 2).chunks_exact(SIDE / 2))
+    /// One less the gain, in Q15: `1 / (1 + size²)` for a coefficient of the pilot that is `size` deviations
+    /// large. Subtracting a float's bits divides for far less, and is linear between powers of two.
+    #[inline(always)]
+    fn loss<S: Simd>(&self, simd: S, u: usize, pilot: S::i16s, of_blocks: S::f32s) -> S::i16s {
+        const UPPER: i32 = -65536;
+        let pairs: S::i32s = pilot.bitcast();
+        let mut losses = [pairs << 16, pairs & UPPER];
+        for ((lanes, to_deviations), one) in
+            losses.iter_mut().zip(&self.constants.to_deviations[u]).zip([1.0, 65536.0])
         {
-            *sum += cells.iter().sum::<f32>();
+            let size = lanes.to_float::<S::f32s>() * (load_f32(simd, to_deviations, 0) * of_blocks);
+            let quotient = splat(simd, one * f32::from(i16::MAX)).to_bits() + 1f32.to_bits()
+                - size.mul_add(size, 1.0).to_bits();
+            *lanes = S::f32s::from_bits(quotient).to_int();
         }
-    }
-}
-
-/// Sorts four vectors of sample pairs by the pairs' place in their block, or back.
-#[inline(always)]
-fn sort_pairs<S: Simd>([a, b, c, d]: [S::i32s; 4], back: bool) -> [S::i32s; 4] {
-    if back {
-        let ((a, c), (b, d)) = (a.interleave(c), b.interleave(d));
-        let ((a, b), (c, d)) = (a.interleave(b), c.interleave(d));
-        [a, b, c, d]
-    } else {
-        let ((a, b), (c, d)) = (a.deinterleave(b), c.deinterleave(d));
-        let ((a, c), (b, d)) = (a.deinterleave(c), b.deinterleave(d));
-        [a, b, c, d]
-    }
-}
-
-#[inline(always)]
-fn split_phases<S: Simd>(simd: S, row: View<i16>, vectors: usize, line: &mut Line) {
-    for vector in 0..vectors {
-        let lane = vector * S::f32s::LEN;
-        let mut pairs = [S::i32s::splat(simd, 0); 4];
-        for (part, pairs) in pairs.iter_mut().enumerate() {
-            *pairs =
-                load::<S, S::i16s>(simd, row.data, row.origin + lane * SIDE + part * S::i16s::LEN).bitcast();
-        }
-        for (place, pairs) in sort_pairs::<S>(pairs, false).into_iter().enumerate() {
-            store(((pairs << 16) >> 16).to_float::<S::f32s>(), line, 2 * place * (STRIP / SIDE) + lane);
-            store((pairs >> 16).to_float::<S::f32s>(), line, (2 * place + 1) * (STRIP / SIDE) + lane);
-        }
-    }
-}
-
-#[inline(always)]
-fn join_phases<S: Simd>(simd: S, line: &Line, vectors: usize, row: &mut [i16; STRIP]) {
-    for vector in 0..vectors {
-        let lane = vector * S::f32s::LEN;
-        let mut pairs = [S::i32s::splat(simd, 0); 4];
-        for (place, pairs) in pairs.iter_mut().enumerate() {
-            let even = load::<S, S::f32s>(simd, line, 2 * place * (STRIP / SIDE) + lane) + ROUNDER;
-            let odd = load::<S, S::f32s>(simd, line, (2 * place + 1) * (STRIP / SIDE) + lane) + ROUNDER;
-            *pairs = (even.bitcast::<S::i32s>() & 0xFFFF) | (odd.bitcast::<S::i32s>() << 16);
-        }
-        for (part, pairs) in sort_pairs::<S>(pairs, true).into_iter().enumerate() {
-            store(pairs.bitcast::<S::i16s>(), row, lane * SIDE + part * S::i16s::LEN);
-        }
+        (losses[0] | (losses[1] & UPPER)).bitcast()
     }
 }

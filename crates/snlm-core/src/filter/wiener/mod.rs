@@ -3,7 +3,7 @@
 pub(crate) mod blocks;
 mod groups;
 
-#[cfg(test)]
-pub(crate) use blocks::FADE;
 pub(crate) use blocks::{BlockWiener, Grids};
+#[cfg(test)]
+pub(crate) use blocks::{FADE, strength_at};
 pub(crate) use groups::{GroupWiener, GuidedMean, Observed, PatchShape, Round};

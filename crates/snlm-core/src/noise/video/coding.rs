@@ -134,14 +134,22 @@ fn single_waves<S: Simd>(simd: S, samples: &[[f32; BATCH]; SIDE * SIDE]) -> [f32
             for x in 0..SIDE {
                 row[x] = load_f32(simd, &samples[y * SIDE + x], first);
             }
-            dct::forward::<S>(&mut row);
+            let row = dct::forward(
+                row,
+                #[inline(always)]
+                |lanes, fraction| lanes * fraction,
+            );
             for across in 0..SIDE {
                 columns[across][y] = row[across];
             }
         }
         let (mut peak, mut total) = (zero, zero);
         for (across, column) in columns.iter_mut().enumerate() {
-            dct::forward::<S>(column);
+            *column = dct::forward(
+                *column,
+                #[inline(always)]
+                |lanes, fraction| lanes * fraction,
+            );
             for down in usize::from(across == 0)..SIDE {
                 let power = column[down] * column[down] * (norms[across] * norms[down]);
                 total += power;

@@ -66,7 +66,7 @@ fn instruction_sets_agree() {
         assert!(widest.minus(&Clip::from_stored(&frames)).rms(|_| true) > 10.0);
         for &cpu in &available[1..] {
             // Without fused multiply-add, a few samples round the other way.
-            let allowed = if cpu.name.starts_with("avx") { 0.0 } else { 0.1 };
+            let allowed = if cpu.name.starts_with("avx") { 0.0 } else { 0.15 };
             let difference = on(cpu).minus(&widest).rms(|_| true);
             assert!(difference <= allowed, "{preset:?} on {}: {difference}", cpu.name);
         }
