@@ -17,7 +17,7 @@ STAGES = {
     "Motion search": r"motion::(search|smooth|field)",
     "Measuring noise and lighting": r"frame_pair|lighting|noise::video::(reading|fit|measurement|coding)|frame_noise",
     "Compensation": r"motion::compensate",
-    "Time pass, with its maps of the noise": r"filter::temporal|time_stage|prepared_for|Drafter::draft",
+    "Time pass, with its maps of the noise": r"filter::temporal|time_stage|Drafter::draft",
     "Wiener stage": r"filter::wiener",
     "Spatial passes": r"filter::(orderings|pass)",
     "Moving between scales": r"video::scales",

@@ -52,8 +52,14 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         pyramid
     });
 
-    let search =
-        MotionSearch { cpu, steps: 1, lighting: Lighting::SAME, skips_rows: false, from: &from, to: &to };
+    let search = MotionSearch {
+        cpu,
+        steps: 1,
+        lighting: Lighting::SAME,
+        skips_rows: false,
+        from: &from.scales,
+        to: &to.scales,
+    };
     let field = search.full();
     note("motion search, one frame", 26, 1, &mut || drop(search.refine(&field)));
 
@@ -133,7 +139,7 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
             spectrum,
             keeps_mean: true,
         };
-        note("Wiener stage, one grid", 102, params.grids.len(), &mut || wiener.run(&mut output[0], None));
+        note("Wiener stage, one grid", 56, params.grids.len(), &mut || wiener.run(&mut output[0], None));
     }
     timings
 }

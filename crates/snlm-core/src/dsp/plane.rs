@@ -115,8 +115,9 @@ impl<T: Copy> Tile<'_, T> {
     /// So many rows from `first` on. Those past the tile's end are empty.
     #[inline(always)]
     pub fn rows_from<const COUNT: usize>(&mut self, first: usize) -> [&mut [T]; COUNT] {
-        let mut rows = self.rows.iter_mut().skip(first);
-        std::array::from_fn(|_| rows.next().map(|row| &mut **row).unwrap_or_default())
+        let mut rows: [&mut [T]; COUNT] = std::array::from_fn(|_| Default::default());
+        rows.iter_mut().zip(self.rows.iter_mut().skip(first)).for_each(|(slot, row)| *slot = row);
+        rows
     }
 }
 

@@ -60,6 +60,15 @@ pub(crate) fn shifted_corners(
     along(height, down).flat_map(|y| along(width, across).map(move |x| (x, y))).collect()
 }
 
+/// Starts to fetch the block with this corner.
+pub(crate) fn prefetch_block(plane: &Plane<i16>, (x, y): (usize, usize)) {
+    let rows = plane.view().at(x as isize, y as isize).ahead();
+    for row in 0..SIDE {
+        rows.fetch(0, row);
+        rows.fetch(SIDE * size_of::<i16>() - 1, row);
+    }
+}
+
 impl<S: Simd> SampleBlock<S> {
     /// The block whose row `y` is `row(y)`, each sample turned into a level by `level`.
     #[inline(always)]
@@ -221,23 +230,32 @@ impl<S: Simd> SampleBlock<S> {
     pub fn dct_powers(&self) -> [[f32; SIDE]; SIDE] {
         let waves = &*WAVES;
         let mut rows = [f32x16::splat(self.simd, 0.0); SIDE];
-        for (x, at_x) in waves.iter().enumerate() {
-            let at_x: f32x16<S> = load(self.simd, at_x, 0);
-            for (y, row) in rows.iter_mut().enumerate() {
-                *row = at_x.mul_add(self.levels[y * SIDE + x], *row);
+        // So many rows fit the registers.
+        for (first, rows) in (0..).step_by(4).zip(rows.as_chunks_mut::<4>().0) {
+            let mut sums = *rows;
+            for (x, at_x) in waves.iter().enumerate() {
+                let at_x: f32x16<S> = load(self.simd, at_x, 0);
+                for (y, sum) in (first..).zip(&mut sums) {
+                    *sum = at_x.mul_add(self.levels[y * SIDE + x], *sum);
+                }
             }
+            *rows = sums;
         }
         // Even waves are symmetric about the middle and odd ones antisymmetric, which halves the work.
-        let mut coefficients = [f32x16::splat(self.simd, 0.0); SIDE];
         for y in 0..SIDE / 2 {
-            let folded = [rows[y] + rows[SIDE - 1 - y], rows[y] - rows[SIDE - 1 - y]];
-            for (k, coefficient) in coefficients.iter_mut().enumerate() {
-                *coefficient = folded[k % 2].mul_add(waves[y][k], *coefficient);
-            }
+            (rows[y], rows[SIDE - 1 - y]) = (rows[y] + rows[SIDE - 1 - y], rows[y] - rows[SIDE - 1 - y]);
         }
         let mut powers = [[0.0; SIDE]; SIDE];
-        for (powers, coefficient) in powers.iter_mut().zip(coefficients) {
-            store(square(coefficient), powers, 0);
+        for (k, [even, odd]) in (0..).step_by(2).zip(powers.as_chunks_mut().0) {
+            let mut pair = [f32x16::splat(self.simd, 0.0); 2];
+            for y in 0..SIDE / 2 {
+                pair = [
+                    rows[y].mul_add(waves[y][k], pair[0]),
+                    rows[SIDE - 1 - y].mul_add(waves[y][k + 1], pair[1]),
+                ];
+            }
+            store(square(pair[0]), even, 0);
+            store(square(pair[1]), odd, 0);
         }
         powers
     }

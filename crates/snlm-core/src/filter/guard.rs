@@ -150,11 +150,11 @@ impl Guard<'_> {
                 let deviation = (around * spot_variance * self.noise(self.assumed.row(row)[column])).sqrt();
                 let (left, top, of_region) = (QUAD * column, QUAD * row, 1.0 - limit / energy);
                 let share = |spot: f32| ramp(spot / deviation, SPOT_DEVIATIONS).max(of_region);
-                refunds.push(Refund {
-                    left,
-                    top,
-                    shares: self.spots(result, left, top).map(|row| row.map(share)),
-                });
+                let mut shares = self.spots(result, left, top);
+                shares.as_flattened_mut().iter_mut().for_each(|spot| *spot = share(*spot));
+                if shares.as_flattened().iter().fold(false, |any, &share| any | (share > 0.0)) {
+                    refunds.push(Refund { left, top, shares });
+                }
             }
         }
         refunds
@@ -163,21 +163,31 @@ impl Guard<'_> {
     /// For each sample of a quad: the largest size of the mean residual in 2×2 samples that hold it.
     #[inline(always)]
     fn spots(&self, result: &Plane<i16>, left: usize, top: usize) -> [[f32; QUAD]; QUAD] {
-        let mut removed = [[0.0; QUAD + 2]; QUAD + 2];
+        /// A quad's row and the samples beside it, in one vector.
+        const READ: usize = 2 * QUAD;
+        let mut removed = [[0.0; READ]; QUAD + 2];
+        let (first, end) = (usize::from(left == 0), result.width + 1 - left);
         for y in top.max(1) - 1..result.height.min(top + QUAD + 1) {
-            for x in left.max(1) - 1..result.width.min(left + QUAD + 1) {
-                removed[y + 1 - top][x + 1 - left] =
-                    f32::from(self.input.row(y)[x]) - f32::from(result.row(y)[x]);
+            let line = |plane| Plane::view(plane).at(left as isize - 1, 0).row(y as isize, READ);
+            let (before, after): (&[i16], &[i16]) = (line(self.input), line(result));
+            for (x, removed) in removed[y + 1 - top].iter_mut().enumerate() {
+                let is_inside = (first <= x) & (x < end);
+                *removed = f32::from(is_inside) * (f32::from(before[x]) - f32::from(after[x]));
             }
         }
-        let spot = |x: usize, y: usize| {
-            (removed[y][x] + removed[y][x + 1] + removed[y + 1][x] + removed[y + 1][x + 1]).abs() / 4.0
-        };
-        std::array::from_fn(|y| {
-            std::array::from_fn(|x| {
-                spot(x, y).max(spot(x + 1, y)).max(spot(x, y + 1)).max(spot(x + 1, y + 1))
-            })
-        })
+        let mut largest = [[0.0; QUAD]; QUAD + 1];
+        for (largest, rows) in largest.iter_mut().zip(removed.windows(2)) {
+            let column = |x: usize| rows[0][x] + rows[1][x];
+            for (x, largest) in largest.iter_mut().enumerate() {
+                *largest =
+                    0.25 * (column(x) + column(x + 1)).abs().max((column(x + 1) + column(x + 2)).abs());
+            }
+        }
+        let mut spots = [[0.0; QUAD]; QUAD];
+        for (y, x) in (0..QUAD * QUAD).map(|at| (at / QUAD, at % QUAD)) {
+            spots[y][x] = largest[y][x].max(largest[y + 1][x]);
+        }
+        spots
     }
 
     /// Returns the sum of the samples' shares.

@@ -5,19 +5,16 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{MAX_I16_LANES, RUN, load, store, store_clipped, write_run};
-use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
+use crate::dsp::plane::{Plane, View};
 use crate::dsp::strided::Strided;
 
-/// The scales keep 11 of the samples' 14 bits, so that a block's squared differences fit an `i32`.
-const DROPPED_BITS: usize = 3;
-pub(super) const SEARCH_UNITS_PER_LEVEL: f32 = UNITS_PER_LEVEL / (1 << DROPPED_BITS) as f32;
 const BORDER: usize = 32;
 /// Halving stops once the longer side is this short.
 const COARSEST_SIDE: usize = 96;
 
-/// Luma at full, half, quarter size and so on.
+/// Luma blurred at full size, and then at half size, quarter size and so on.
 pub(crate) struct Pyramid {
-    pub(super) scales: Vec<Plane<i16>>,
+    pub scales: Vec<Plane<i16>>,
 }
 
 impl Pyramid {
@@ -30,20 +27,15 @@ impl Pyramid {
         Self { scales }
     }
 
-    /// Only the finest scale, which is all that refining a field reads.
-    pub fn finest(width: usize, height: usize) -> Self {
-        Self { scales: vec![Plane::new(width, height, BORDER)] }
-    }
-
     pub fn build(&mut self, cpu: Cpu, luma: &Plane<i16>) {
         let (full, halved) = self.scales.split_first_mut().expect("there is a finest scale");
         full.fill(
             |y, row| dispatch!(cpu.level, simd => smooth_row(simd, luma.view().at(0, y as isize), row)),
         );
-        let (mut source, mut dropped) = (luma, DROPPED_BITS);
+        let mut source = luma;
         for scale in halved {
-            scale.fill(|y, row| dispatch!(cpu.level, simd => halve_row(simd, source.view().at(0, 2 * y as isize), dropped, row)));
-            (source, dropped) = (scale, 0);
+            scale.fill(|y, row| dispatch!(cpu.level, simd => halve_row(simd, source.view().at(0, 2 * y as isize), row)));
+            source = scale;
         }
     }
 }
@@ -54,7 +46,7 @@ pub(crate) fn shrink(cpu: Cpu, source: &Plane<i16>, (across, down): (usize, usiz
         let source = source.view().at(0, (y << down) as isize);
         match (across, down) {
             (0, 0) => row.copy_from_slice(source.row(0, row.len())),
-            (1, 1) => dispatch!(cpu.level, simd => halve_row(simd, source, 0, row)),
+            (1, 1) => dispatch!(cpu.level, simd => halve_row(simd, source, row)),
             (0, _) => dispatch!(cpu.level, simd => average_row::<_, 1>(simd, source, 1 << down, row)),
             (1, _) => dispatch!(cpu.level, simd => average_row::<_, 2>(simd, source, 1 << down, row)),
             (2, _) => dispatch!(cpu.level, simd => average_row::<_, 4>(simd, source, 1 << down, row)),
@@ -87,17 +79,17 @@ fn average_row<S: Simd, const ACROSS: usize>(simd: S, source: View<i16>, lines: 
 }
 
 #[inline(always)]
-fn halve_row<S: Simd>(simd: S, source: View<i16>, dropped_bits: usize, row: &mut [i16]) {
+fn halve_row<S: Simd>(simd: S, source: View<i16>, row: &mut [i16]) {
     let lanes = S::i16s::LEN;
     let length = 2 * row.len().next_multiple_of(lanes);
     let (upper, lower) = (source.row(0, length), source.row(1, length));
     for index in 0..row.len().div_ceil(lanes) {
-        let mut halves = [S::i32s::splat(simd, 2 << dropped_bits); 2];
+        let mut halves = [S::i32s::splat(simd, 2); 2];
         for (half, sum) in halves.iter_mut().enumerate() {
             let x = (2 * index + half) * lanes;
             *sum += load::<S, S::i16s>(simd, upper, x).pairwise_widening_add();
             *sum += load::<S, S::i16s>(simd, lower, x).pairwise_widening_add();
-            *sum >>= 2 + dropped_bits as u32;
+            *sum >>= 2;
         }
         store_clipped(halves[0].saturating_narrow(halves[1]), row, index * lanes);
     }
@@ -121,7 +113,7 @@ fn smooth_row<S: Simd>(simd: S, source: View<i16>, row: &mut [i16]) {
             |x| {
                 let (left, middle, right): (S::i16s, S::i16s, S::i16s) =
                     (load(simd, &columns, x), load(simd, &columns, x + 1), load(simd, &columns, x + 2));
-                (left + middle + (middle + right)) >> DROPPED_BITS as u32
+                left + middle + (middle + right)
             },
         );
     }

@@ -1,15 +1,14 @@
 //! Block matching, from the coarsest scale of a pyramid to the finest.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, i16x16, i32x8};
+use fearless_simd::{dispatch, i16x16, i32x8, u32x8};
 
 use super::field::{BLOCK, BLOCK_BITS, FRACTION_BITS, MotionField, MotionVector, WINDOW, stagger};
 use super::lighting::Lighting;
-use super::pyramid::{Pyramid, SEARCH_UNITS_PER_LEVEL};
 use super::smooth::{Match, smooth};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{load, nearest};
-use crate::dsp::plane::{Plane, View};
+use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
 use crate::dsp::strided::Strided;
 use crate::dsp::threads::Tasks;
 
@@ -29,14 +28,19 @@ const NEIGHBOUR_PENALTY: f32 = 1.03;
 const STEP_PENALTY: f32 = 1.12;
 /// The ridge, as a share of the cost, that draws the sub-sample fit towards the predicted vector.
 const SUBPIXEL_RIDGE: f32 = 0.3;
+/// Without the blur, most of a cost is fine noise, which sways the fit little.
+const UNBLURRED_DOUBT: f32 = 0.35;
 /// The limit on |xy| / √(xx yy) in the fitted quadratic, which keeps it positive definite.
 const MOST_CROSS_TERM: f32 = 0.9;
 /// A prediction is even where the vectors around differ from its own by less.
 const EVEN_SIXTEENTHS: u16 = 4;
 /// What a vector that is not searched counts for when the field is smoothed.
 const EVEN_CURVATURE: [f32; 3] = [1.0, 1.0, 0.0];
-/// In the pyramid's units. It keeps a window's summed squares within 32 bits.
-pub(super) const MOST_LIGHTING_CHANGE: i32 = 1000;
+/// In levels. It keeps the squares of [`SUMMED_ROWS`] within 32 bits.
+const MOST_LIGHTING_CHANGE: f32 = 100.0;
+/// A lane's sum of squares loses so many bits after so many rows.
+const DROPPED_BITS: u32 = 6;
+const SUMMED_ROWS: usize = 4;
 
 /// A search from one frame into another.
 pub(crate) struct MotionSearch<'a> {
@@ -45,16 +49,17 @@ pub(crate) struct MotionSearch<'a> {
     pub steps: usize,
     /// From the one frame to the other.
     pub lighting: Lighting,
-    /// The finest scale is blurred, so every other row holds nearly all that there is to match.
+    /// Every other row of the finest scale is left out.
     pub skips_rows: bool,
-    pub from: &'a Pyramid,
-    pub to: &'a Pyramid,
+    /// The scales of a [`super::Pyramid`]. A draft has little noise to blur, and its luma is its only scale.
+    pub from: &'a [Plane<i16>],
+    pub to: &'a [Plane<i16>],
 }
 
 impl MotionSearch<'_> {
     /// Searches every scale of the pyramid, without a prediction.
     pub fn full(&self) -> MotionField {
-        let coarsest = self.from.scales.len() - 1;
+        let coarsest = self.from.len() - 1;
         (0..=coarsest).rev().fold(MotionField::still(), |prediction, index| {
             self.scale(index, &prediction, if index == coarsest { FULL_SEARCH_RADIUS } else { 0 }, false)
         })
@@ -78,9 +83,10 @@ impl MotionSearch<'_> {
         radius: isize,
         trusts_even: bool,
     ) -> MotionField {
-        let (from, to) = (&self.from.scales[halvings], &self.to.scales[halvings]);
-        // At the small scales, every block is searched.
-        let (group, searched) = if halvings < 2 { (2, stagger(self.steps)) } else { (1, (0, 0)) };
+        let (from, to) = (&self.from[halvings], &self.to[halvings]);
+        // At the smallest scales, every block is searched.
+        let is_small = halvings >= 2 && halvings + 2 >= self.from.len();
+        let (group, searched) = if is_small { (1, (0, 0)) } else { (2, stagger(self.steps)) };
         let scale = ScaleSearch {
             from,
             to,
@@ -88,6 +94,7 @@ impl MotionSearch<'_> {
             prediction,
             radius,
             trusts_even,
+            doubt: if self.from.len() == 1 { UNBLURRED_DOUBT } else { 1.0 },
             group,
             searched,
             lighting: self.lighting,
@@ -122,6 +129,8 @@ struct ScaleSearch<'a> {
     prediction: &'a MotionField,
     radius: isize,
     trusts_even: bool,
+    /// The share of a cost that measures how far noise sways the sub-sample fit.
+    doubt: f32,
     /// The side of a group of blocks that share a vector, and the place of the one searched.
     group: usize,
     searched: (usize, usize),
@@ -144,9 +153,45 @@ struct WindowMatcher<'a, S: Simd, const ROWS: usize> {
 }
 
 #[inline(always)]
-fn squared_difference<S: Simd>(simd: S, own: i16x16<S>, other: &[i16], at: usize) -> i32x8<S> {
+pub(super) fn squared_difference<S: Simd>(simd: S, own: i16x16<S>, other: &[i16], at: usize) -> i32x8<S> {
     let difference = own - load::<S, i16x16<S>>(simd, other, at);
     difference.pairwise_dot_product(difference)
+}
+
+/// For each of so many places, the summed squares of the differences that `squares` gives for a row.
+#[inline(always)]
+pub(super) fn summed<S: Simd, const PLACES: usize>(
+    simd: S,
+    rows: usize,
+    squares: impl Fn(usize, usize) -> i32x8<S>,
+) -> [i32x8<S>; PLACES] {
+    let mut totals = [i32x8::splat(simd, 0); PLACES];
+    for group in 0..rows / SUMMED_ROWS {
+        let mut sums = [i32x8::splat(simd, 0); PLACES];
+        for row in 0..SUMMED_ROWS {
+            for (place, sum) in sums.iter_mut().enumerate() {
+                *sum += squares(SUMMED_ROWS * group + row, place);
+            }
+        }
+        for (total, sum) in totals.iter_mut().zip(sums) {
+            *total += (sum.bitcast::<u32x8<S>>() >> DROPPED_BITS).bitcast::<i32x8<S>>();
+        }
+    }
+    totals
+}
+
+/// What the other frame's lighting adds to a window.
+#[inline(always)]
+pub(super) fn lighting_change<S: Simd>(
+    simd: S,
+    lighting: Lighting,
+    window: Strided<WINDOW, WINDOW>,
+) -> i16x16<S> {
+    let change = lighting.change_at(f32::from(window.row(BLOCK)[BLOCK]) / UNITS_PER_LEVEL);
+    i16x16::splat(
+        simd,
+        nearest(change.clamp(-MOST_LIGHTING_CHANGE, MOST_LIGHTING_CHANGE) * UNITS_PER_LEVEL) as i16,
+    )
 }
 
 impl<S: Simd, const ROWS: usize> WindowMatcher<'_, S, ROWS> {
@@ -161,26 +206,33 @@ impl<S: Simd, const ROWS: usize> WindowMatcher<'_, S, ROWS> {
     #[inline(always)]
     fn cost(&self, simd: S, (x, y): Offset) -> f32 {
         let other = Strided::<WINDOW, WINDOW>::new(self.other.at(x, y));
-        let mut sums = [i32x8::splat(simd, 0); 2];
-        for row in 0..ROWS {
-            sums[row % 2] += squared_difference(simd, self.own[row], other.row(row * Self::ROW_STEP), 0);
-        }
-        // Rotating one half keeps the compiler from joining the two into a single, slower chain.
-        (sums[0] + sums[1].reverse()).reduce_sum() as u32 as f32
+        let [sum] = summed(
+            simd,
+            ROWS,
+            #[inline(always)]
+            |row, _| squared_difference(simd, self.own[row], other.row(row * Self::ROW_STEP), 0),
+        );
+        sum.reduce_sum() as u32 as f32
     }
 
     /// The costs at the places of [`CROSS`] around an offset.
     #[inline(always)]
     fn cross(&self, simd: S, (x, y): Offset) -> [f32; 5] {
         let other = Strided::<{ WINDOW + 2 }, { WINDOW + 2 }>::new(self.other.at(x - 1, y - 1));
-        let mut sums = [i32x8::splat(simd, 0); 5];
-        for row in 0..ROWS {
-            let (own, y) = (self.own[row], row * Self::ROW_STEP);
-            for (sum, (across, down)) in sums.iter_mut().zip(CROSS) {
-                *sum +=
-                    squared_difference(simd, own, other.row(y + (1 + down) as usize), (1 + across) as usize);
-            }
-        }
+        let sums: [_; 5] = summed(
+            simd,
+            ROWS,
+            #[inline(always)]
+            |row, place| {
+                let (across, down) = CROSS[place];
+                squared_difference(
+                    simd,
+                    self.own[row],
+                    other.row(row * Self::ROW_STEP + (1 + down) as usize),
+                    (1 + across) as usize,
+                )
+            },
+        );
         let mut costs = [0.0; 5];
         for (cost, sum) in costs.iter_mut().zip(sums) {
             *cost = sum.reduce_sum() as u32 as f32;
@@ -259,10 +311,7 @@ impl ScaleSearch<'_> {
         simd: S,
         window: Strided<WINDOW, WINDOW>,
     ) -> [i16x16<S>; ROWS] {
-        let scale = f32::from(window.row(BLOCK)[BLOCK]) / SEARCH_UNITS_PER_LEVEL;
-        let change = nearest(self.lighting.change_at(scale) * SEARCH_UNITS_PER_LEVEL)
-            .clamp(-MOST_LIGHTING_CHANGE, MOST_LIGHTING_CHANGE);
-        let mut rows = [i16x16::splat(simd, change as i16); ROWS];
+        let mut rows = [lighting_change(simd, self.lighting, window); ROWS];
         for (y, row) in rows.iter_mut().enumerate() {
             *row += load::<S, i16x16<S>>(simd, window.row(y * (WINDOW / ROWS)), 0);
         }
@@ -348,13 +397,13 @@ impl ScaleSearch<'_> {
             .min(most);
 
         let unit = 1 << (FRACTION_BITS + self.halvings);
-        let ridge = SUBPIXEL_RIDGE * here + 1.0;
+        let ridge = SUBPIXEL_RIDGE * self.doubt * here + 1.0;
         let pull = |before: f32, after: f32, whole: isize, prior: i16| {
             let expected = (prior as isize - whole * unit).max(-unit / 2).min(unit / 2);
             0.5 * unit as f32 * (before - after) + ridge * expected as f32
         };
         let (pull_x, pull_y) = (pull(left, right, whole.0, prior.x), pull(above, below, whole.1, prior.y));
-        let curvature = [xx / (here + 1.0), yy / (here + 1.0), xy / (here + 1.0)];
+        let curvature = [xx, yy, xy].map(|bend| bend / (self.doubt * here + 1.0));
         let (xx, yy) = (xx + ridge, yy + ridge);
         // An exact match keeps its whole-sample vector.
         let scale = if here == 0.0 { 0.0 } else { 1.0 / (xx * yy - xy * xy) };

@@ -1,12 +1,11 @@
 //! Lets each quarter of a window at the border of a moving object take a neighbouring window's vector.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, i16x16, i32x8};
+use fearless_simd::{dispatch, i16x16};
 
 use super::field::{BLOCK, BLOCK_BITS, MotionField, MotionVector, WINDOW, stagger};
-use super::pyramid::SEARCH_UNITS_PER_LEVEL;
-use super::search::{MOST_LIGHTING_CHANGE, MotionSearch};
-use crate::dsp::lanes::{load, nearest};
+use super::search::{MotionSearch, lighting_change, squared_difference, summed};
+use crate::dsp::lanes::load;
 use crate::dsp::strided::Strided;
 use crate::dsp::threads::Tasks;
 
@@ -70,7 +69,7 @@ impl MotionSearch<'_> {
     /// The squared differences of a window's quarters, in reading order.
     #[inline(always)]
     fn quarter_costs<S: Simd>(&self, simd: S, left: isize, top: isize, vector: MotionVector) -> [f32; 4] {
-        let (from, to) = (&self.from.scales[0], &self.to.scales[0]);
+        let (from, to) = (&self.from[0], &self.to[0]);
         let (dx, dy) = vector.rounded((0, 0));
         let inside = |start: isize, side: usize| {
             start.max(-(to.border as isize)).min((side + to.border - WINDOW) as isize)
@@ -79,20 +78,23 @@ impl MotionSearch<'_> {
         let other = Strided::<WINDOW, WINDOW>::new(
             to.view().at(inside(left + dx, to.width), inside(top + dy, to.height)),
         );
-        let scale = f32::from(own.row(BLOCK)[BLOCK]) / SEARCH_UNITS_PER_LEVEL;
-        let change = i16x16::splat(
-            simd,
-            nearest(self.lighting.change_at(scale) * SEARCH_UNITS_PER_LEVEL)
-                .clamp(-MOST_LIGHTING_CHANGE, MOST_LIGHTING_CHANGE) as i16,
-        );
+        let change = lighting_change(simd, self.lighting, own);
         let mut costs = [0.0; 4];
         for (half, costs) in costs.as_chunks_mut::<2>().0.iter_mut().enumerate() {
-            let mut sums = i32x8::splat(simd, 0);
-            for y in half * BLOCK..(half + 1) * BLOCK {
-                let difference = load::<S, i16x16<S>>(simd, own.row(y), 0) + change
-                    - load::<S, i16x16<S>>(simd, other.row(y), 0);
-                sums += difference.pairwise_dot_product(difference);
-            }
+            let [sums] = summed(
+                simd,
+                BLOCK,
+                #[inline(always)]
+                |row, _| {
+                    let y = half * BLOCK + row;
+                    squared_difference(
+                        simd,
+                        load::<S, i16x16<S>>(simd, own.row(y), 0) + change,
+                        other.row(y),
+                        0,
+                    )
+                },
+            );
             let (first, second) = sums.split();
             *costs = [first.reduce_sum() as f32, second.reduce_sum() as f32];
         }

@@ -108,7 +108,15 @@ fn the_search_finds_a_fractional_shift_alike_on_every_instruction_set() {
                 pyramid.build(cpu, &plane(320, 200, |x, y| scene(x - dx, y - dy)));
                 pyramid
             });
-            MotionSearch { cpu, steps, lighting: Lighting::SAME, skips_rows, from: &from, to: &to }.full()
+            MotionSearch {
+                cpu,
+                steps,
+                lighting: Lighting::SAME,
+                skips_rows,
+                from: &from.scales,
+                to: &to.scales,
+            }
+            .full()
         });
         let fields: Vec<MotionField> = fields.collect();
         assert!(fields.iter().all(|field| field.vectors == fields[0].vectors));
@@ -137,8 +145,8 @@ fn a_still_picture_has_no_motion_even_where_there_is_only_noise() {
         steps: 1,
         lighting: Lighting::SAME,
         skips_rows: false,
-        from: &from,
-        to: &to,
+        from: &from.scales,
+        to: &to.scales,
     }
     .full();
     let still = field.vectors.iter().filter(|&&vector| vector == MotionVector::default()).count();
@@ -151,8 +159,14 @@ fn a_window_across_two_motions_is_split_between_them() {
     let from = pyramid(scene);
     let to = pyramid(|x, y| if x < 164.0 { scene(x, y - 3.0) } else { scene(x, y + 3.0) });
     for cpu in Cpu::available() {
-        let search =
-            MotionSearch { cpu, steps: 1, lighting: Lighting::SAME, skips_rows: false, from: &from, to: &to };
+        let search = MotionSearch {
+            cpu,
+            steps: 1,
+            lighting: Lighting::SAME,
+            skips_rows: false,
+            from: &from.scales,
+            to: &to.scales,
+        };
         let split = search.split(&search.full());
         // Where the picture is nearly a straight edge, a vector may slip along it.
         let is_right = |y| [160, 168].map(|x| split.at(x, y).rounded((0, 0))) == [(0, 3), (0, -3)];

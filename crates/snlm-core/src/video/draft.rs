@@ -6,7 +6,7 @@ use super::fixed_frame::{FixedFrame, SharedFrame};
 use super::frame::FrameFormat;
 use super::job::{FrameJob, NoiseLeft};
 use super::params::{DraftKind, Round, VideoParams};
-use super::plane_filter::{FrameFilter, thumbnail_for};
+use super::plane_filter::FrameFilter;
 use super::steps;
 use super::time_stage::TimeStage;
 use crate::dsp::cpu::Cpu;
@@ -14,7 +14,7 @@ use crate::dsp::plane::{Plane, PlaneGroup};
 use crate::dsp::pool::Pool;
 use crate::dsp::threads::Tasks;
 use crate::filter::temporal::{QuadNoise, TimeOutput};
-use crate::noise::video::{NoiseProfile, Thumbnail};
+use crate::noise::video::NoiseProfile;
 
 /// Drafts any number of frames at once.
 pub(super) struct Drafter {
@@ -26,7 +26,7 @@ pub(super) struct Drafter {
     has_guide: bool,
     pictures: Pool<FixedFrame>,
     noises: Pool<[QuadNoise; 2]>,
-    time_stages: Pool<(Thumbnail, [TimeStage; 2])>,
+    time_stages: Pool<[TimeStage; 2]>,
     filters: Pool<FrameFilter>,
 }
 
@@ -54,11 +54,11 @@ impl Drafter {
 
     fn mean(&self, job: &FrameJob, picture: &mut FixedFrame) -> NoiseLeft {
         let Self { cpu, format, ref round, .. } = *self;
-        let mut left =
-            self.noises.take(|| PlaneGroup::BOTH.map(|group| QuadNoise::new(format.group_size(group))));
+        let mut left = self
+            .noises
+            .take(|| PlaneGroup::BOTH.map(|group| QuadNoise::to_hand_on(format.group_size(group))));
         let stages = || PlaneGroup::BOTH.map(|group| TimeStage::new(cpu, round, format, group));
-        let (thumbnail, stages) = &mut *self.time_stages.take(|| (thumbnail_for(round, format), stages()));
-        thumbnail.build(cpu, &job.input.planes, format.subsampling(1));
+        let stages = &mut *self.time_stages.take(stages);
         let planes = <[_; 2]>::from(picture.planes.split_at_mut(1));
         let groups = PlaneGroup::BOTH.into_iter().zip(stages).zip(planes.into_iter().zip(&mut *left));
         groups.run_tasks(|((group, stage), (planes, noise))| {
@@ -70,7 +70,7 @@ impl Drafter {
                     figures: QuadNoise::HANDED_ON,
                     variance: None,
                 };
-                return stage.run(job, thumbnail, &mut [output]);
+                return stage.run(job, &mut [output]);
             }
             noise.reset();
             planes

@@ -9,6 +9,7 @@ use fearless_simd::dispatch;
 
 use super::frame::{Colour, Frame, FrameFormat};
 use super::intake::Clipping;
+use super::params::VideoParams;
 use super::sample_scale::SampleScale;
 use super::samples::Sample;
 use crate::dsp::cpu::Cpu;
@@ -17,7 +18,7 @@ use crate::dsp::plane::{Plane, PlaneGroup};
 use crate::dsp::pool::Pooled;
 use crate::dsp::threads::Tasks;
 use crate::motion::shrink;
-use crate::noise::video::{ChromaCoding, Sampler};
+use crate::noise::video::{ChromaCoding, Sampler, Thumbnail};
 
 /// Luma, U and V, as multiples of green, blue and red.
 const FROM_GBR: [[f32; 3]; 3] = [[1.0 / 3.0; 3], [0.0, 0.5, -0.5], [-0.5, 0.25, 0.25]];
@@ -34,7 +35,7 @@ pub(super) fn noise_gain(colour: Colour, group: PlaneGroup) -> f32 {
     (mixes.as_flattened().iter().map(|share| share * share).sum::<f32>() / mixes.len() as f32).sqrt()
 }
 
-pub(super) fn chroma_coding(colour: Colour) -> ChromaCoding {
+fn chroma_coding(colour: Colour) -> ChromaCoding {
     if colour == Colour::Gbr { ChromaCoding::Opponent } else { ChromaCoding::Yuv }
 }
 
@@ -54,6 +55,8 @@ pub(crate) struct FixedFrame {
     pub planes: Vec<Plane<i16>>,
     /// Luma at the size of subsampled chroma, if it guides chroma through time.
     guide: Option<Plane<i16>>,
+    /// Only an input has one.
+    thumbnail: Option<Thumbnail>,
 }
 
 impl FixedFrame {
@@ -63,12 +66,27 @@ impl FixedFrame {
             Plane::new(width, height, border)
         };
         let needs_guide = has_guide && format.colour.subsampling() != (0, 0);
-        Self { planes: (0..format.plane_count()).map(plane).collect(), guide: needs_guide.then(|| plane(1)) }
+        Self {
+            planes: (0..format.plane_count()).map(plane).collect(),
+            guide: needs_guide.then(|| plane(1)),
+            thumbnail: None,
+        }
+    }
+
+    /// For a frame as it comes in.
+    pub fn for_input(format: FrameFormat, params: &VideoParams) -> Self {
+        let (size, coding) = (format.plane_size(0), chroma_coding(format.colour));
+        let thumbnail = Thumbnail::new(params.finest_gain_grid(), size, format.plane_count(), coding);
+        Self { thumbnail: Some(thumbnail), ..Self::new(format, params.border(), params.guides()[0]) }
     }
 
     /// Without a guide.
     pub fn of(planes: Vec<Plane<i16>>) -> Self {
-        Self { planes, guide: None }
+        Self { planes, guide: None, thumbnail: None }
+    }
+
+    pub fn thumbnail(&self) -> &Thumbnail {
+        self.thumbnail.as_ref().expect("an input has a thumbnail")
     }
 
     /// A plane at the size of a group's own.
@@ -93,6 +111,9 @@ impl FixedFrame {
             load(cpu, frame, SampleScale::new(frame.format, index, clipping), index, plane);
         });
         self.update_guide(cpu, frame.format);
+        if let Some(thumbnail) = &mut self.thumbnail {
+            thumbnail.build(cpu, &self.planes, frame.format.colour.subsampling());
+        }
     }
 
     /// After luma has changed.

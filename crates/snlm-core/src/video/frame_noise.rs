@@ -83,6 +83,7 @@ impl FrameNoise {
     pub fn job<'a>(&self, input: &'a FixedFrame, references: &'a [RefFrame]) -> FrameJob<'a> {
         FrameJob {
             input,
+            thumbnail: input.thumbnail(),
             picture: input,
             left: None,
             pilot: None,

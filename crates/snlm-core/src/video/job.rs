@@ -5,7 +5,7 @@ use crate::dsp::plane::PlaneGroup;
 use crate::dsp::pool::Pooled;
 use crate::filter::temporal::QuadNoise;
 use crate::motion::{Lighting, MotionField};
-use crate::noise::video::NoiseProfile;
+use crate::noise::video::{NoiseProfile, Thumbnail};
 
 /// No channel is taken to have less than this share of its group's variance.
 pub(super) const LEAST_SHARE: f32 = 0.05;
@@ -29,6 +29,7 @@ pub(super) struct RefFrame {
 pub(super) struct FrameJob<'a> {
     /// The frame as it came in.
     pub input: &'a FixedFrame,
+    pub thumbnail: &'a Thumbnail,
     /// What is averaged over time: the input, or a first mean with what that `left` of each group's noise.
     pub picture: &'a FixedFrame,
     pub left: Option<&'a [QuadNoise; 2]>,

@@ -123,7 +123,7 @@ impl Method {
     /// A repeat that was encoded again is filtered from its own samples, in both rounds.
     fn load_repeat(&self, repeat: &InputFrame, noise: &FrameNoise, neighbours: &mut Neighbours) {
         let Self { cpu, ref params, format, .. } = *self;
-        let mut input = self.repeats.take(|| FixedFrame::new(format, params.border(), params.guides()[0]));
+        let mut input = self.repeats.take(|| FixedFrame::for_input(format, params));
         input.load(cpu, &repeat.frame, repeat.clipping);
         if let Some((drafter, (first, kind))) = self.drafter.as_ref().zip(params.first.as_ref()) {
             let inputs =

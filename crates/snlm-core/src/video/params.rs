@@ -44,7 +44,6 @@ pub(crate) struct Round {
     /// So is the time pass's survey of the noise.
     pub surveys_half: bool,
     pub interpolation: Interpolation,
-    pub gain_grid: GainGrid,
     pub luma: Stages,
     pub chroma: Stages,
 }
@@ -53,6 +52,7 @@ pub(crate) struct Round {
 #[derive(Clone, Debug)]
 pub(crate) struct Stages {
     pub time: TimeParams,
+    pub gain_grid: GainGrid,
     /// Times the square of the noise's correlation between frames: the share of its variance that no
     /// average over time removes.
     pub persistence: f32,
@@ -143,6 +143,11 @@ impl VideoParams {
     pub fn reads_adjacent(&self) -> bool {
         self.draft_kind() == Some(DraftKind::Mean)
             || matches!(self.last.luma.mix, Some(Mix { second: Some(Second::SpaceFirst { .. }), .. }))
+    }
+
+    pub fn finest_gain_grid(&self) -> GainGrid {
+        self.rounds()
+            .fold(GainGrid::Coarse, |grid, round| grid.min(round.luma.gain_grid).min(round.chroma.gain_grid))
     }
 
     /// The border that every plane needs.

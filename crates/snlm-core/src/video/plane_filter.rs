@@ -1,6 +1,5 @@
 //! The working planes of a frame, and each step's work on luma or on both planes of chroma.
 
-use super::fixed_frame::chroma_coding;
 use super::frame::FrameFormat;
 use super::job::FrameJob;
 use super::params::{Mix, Round, Second, Stages};
@@ -16,20 +15,15 @@ use crate::filter::guard::Guard;
 use crate::filter::sure::{Candidate, Mixed, RegionMix};
 use crate::filter::temporal::{QuadNoise, TimeOutput, quad_plane, spread_over_cells};
 use crate::motion::shrink;
-use crate::noise::video::{BlockSpectrum, Thumbnail};
+use crate::noise::video::BlockSpectrum;
 
 /// Added to the model's error in row noise. A region holds few rows, so chance moves its energy far.
 const STRIPE_ERROR: f32 = 0.6;
 
 /// Holds the working planes from frame to frame.
 pub(super) struct FrameFilter {
-    thumbnail: Thumbnail,
     pub luma: PlaneFilter,
     chroma: PlaneFilter,
-}
-
-pub(super) fn thumbnail_for(round: &Round, format: FrameFormat) -> Thumbnail {
-    Thumbnail::new(round.gain_grid, format.plane_size(0), format.plane_count(), chroma_coding(format.colour))
 }
 
 impl FrameFilter {
@@ -37,14 +31,13 @@ impl FrameFilter {
     pub fn new(cpu: Cpu, round: &Round, format: FrameFormat, border: usize, has_pilot: bool) -> Self {
         let [luma, chroma] =
             PlaneGroup::BOTH.map(|group| PlaneFilter::new(cpu, round, format, border, group, has_pilot));
-        Self { thumbnail: thumbnail_for(round, format), luma, chroma }
+        Self { luma, chroma }
     }
 
-    /// The thumbnail of the job's frame, and the filters of luma and chroma.
-    pub fn prepared_for(&mut self, job: &FrameJob) -> (&Thumbnail, &mut PlaneFilter, &mut PlaneFilter) {
-        self.thumbnail.build(self.luma.cpu, &job.input.planes, self.chroma.subsampling);
+    /// The filters of luma and chroma, ready for another frame.
+    pub fn prepared(&mut self) -> (&mut PlaneFilter, &mut PlaneFilter) {
         (self.luma.mixed, self.luma.given_back) = (None, 0.0);
-        (&self.thumbnail, &mut self.luma, &mut self.chroma)
+        (&mut self.luma, &mut self.chroma)
     }
 }
 
@@ -135,7 +128,7 @@ impl PlaneFilter {
         }
     }
 
-    pub fn time(&mut self, job: &FrameJob, thumbnail: &Thumbnail) {
+    pub fn time(&mut self, job: &FrameJob) {
         let (params, Scale { noisy, drafted, variance, .. }) = (self.time.params, &mut self.scales[0]);
         let planes = noisy.iter_mut().chain(drafted.as_mut()).collect();
         let figures = QuadNoise {
@@ -147,7 +140,7 @@ impl PlaneFilter {
         let whole = TimeOutput { params, planes, noise: &mut self.noise, figures, variance: Some(variance) };
         let mut path = self.path.as_mut().filter(|_| !job.references.is_empty());
         let shorter = path.iter_mut().flat_map(|path| path.outputs(params));
-        self.time.run(job, thumbnail, &mut Vec::from_iter([whole].into_iter().chain(shorter)));
+        self.time.run(job, &mut Vec::from_iter([whole].into_iter().chain(shorter)));
         if let (Some(path), Some(pilot), Some(drafted)) = (path, job.pilot, drafted) {
             let fresh = 1.0 - self.time.persistent(job);
             path.filter_differences(job, &pilot.planes[0], ([&noisy[0], drafted], &self.noise), fresh);
@@ -194,7 +187,7 @@ impl PlaneFilter {
     }
 
     /// Makes the second result where it can pay, and mixes the two and the input by SURE.
-    pub fn mix(&mut self, job: &FrameJob, thumbnail: &Thumbnail) {
+    pub fn mix(&mut self, job: &FrameJob) {
         let Some(Mix { mut params, camera_error, carried_error, through_weights, .. }) = self.stages.mix
         else {
             return;
@@ -225,12 +218,19 @@ impl PlaneFilter {
         let first = Candidate { samples: &scale.results()[0], divergence: &self.quads };
         // A low strength asks for less filtering, and does not make the rest of the noise picture.
         let factor = noise.sigma().powi(2) / noise.spectrum.variance() / job.strength.min(1.0).powi(2);
-        let mix = RegionMix::new(self.cpu, params, input, (&self.noise.assumed, factor), first);
+        let mix = RegionMix::new(
+            self.cpu,
+            params,
+            input,
+            (&self.noise.assumed, factor),
+            first,
+            Some(&self.noise.divergence),
+        );
         let wanted = mix.wanted();
         let second = wanted.as_ref().and_then(|wanted| match (&mut self.space_first, &mut path) {
             // Its passes would keep the stripes.
             (Some(ordering), _) if !has_stripes => {
-                Some((ordering.run(job, (&self.time, thumbnail), &self.noise.assumed, wanted), wanted))
+                Some((ordering.run(job, &self.time, &self.noise.assumed, wanted), wanted))
             }
             (_, Some(path)) => Some((path.finish(first), wanted)),
             _ => None,

@@ -84,7 +84,19 @@ impl ScaleStages {
 
 impl Stages {
     fn new(time: TimeParams, persistence: f32, scales: Vec<ScaleStages>) -> Self {
-        Self { time, persistence, pilot_noise: 1.0, scales, mix: None, is_guarded: true }
+        Self {
+            time,
+            gain_grid: GainGrid::Coarse,
+            persistence,
+            pilot_noise: 1.0,
+            scales,
+            mix: None,
+            is_guarded: true,
+        }
+    }
+
+    fn with_fine_gains(self) -> Self {
+        Self { gain_grid: GainGrid::Fine, ..self }
     }
 }
 
@@ -186,7 +198,6 @@ fn fast() -> VideoParams {
         skips_rows_from: 1,
         surveys_half: true,
         interpolation: Interpolation::Linear,
-        gain_grid: GainGrid::Coarse,
         luma: Stages::new(luma_time, 0.32, luma),
         chroma: Stages { is_guarded: false, ..Stages::new(chroma_time, 1.0, chroma) },
     };
@@ -196,9 +207,9 @@ fn fast() -> VideoParams {
 /// `camera_strength` is that of the finest Wiener stage.
 fn balanced_luma_scales(camera_strength: f32) -> Vec<ScaleStages> {
     let coarse = |strength| ScaleStages::new(LUMA_FALLOFFS, strength, 0.9).with_wiener(TWO_GRIDS, 0.7, 0.25);
-    let finest = ScaleStages::new([(0.95, 1.12), (1.43, 1.74)], 1.0, 1.04).with_search(&[1, 2, 4], 0.0);
+    let finest = ScaleStages::new([(0.95, 1.3), (1.43, 1.74)], 1.0, 0.6).with_search(&[1, 3], 0.0);
     vec![
-        finest.with_wiener(THREE_GRIDS, 1.5, 0.25).with_camera_strength(camera_strength),
+        finest.with_wiener(THREE_GRIDS, 1.3, 0.2).with_camera_strength(camera_strength),
         coarse(1.25),
         coarse(1.4),
     ]
@@ -215,9 +226,8 @@ fn balanced() -> VideoParams {
         skips_rows_from: usize::MAX,
         surveys_half: false,
         interpolation: Interpolation::Cubic,
-        gain_grid: GainGrid::Coarse,
         luma: Stages::new(
-            TimeParams { root: 0.935, root_by_speckle: -0.01, coarse: 0.2, still_bonus: 0.0, ..LUMA_TIME },
+            TimeParams { root: 0.925, root_by_speckle: -0.01, coarse: 0.2, still_bonus: 0.0, ..LUMA_TIME },
             0.0,
             Vec::new(),
         ),
@@ -245,7 +255,15 @@ fn balanced() -> VideoParams {
         through_weights: 0.005,
         second: Some(space_first),
     };
-    let luma_time = TimeParams { root_by_speckle: -0.02, per_step: 0.008, coarse: 0.25, ..LUMA_TIME };
+    let luma_time = TimeParams {
+        root: 0.91,
+        root_by_speckle: 0.0,
+        softness: 2.0,
+        per_step: 0.008,
+        coarse: 0.24,
+        still_bonus: 0.15,
+        ..LUMA_TIME
+    };
     let chroma_time = TimeParams {
         root: 1.03,
         root_by_speckle: 0.0,
@@ -265,8 +283,10 @@ fn balanced() -> VideoParams {
         refined: 2,
         skips_rows_from: 6,
         surveys_half: true,
-        gain_grid: GainGrid::Fine,
-        luma: Stages { mix: Some(mix), ..Stages::new(luma_time, 0.55, balanced_luma_scales(0.2)) },
+        luma: Stages {
+            mix: Some(mix),
+            ..Stages::new(luma_time, 0.55, balanced_luma_scales(0.9)).with_fine_gains()
+        },
         chroma: Stages::new(chroma_time, 0.77, chroma),
         ..first
     };
@@ -284,8 +304,7 @@ fn best() -> VideoParams {
         skips_rows_from: usize::MAX,
         surveys_half: false,
         interpolation: Interpolation::Cubic,
-        gain_grid: GainGrid::Fine,
-        luma: Stages::new(LUMA_TIME, 0.47, balanced_luma_scales(1.5)),
+        luma: Stages::new(LUMA_TIME, 0.47, balanced_luma_scales(1.5)).with_fine_gains(),
         chroma: Stages::new(CHROMA_TIME, 1.0, Vec::new()),
     };
     let luma_time = TimeParams {
@@ -340,8 +359,12 @@ fn best() -> VideoParams {
         later: 8,
         earlier: 18,
         is_split: true,
-        luma: Stages { pilot_noise: 0.15, mix: Some(mix), ..Stages::new(luma_time, 0.52, luma) },
-        chroma: Stages { pilot_noise: 0.2, ..Stages::new(chroma_time, 0.6, chroma) },
+        luma: Stages {
+            pilot_noise: 0.15,
+            mix: Some(mix),
+            ..Stages::new(luma_time, 0.52, luma).with_fine_gains()
+        },
+        chroma: Stages { pilot_noise: 0.2, ..Stages::new(chroma_time, 0.6, chroma).with_fine_gains() },
         ..first
     };
     VideoParams { first: Some((first, DraftKind::Pilot)), last, noise_blocks: [600, 300] }

@@ -12,7 +12,7 @@ use crate::filter::sure::Candidate;
 use crate::filter::temporal::pass::TimeParams;
 use crate::filter::temporal::{QuadNoise, RefPlanes, TimeOutput, TimePass, spread_over_cells};
 use crate::motion::Interpolation;
-use crate::noise::video::{BlockSpectrum, Response, Spectrum, Thumbnail};
+use crate::noise::video::{BlockSpectrum, Response, Spectrum};
 
 pub(super) struct SpaceFirst {
     cpu: Cpu,
@@ -36,7 +36,7 @@ impl SpaceFirst {
         border: usize,
     ) -> Self {
         let plane = || Plane::new(size.0, size.1, border);
-        let mut noise = [size; 2].map(QuadNoise::new);
+        let mut noise = [size; 2].map(QuadNoise::to_hand_on);
         noise[0].reset();
         Self {
             cpu,
@@ -55,7 +55,7 @@ impl SpaceFirst {
     pub fn run(
         &mut self,
         job: &FrameJob,
-        (stage, thumbnail): (&TimeStage, &Thumbnail),
+        stage: &TimeStage,
         assumed: &Plane<f32>,
         wanted: &Blocks<bool>,
     ) -> Candidate<'_> {
@@ -75,7 +75,7 @@ impl SpaceFirst {
             earlier: Some(after_space),
             wanted: Some(wanted),
             persistent: 0.0,
-            ..stage.pass(job, thumbnail, [&self.smoothed[0]], &references, [1.0])
+            ..stage.pass(job, [&self.smoothed[0]], &references, [1.0])
         };
         pass.run(&mut [TimeOutput {
             params: self.time,

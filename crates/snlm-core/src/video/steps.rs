@@ -31,14 +31,14 @@ pub(super) fn analyse(
 
 /// Steps 4 to 8. They read only the job, so they can run beside the analysis of later frames.
 pub(super) fn filter<'a>(filter: &'a mut FrameFilter, job: &FrameJob) -> FilteredFrame<'a> {
-    let (thumbnail, luma, chroma) = filter.prepared_for(job);
+    let (luma, chroma) = filter.prepared();
     let in_time = |planes: &mut PlaneFilter| {
-        planes.time(job, thumbnail); // 4. Average along time.
+        planes.time(job); // 4. Average along time.
         planes.destripe(job); // 5. Take out row noise.
     };
     let in_space = |planes: &mut PlaneFilter| {
         planes.space(job); // 6. Filter in space.
-        planes.mix(job, thumbnail); // 7. Mix by SURE.
+        planes.mix(job); // 7. Mix by SURE.
         planes.guard(job); // 8. Check the result.
     };
     // Luma and chroma run side by side, until chroma needs denoised luma as its guide.

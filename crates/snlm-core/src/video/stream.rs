@@ -57,6 +57,11 @@ impl Stream {
         let mended = self.restorer.as_mut().map(Restorer::finish).unwrap_or_default();
         let mut finished: Finished =
             mended.into_iter().flat_map(|(frame, is_wanted)| self.denoise(frame, is_wanted)).collect();
+        // All at once, the last frames would each take working planes of their own.
+        let batches = (0..self.window.waiting()).step_by(self.in_flight.max(1)).rev();
+        for held_back in batches.filter(|&held_back| held_back > 0) {
+            finished.extend(self.advance(held_back, self.in_flight > 0));
+        }
         finished.extend(self.advance(0, false));
         finished.extend(self.paper.iter_mut().flat_map(PaperFilter::finish));
         finished

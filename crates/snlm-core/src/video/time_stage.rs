@@ -9,7 +9,7 @@ use crate::dsp::plane::{Plane, PlaneGroup};
 use crate::filter::temporal::pass::TimeParams;
 use crate::filter::temporal::{RefPlanes, TimeOutput, TimePass};
 use crate::motion::Interpolation;
-use crate::noise::video::{GainMap, Response, Thumbnail};
+use crate::noise::video::{GainMap, Response};
 
 pub(super) struct TimeStage {
     cpu: Cpu,
@@ -35,7 +35,7 @@ impl TimeStage {
             interpolation: round.interpolation,
             surveys_half: round.surveys_half,
             subsampling: format.subsampling(group.planes().start),
-            gains: GainMap::new(round.gain_grid, format.plane_size(0)),
+            gains: GainMap::new(stages.gain_grid, format.plane_size(0)),
         }
     }
 
@@ -45,21 +45,21 @@ impl TimeStage {
     }
 
     /// Luma with a pilot has two planes in each output: the frames' mean, and the pilots'.
-    pub fn run(&mut self, job: &FrameJob, thumbnail: &Thumbnail, outputs: &mut [TimeOutput]) {
-        self.gains.build(self.cpu, &job.noise[self.group as usize].gain, thumbnail);
+    pub fn run(&mut self, job: &FrameJob, outputs: &mut [TimeOutput]) {
+        self.gains.build(self.cpu, &job.noise[self.group as usize].gain, job.thumbnail);
         let [first, second] = job.variances(self.group);
         match self.group {
-            PlaneGroup::Luma if job.pilot.is_none() => self.average(job, thumbnail, [0], [first], outputs),
-            PlaneGroup::Luma => self.average(job, thumbnail, [0, 0], [first, self.pilot_noise], outputs),
+            PlaneGroup::Luma if job.pilot.is_none() => self.average(job, [0], [first], outputs),
+            PlaneGroup::Luma => self.average(job, [0, 0], [first, self.pilot_noise], outputs),
             PlaneGroup::Chroma if self.params.guide == 0.0 => {
-                self.average(job, thumbnail, [1, 2], [first, second], outputs)
+                self.average(job, [1, 2], [first, second], outputs)
             }
             PlaneGroup::Chroma => {
                 let [across, down] = <[usize; 2]>::from(self.subsampling).map(Response::mean);
                 let guide =
                     job.luma_noise().spectrum.through(across, down) / job.noise[1].spectrum.variance();
                 let variances = [first, second, (self.pilot_noise * guide).max(LEAST_SHARE)];
-                self.average(job, thumbnail, [1, 2, 0], variances, outputs);
+                self.average(job, [1, 2, 0], variances, outputs);
             }
         }
     }
@@ -68,7 +68,7 @@ impl TimeStage {
     fn average<const C: usize>(
         &self,
         job: &FrameJob,
-        thumbnail: &Thumbnail,
+
         planes: [usize; C],
         variances: [f32; C],
         outputs: &mut [TimeOutput],
@@ -87,7 +87,7 @@ impl TimeStage {
                 offset,
             })
             .collect();
-        let pass = self.pass(job, thumbnail, channels(job.picture, job.pilot), &references, variances);
+        let pass = self.pass(job, channels(job.picture, job.pilot), &references, variances);
         pass.run(outputs);
     }
 
@@ -95,7 +95,6 @@ impl TimeStage {
     pub fn pass<'a, const C: usize>(
         &'a self,
         job: &'a FrameJob,
-        thumbnail: &'a Thumbnail,
         centre: [&'a Plane<i16>; C],
         references: &'a [RefPlanes<'a, C>],
         variances: [f32; C],
@@ -113,7 +112,7 @@ impl TimeStage {
             subsampling: self.subsampling,
             noise: &job.noise[group],
             gains: &self.gains,
-            thumbnail,
+            thumbnail: job.thumbnail,
             variances,
             fresh_variance: measured.spectrum.variance() * (1.0 - measured.carried),
             persistent: self.persistent(job),

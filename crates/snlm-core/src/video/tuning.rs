@@ -68,15 +68,15 @@ impl Tuning {
         if self.choice(path, "cubic") == Some(0) {
             round.interpolation = Interpolation::Linear;
         }
-        if self.choice(path, "fine_gain") == Some(0) {
-            round.gain_grid = GainGrid::Coarse;
-        }
         self.stages(&format!("{path}.luma"), &mut round.luma);
         self.stages(&format!("{path}.chroma"), &mut round.chroma);
     }
 
     fn stages(&mut self, path: &str, stages: &mut Stages) {
         self.time(path, &mut stages.time);
+        if let Some(fine) = self.choice(path, "fine_gain") {
+            stages.gain_grid = if fine > 0 { GainGrid::Fine } else { GainGrid::Coarse };
+        }
         self.numbers(
             path,
             [("persistence", &mut stages.persistence), ("pilot_noise", &mut stages.pilot_noise)],

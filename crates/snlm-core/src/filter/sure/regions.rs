@@ -21,6 +21,8 @@ const MOST_ENERGY: f32 = 2.5;
 const LEAST_AREAS: [f32; 2] = [0.01, 0.03];
 /// In any place it is worth its work from the first to the second of these shares of the surroundings.
 const LEAST_AROUND: [f32; 2] = [0.35, 0.5];
+/// And only where the time pass found so little that a frame has from the first to the second of these shares in its own mean.
+const LEAST_OWN_SHARES: [f32; 2] = [0.2, 0.3];
 /// Rounds of solving for each share in turn.
 const ROUNDS: usize = 4;
 /// A result's error is at least this share of its covariance with the noise, whatever chance makes of the estimate.
@@ -116,13 +118,14 @@ pub(crate) struct RegionMix<'a> {
 }
 
 impl<'a> RegionMix<'a> {
-    /// `variance` holds that of the noise in each quad, but for a factor.
+    /// `variance` holds that of the noise in each quad, but for a factor, and `in_time` the frame's share in the time pass's mean.
     pub fn new(
         cpu: Cpu,
         mut params: MixParams,
         input: &'a Plane<i16>,
         variance: (&'a Plane<f32>, f32),
         first: Candidate,
+        in_time: Option<&Plane<f32>>,
     ) -> Self {
         let (size, (quads, factor)) = ((input.width, input.height), variance);
         let of_noise = Blocks::of_quads(cpu, size, [quads]);
@@ -147,21 +150,17 @@ impl<'a> RegionMix<'a> {
             rr: energy[at],
             ..Sums::default()
         });
-        let mut allowed = rr.map(|at| {
-            let excess =
-                (energy[at] + covariance[at]) / (of_noise[at] + 1e-9) - 1.0 - 0.5 * params.model_error;
-            if params.least_excess > 0.0 { ramp(excess / params.least_excess, [0.5, 3.0]) } else { 1.0 }
-        });
-        // Chance allows it in specks all over, which would cost as much as a whole plane and gain nothing.
-        let [around, whole] =
-            [allowed.clone(), allowed.map(|_| 1.0)].map(|blocks| blocks.blurred(2 * BLURS).values);
-        let is_chosen = params.least_excess > 0.0;
-        for ((share, around), whole) in allowed.values.iter_mut().zip(around).zip(whole).filter(|_| is_chosen)
-        {
-            *share *= ramp(around / whole, LEAST_AROUND);
+        let mut allowed = rr.map(|_| 1.0);
+        if params.least_excess > 0.0 {
+            let own =
+                in_time.map(|shares| Blocks::of_quads(cpu, size, [quads, shares]).blurred(BLURS).values);
+            allowed = in_wide_areas(rr.map(|at| {
+                let excess =
+                    (energy[at] + covariance[at]) / (of_noise[at] + 1e-9) - 1.0 - 0.5 * params.model_error;
+                let own = own.as_ref().map_or(1.0, |own| factor * own[at] / (of_noise[at] + 1e-9));
+                ramp(excess / params.least_excess, [0.5, 3.0]) * ramp(own, LEAST_OWN_SHARES)
+            }));
         }
-        let worth = ramp(allowed.values.iter().sum::<f32>() / allowed.values.len() as f32, LEAST_AREAS);
-        allowed.values.iter_mut().for_each(|share| *share *= worth);
         Self { cpu, params, input, variance, blocks, regions, weights, allowed }
     }
 
@@ -216,6 +215,16 @@ impl<'a> RegionMix<'a> {
             (sums.added_covariance, sums.re, sums.ee) = (added[at], re[at], ee[at]);
         }
     }
+}
+
+/// Chance allows a second result in specks all over, which would cost as much as a whole plane and gain nothing.
+fn in_wide_areas(mut allowed: Blocks<f32>) -> Blocks<f32> {
+    let [around, whole] = [&allowed, &allowed.map(|_| 1.0)].map(|blocks| blocks.blurred(2 * BLURS).values);
+    for ((share, around), whole) in allowed.values.iter_mut().zip(around).zip(whole) {
+        *share *= ramp(around / whole, LEAST_AROUND);
+    }
+    let worth = ramp(allowed.values.iter().sum::<f32>() / allowed.values.len() as f32, LEAST_AREAS);
+    allowed.map(|at| worth * allowed.values[at])
 }
 
 /// The mean distance of some of a plane's values from their mean, as a share of that.

@@ -36,7 +36,8 @@ const CUTOFF: f32 = 5.0;
 const CARRIED_STEP_RELIEF: f32 = 0.5;
 /// A smaller bonus for stillness is not worth a survey of its own.
 const LEAST_BONUS: f32 = 0.02;
-/// The rows of all reference frames' compensated tiles that fit the second-level cache together.
+/// The rows of all reference frames' compensated tiles that fit the second-level cache together. With
+/// few frames a tile stays lower, to leave room for the next one's samples.
 const CACHED_ROWS: usize = 1024;
 
 /// The constants of a time pass, for white noise.
@@ -133,7 +134,7 @@ thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 impl<const C: usize> TimePass<'_, C> {
     /// The frames are aligned and measured once for all `outputs`.
     pub fn run(&self, outputs: &mut [TimeOutput]) {
-        let wanted = (CACHED_ROWS / (C * self.references.len()).max(1)).clamp(48, 128);
+        let wanted = (CACHED_ROWS / (C * self.references.len()).max(1)).clamp(48, 80);
         let height = even_tile_height(self.centre[0].height, wanted).next_multiple_of(16);
         let mut places: Vec<Vec<_>> = Vec::new();
         for TimeOutput { params, planes, noise, figures, variance } in &mut *outputs {

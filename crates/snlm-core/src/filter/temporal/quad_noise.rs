@@ -47,6 +47,12 @@ impl QuadNoise {
         Self { assumed, raise, kept, divergence, stillness }
     }
 
+    /// With room only for the figures that are [`QuadNoise::HANDED_ON`].
+    pub fn to_hand_on(size: (usize, usize)) -> Self {
+        let [raise, kept, divergence] = [size; 3].map(quad_plane);
+        Self { raise, kept, divergence, ..Self::new((1, 1)) }
+    }
+
     /// As for a plane that no pass has touched.
     pub fn reset(&mut self) {
         for plane in [&mut self.raise, &mut self.kept, &mut self.divergence] {

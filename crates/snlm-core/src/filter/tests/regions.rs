@@ -86,6 +86,7 @@ fn the_mix_comes_close_to_the_best_shares_of_each_region() {
             &input,
             (&variance, 2.0),
             Candidate { samples: &first, divergence: &divergences[0] },
+            None,
         );
         let wanted = mix.wanted().unwrap();
         let mixed = mix
@@ -127,6 +128,7 @@ fn shares_run_without_a_step_from_block_to_block_at_any_size() {
                 &input,
                 (&variance, 1.0),
                 Candidate { samples: &first, divergence: &divergence },
+                None,
             );
             mix.finish(&mut first, None);
             first
@@ -146,13 +148,13 @@ fn an_overrated_noise_cannot_make_the_reported_gain_endless() {
     let (input, mut first) = (plane(size, |x, y| 8000.0 + noise(0, x, y)), plane(size, |_, _| 8000.0));
     let (variance, divergence) = (quads(size, |_, _| 2.0 * VARIANCE), quads(size, |_, _| 0.04));
     let candidate = Candidate { samples: &first, divergence: &divergence };
-    let mix = RegionMix::new(Cpu::select().unwrap(), PLAIN_SURE, &input, (&variance, 1.0), candidate);
+    let mix = RegionMix::new(Cpu::select().unwrap(), PLAIN_SURE, &input, (&variance, 1.0), candidate, None);
     // SURE's error is below zero here. A quarter of the divergence, a hundredth, takes its place.
     assert!((mix.finish(&mut first, None).gain_db.unwrap() - 20.0).abs() < 0.01);
 }
 
 #[test]
-fn a_second_result_is_wanted_for_an_area_and_not_for_specks() {
+fn a_second_result_is_wanted_for_an_area_that_the_time_pass_failed_in_and_not_for_specks() {
     let size = (960, 480);
     // The noise is a little stronger than assumed, so chance takes it over the limit here and there.
     let input = plane(size, |x, y| 8000.0 + 1.02 * noise(0, x, y));
@@ -160,8 +162,12 @@ fn a_second_result_is_wanted_for_an_area_and_not_for_specks() {
     let (variance, divergence) = (quads(size, |_, _| VARIANCE), quads(size, |_, _| 0.0));
     let params = MixParams { model_error: 0.08, least_excess: 0.04, ..PLAIN_SURE };
     let first = Candidate { samples: &first, divergence: &divergence };
-    let wanted =
-        RegionMix::new(Cpu::available()[0], params, &input, (&variance, 1.0), first).wanted().unwrap();
+    let [wanted, if_averaged] = [0.8, 0.1].map(|own| {
+        let in_time = quads(size, |_, _| own);
+        RegionMix::new(Cpu::available()[0], params, &input, (&variance, 1.0), first, Some(&in_time)).wanted()
+    });
+    assert!(if_averaged.is_none());
+    let wanted = wanted.unwrap();
     for row in (0..wanted.rows()).map(|row| wanted.row(row)) {
         assert!(!row[..14].contains(&false) && !row[20..].contains(&true), "{row:?}");
     }

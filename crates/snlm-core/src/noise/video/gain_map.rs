@@ -7,8 +7,11 @@ use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
 use crate::motion::shrink;
 
+/// The points that a tile may read beyond a map's edges.
+const BORDER: usize = 32;
+
 /// The luma samples that a point of the grid covers. The value is how often luma is halved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum GainGrid {
     /// 4×4. A patch spans several points, and has the mean of their variances.
     Fine = 2,
@@ -17,9 +20,13 @@ pub(crate) enum GainGrid {
 }
 
 impl GainGrid {
-    fn plane<T: bytemuck::Pod + Send + Sync>(self, (width, height): (usize, usize)) -> Plane<T> {
+    fn plane<T: bytemuck::Pod + Send + Sync>(
+        self,
+        (width, height): (usize, usize),
+        border: usize,
+    ) -> Plane<T> {
         let side = 1 << self as usize;
-        Plane::new(width.div_ceil(side), height.div_ceil(side), 32)
+        Plane::new(width.div_ceil(side), height.div_ceil(side), border)
     }
 
     /// From the point of a sample in a plane that is halved so often across and down.
@@ -34,10 +41,10 @@ impl GainGrid {
     }
 }
 
-/// A frame's mean colour at each point of the grid.
+/// A frame's mean colour at each point of the coarse grid, and if asked of the fine one.
 pub(crate) struct Thumbnail {
-    grid: GainGrid,
-    colours: Colours,
+    fine: Option<Colours>,
+    coarse: Colours,
     saturation: Plane<f32>,
 }
 
@@ -48,16 +55,30 @@ struct Colours {
 
 impl Thumbnail {
     pub fn new(grid: GainGrid, luma_size: (usize, usize), plane_count: usize, coding: ChromaCoding) -> Self {
-        let planes = (0..plane_count).map(|_| grid.plane(luma_size)).collect();
-        Self { grid, colours: Colours { planes, coding }, saturation: grid.plane(luma_size) }
+        let colours = |grid: GainGrid| Colours {
+            planes: (0..plane_count).map(|_| grid.plane(luma_size, 1)).collect(),
+            coding,
+        };
+        Self {
+            fine: (grid == GainGrid::Fine).then(|| colours(grid)),
+            coarse: colours(GainGrid::Coarse),
+            saturation: GainGrid::Coarse.plane(luma_size, BORDER),
+        }
     }
 
     pub fn build(&mut self, cpu: Cpu, planes: &[Plane<i16>], subsampling: (usize, usize)) {
-        for (index, (source, target)) in planes.iter().zip(&mut self.colours.planes).enumerate() {
+        for (index, (source, coarse)) in planes.iter().zip(&mut self.coarse.planes).enumerate() {
             let (across, down) = if index == 0 { (0, 0) } else { subsampling };
-            shrink(cpu, source, (self.grid as usize - across, self.grid as usize - down), target);
+            let to = |grid: GainGrid| (grid as usize - across, grid as usize - down);
+            match &mut self.fine {
+                Some(fine) => {
+                    shrink(cpu, source, to(GainGrid::Fine), &mut fine.planes[index]);
+                    shrink(cpu, &fine.planes[index], (1, 1), coarse);
+                }
+                None => shrink(cpu, source, to(GainGrid::Coarse), coarse),
+            }
         }
-        let colours = &self.colours;
+        let colours = &self.coarse;
         self.saturation.fill(|y, row| dispatch!(cpu.level, _ => colours.map_row(y, row, #[inline(always)] |place| place.saturation())));
     }
 
@@ -69,9 +90,11 @@ impl Thumbnail {
         place: (isize, isize),
         subsampling: (usize, usize),
     ) -> [f32; COUNT] {
-        let step = (8 << subsampling.0) >> self.grid as usize;
-        let points = self.grid.view(&self.saturation, place, subsampling).row(0, COUNT * step);
-        std::array::from_fn(|index| points[index * step])
+        let step = 1 << subsampling.0;
+        let points = GainGrid::Coarse.view(&self.saturation, place, subsampling).row(0, COUNT * step);
+        let mut saturations = [0.0; COUNT];
+        saturations.iter_mut().zip(points.chunks_exact(step)).for_each(|(slot, points)| *slot = points[0]);
+        saturations
     }
 }
 
@@ -108,13 +131,17 @@ impl GainMap {
     pub fn new(grid: GainGrid, luma_size: (usize, usize)) -> Self {
         Self {
             grid,
-            of_points: grid.plane(luma_size),
-            of_patches: (grid == GainGrid::Fine).then(|| grid.plane(luma_size)),
+            of_points: grid.plane(luma_size, BORDER),
+            of_patches: (grid == GainGrid::Fine).then(|| grid.plane(luma_size, BORDER)),
         }
     }
 
     pub fn build(&mut self, cpu: Cpu, model: &GainModel, thumbnail: &Thumbnail) {
-        self.of_points.fill(|y, gains| dispatch!(cpu.level, _ => thumbnail.colours.map_row(y, gains, #[inline(always)] |place| model.at(place))));
+        let colours = match self.grid {
+            GainGrid::Fine => thumbnail.fine.as_ref().expect("the thumbnail has the preset's finest grid"),
+            GainGrid::Coarse => &thumbnail.coarse,
+        };
+        self.of_points.fill(|y, gains| dispatch!(cpu.level, _ => colours.map_row(y, gains, #[inline(always)] |place| model.at(place))));
         let points = self.of_points.view();
         if let Some(patches) = &mut self.of_patches {
             patches.fill(|y, gains| dispatch!(cpu.level, _ => points.at(0, y as isize).blur_row(gains)));

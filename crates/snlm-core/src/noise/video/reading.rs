@@ -7,10 +7,12 @@ use super::spectrum::{Bands, Spectrum, variance_of};
 use super::structure::Structure;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, PlaneGroup, UNITS_PER_LEVEL};
-use crate::dsp::sample_block::{SampleBlock, shifted_corners};
+use crate::dsp::sample_block::{SampleBlock, prefetch_block, shifted_corners};
 use crate::dsp::threads::Tasks;
 use crate::motion::MotionField;
 
+/// The blocks of one task.
+const TASK: usize = 64;
 /// If fewer than one block in this many has noise, the picture has none: those few show movement.
 const BLOCKS_PER_NOISY_ONE: usize = 25;
 /// The least (mean absolute deviation)² / variance of a difference that is noise. Gaussian noise gives
@@ -64,11 +66,30 @@ impl Sampler<'_> {
     pub(super) fn readings(&self, blocks: usize, with_cues: bool) -> Vec<BlockReading> {
         let plane = &self.planes[self.group.planes().start];
         let corners = shifted_corners(plane.width, plane.height, blocks, grid_shift(plane));
-        let read = |&corner: &_| dispatch!(self.cpu.level, simd => self.read(simd, corner, with_cues));
-        let parts =
-            corners.chunks(64).map_tasks(|corners| corners.iter().filter_map(read).collect::<Vec<_>>());
+        let read = |index: usize| {
+            corners.get(index + 1).into_iter().for_each(|&next| self.prefetch(next));
+            dispatch!(self.cpu.level, simd => self.read(simd, corners[index], with_cues))
+        };
+        let part =
+            |first: usize| (first..corners.len().min(first + TASK)).filter_map(read).collect::<Vec<_>>();
+        let parts = (0..corners.len()).step_by(TASK).map_tasks(part);
         let readings: Vec<_> = parts.into_iter().flatten().collect();
         if readings.len() * BLOCKS_PER_NOISY_ONE < corners.len() { Vec::new() } else { readings }
+    }
+
+    /// The blocks lie far apart, and each row of one is a miss in the cache.
+    fn prefetch(&self, corner: (usize, usize)) {
+        for channel in self.group.planes() {
+            let later = self.later.map(|(planes, motion)| {
+                (
+                    &planes[channel],
+                    motion.matched_block(corner, &planes[channel], self.subsampling_of(channel)),
+                )
+            });
+            for (plane, corner) in [(&self.planes[channel], corner)].into_iter().chain(later) {
+                prefetch_block(plane, corner);
+            }
+        }
     }
 
     fn subsampling_of(&self, plane: usize) -> (usize, usize) {

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::ramp;
-use crate::dsp::plane::PlaneGroup;
+use crate::dsp::plane::{Plane, PlaneGroup};
 use crate::dsp::pool::Pooled;
 use crate::dsp::threads::Tasks;
 use crate::motion::{Lighting, MotionField, MotionSearch, Pyramid};
@@ -21,10 +21,14 @@ use crate::video::static_samples::EqualMask;
 /// In a slide or a title, nothing tells its error from the picture.
 const CHANGING_SHARES: [f32; 2] = [0.5, 0.9];
 
+/// A sample has no noise if it stays the same through so many pairs of frames.
+pub(super) const COMPARED_PAIRS: usize = 4;
+
 /// A frame as it came in, or its draft. Each part is there from when it is made until nothing needs it.
 #[derive(Default)]
 pub(super) struct Version {
     pub picture: Option<SharedFrame>,
+    /// Only an input has one.
     pub pyramid: Option<Pooled<Pyramid>>,
     /// The motion to its nearest later neighbour.
     pub hop: Option<MotionField>,
@@ -35,8 +39,8 @@ impl Version {
         self.picture.as_ref().expect("a picture is kept while a round needs it")
     }
 
-    pub fn pyramid(&self) -> &Pyramid {
-        self.pyramid.as_ref().expect("a pyramid is kept while a search needs it")
+    pub fn pyramid(&self) -> &[Plane<i16>] {
+        &self.pyramid.as_ref().expect("a pyramid is kept while a search needs it").scales
     }
 
     pub fn hop(&self) -> &MotionField {
@@ -163,10 +167,10 @@ impl<'a> Centre<'a> {
         codec_sigma(self.distinct(0).stated_step * ramp(changing, CHANGING_SHARES), seen)
     }
 
-    /// Which samples stay the same between the frames around the centre: up to four pairs.
+    /// Which samples stay the same between the frames around the centre.
     pub fn equal_masks(self) -> Vec<&'a EqualMask> {
         let after = self.lookahead.min(2);
-        self.pairs_around(4 - after, after).filter_map(|pair| pair.equal.as_ref()).collect()
+        self.pairs_around(COMPARED_PAIRS - after, after).filter_map(|pair| pair.equal.as_ref()).collect()
     }
 
     /// The frames that the centre is averaged with, nearest first.
@@ -238,13 +242,16 @@ impl<'a> Centre<'a> {
 
     /// From the centre into the distinct frame `offset` after it.
     fn search_to(self, offset: isize) -> MotionSearch<'a> {
+        let scales = |version: &'a Version| {
+            if self.drafts.is_some() { &version.picture().planes[..1] } else { version.pyramid() }
+        };
         MotionSearch {
             cpu: self.cpu,
             steps: offset.unsigned_abs(),
             lighting: self.lighting(offset)[0].reversed(),
             skips_rows: offset.unsigned_abs() >= self.round.skips_rows_from,
-            from: self.searched(0).pyramid(),
-            to: self.searched(offset).pyramid(),
+            from: scales(self.searched(0)),
+            to: scales(self.searched(offset)),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use super::arrivals::{Arrivals, InputFrame, MAX_COPIES};
-use super::centre::{Centre, Loaded, Version};
+use super::centre::{COMPARED_PAIRS, Centre, Loaded, Version};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::pool::Pool;
 use crate::dsp::threads::Tasks;
@@ -31,8 +31,7 @@ pub(crate) struct FrameWindow {
     next: usize,
     pairs: VecDeque<FramePair>,
     pictures: Pool<FixedFrame>,
-    /// For the inputs, and for the drafts.
-    pyramids: [Pool<Pyramid>; 2],
+    pyramids: Pool<Pyramid>,
 }
 
 impl FrameWindow {
@@ -46,7 +45,7 @@ impl FrameWindow {
             next: 0,
             pairs: VecDeque::new(),
             pictures: Pool::default(),
-            pyramids: Default::default(),
+            pyramids: Pool::default(),
         }
     }
 
@@ -105,9 +104,8 @@ impl FrameWindow {
     fn load(&mut self) {
         let Self { cpu, format, ref params, .. } = *self;
         let loaded = self.arrivals.waiting[self.frames.len() - self.next..].iter().map_tasks(|arrival| {
-            let mut picture =
-                self.pictures.take(|| FixedFrame::new(format, params.border(), params.guides()[0]));
-            let mut pyramid = self.pyramids[0].take(|| Pyramid::new(format.width, format.height));
+            let mut picture = self.pictures.take(|| FixedFrame::for_input(format, params));
+            let mut pyramid = self.pyramids.take(|| Pyramid::new(format.width, format.height));
             picture.load(cpu, &arrival.copies[0].frame, arrival.copies[0].clipping);
             pyramid.build(cpu, &picture.planes[0]);
             let input = Version { picture: Some(Arc::new(picture)), pyramid: Some(pyramid), hop: None };
@@ -197,10 +195,7 @@ impl FrameWindow {
                 lookahead: first.lookahead(),
                 ..self.centre(index)
             });
-            let mut pyramid =
-                self.pyramids[1].take(|| Pyramid::finest(self.format.width, self.format.height));
-            pyramid.build(self.cpu, &picture.planes[0]);
-            (index, Version { picture: Some(picture), pyramid: Some(pyramid), hop: None }, left.map(Arc::new))
+            (index, Version { picture: Some(picture), ..Version::default() }, left.map(Arc::new))
         });
         for (index, draft, left) in made {
             (self.frames[index].draft, self.frames[index].left) = (draft, left);
@@ -227,6 +222,8 @@ impl FrameWindow {
         self.release();
         let kept = Self::pairs_behind(&self.params) + self.frames.len() - self.next;
         self.pairs.drain(..self.pairs.len().saturating_sub(kept));
+        let unread = self.pairs.iter_mut().rev().skip(self.frames.len() - self.next + COMPARED_PAIRS);
+        unread.filter_map(|pair| pair.equal.as_mut()).for_each(EqualMask::release);
         results
     }
 
@@ -235,10 +232,6 @@ impl FrameWindow {
         let Self { params: VideoParams { first, last, .. }, frames, next, .. } = self;
         // No frame before this one is a neighbour in the last round any more.
         let earliest = next.saturating_sub(last.hop * last.earlier);
-        // Nor is any before this one searched in it.
-        let searched = next.saturating_sub(
-            last.hop * last.earlier.min(if last.is_split { usize::MAX } else { last.refined }),
-        );
         let searches_inputs = first.as_ref().map_or(&*last, |(first, _)| first).refined > 0;
         for index in 0..frames.len() {
             let is_unread = first.as_ref().is_some_and(|(first, _)| {
@@ -247,16 +240,12 @@ impl FrameWindow {
                     .into_iter()
                     .all(|reader| frames.get(reader).is_some_and(|frame| frame.draft.picture.is_some()))
             });
-            let is_reached = index < earliest + last.hop || frames[index - last.hop].draft.hop.is_some();
             let Loaded { input, draft, left, .. } = &mut frames[index];
             if is_unread || (!searches_inputs && input.hop.is_some()) {
                 input.pyramid = None;
             }
             if is_unread && index + 1 < *next && matches!(first, Some((_, DraftKind::Mean))) {
                 input.picture = None;
-            }
-            if index < searched && is_reached && draft.hop.is_some() {
-                draft.pyramid = None;
             }
             if index < *next {
                 *left = None;
