@@ -14,7 +14,7 @@ from workbench import TIMED_FRAMES, Bench, Table
 # A sample counts for the first stage that names any function on its stack.
 STAGES = {
     "The second ordering": r"space_first",
-    "Motion search": r"motion::(search|smooth|field)",
+    "Motion search": r"motion::(search|cost|smooth|field)",
     "Measuring noise and lighting": r"frame_pair|lighting|noise::video::(reading|fit|measurement|coding)|frame_noise",
     "Compensation": r"motion::compensate",
     "Time pass, with its maps of the noise": r"filter::temporal|time_stage|Drafter::draft",

@@ -1,6 +1,7 @@
 //! Motion between frames: block search on luma, and compensation of any plane.
 
 mod compensate;
+mod cost;
 mod field;
 mod lighting;
 mod pyramid;

@@ -3,8 +3,9 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, i16x16};
 
+use super::cost::{lighting_change, squared_difference, summed};
 use super::field::{BLOCK, BLOCK_BITS, MotionField, MotionVector, WINDOW, stagger};
-use super::search::{MotionSearch, lighting_change, squared_difference, summed};
+use super::search::MotionSearch;
 use crate::dsp::lanes::load;
 use crate::dsp::strided::Strided;
 use crate::dsp::threads::Tasks;

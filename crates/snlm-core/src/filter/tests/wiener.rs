@@ -82,6 +82,22 @@ fn a_block_that_overflows_the_transform_changes_by_no_more_than_its_noise() {
 }
 
 #[test]
+fn a_clipped_sample_far_above_its_pilot_is_kept_where_nothing_is_removed() {
+    // Heavy noise is moved this far past white. Flat blocks have only a mean, which is kept.
+    let (size, [mut input, mut pilot, mut output]) = ((40, 24), [(); 3].map(|()| Plane::new(40, 24, 32)));
+    input.fill(|_, row| row.fill(303 * 64));
+    pilot.fill(|_, row| row.fill(40 * 64));
+    let params =
+        blocks::WienerParams { grids: &[(1, 3)], strength: 1.0, camera_strength: 0.0, pilot_share: 0.0 };
+    let (variance, spectrum) = (&cells(size, |_, _| 4e7), BlockSpectrum::new(&Spectrum::white(1.0), 0));
+    for cpu in Cpu::available() {
+        BlockWiener { cpu, params, noisy: &input, pilot: &pilot, variance, spectrum, keeps_mean: true }
+            .run(&mut output, None);
+        assert_close(&output, &image(&input), 0.0, cpu.name);
+    }
+}
+
+#[test]
 fn the_wiener_stage_gives_each_blocks_divergence() {
     // A flat pilot lets only the mean through, and one that is all detail everything.
     let (size, is_busy) = ((530, 170), |x: usize, y: usize| (x / 40 + y / 24).is_multiple_of(2));

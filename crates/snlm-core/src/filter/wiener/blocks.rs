@@ -249,7 +249,7 @@ impl BlockWiener<'_> {
             store(rough_noisy - rough_pilot, &mut line.excess, x);
             // The rounding is filtered with the noise. Where the pilot shows none, samples stay exact.
             let leeway = (noisy - pilot).abs();
-            let rounded = (rough_noisy << dropped).max(noisy - leeway).min(noisy + leeway);
+            let rounded = (rough_noisy << dropped).max(noisy - leeway).min(noisy.saturating_add(leeway));
             store(blend(rounded, pilot, pilot_share), &mut line.result, x);
         }
     }
