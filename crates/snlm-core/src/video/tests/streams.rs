@@ -57,7 +57,8 @@ fn frames_in_flight_change_neither_the_bytes_nor_their_order() {
 fn instruction_sets_agree() {
     let available = Cpu::available();
     assert!(available.len() > 1, "this machine has only {available:?}, so there is nothing to compare");
-    let frames = Clip::pan(yuv(300, 70), 6, 2.3).noisy(15.0).stored();
+    let clean = Clip::pan(yuv(300, 70), 6, 2.3);
+    let frames = clean.noisy(15.0).stored();
     for preset in PRESETS {
         let on = |cpu| {
             Clip::from_stored(&run(VideoDenoiser::new(&blind(preset)).unwrap().on(cpu), frames.clone()).0)
@@ -65,9 +66,14 @@ fn instruction_sets_agree() {
         let widest = on(available[0]);
         assert!(widest.minus(&Clip::from_stored(&frames)).rms(|_| true) > 10.0);
         for &cpu in &available[1..] {
-            // Without fused multiply-add, a few samples round the other way.
-            let allowed = if cpu.name.starts_with("avx") { 0.0 } else { 0.15 };
-            let difference = on(cpu).minus(&widest).rms(|_| true);
+            // Without fused multiply-add, a few samples round the other way. `best` searches on
+            // such results, so some of its vectors differ too.
+            let of_rounding = if preset == Preset::Best { 0.3 } else { 0.15 };
+            let allowed = if cpu.name.starts_with("avx") { 0.0 } else { of_rounding };
+            let result = on(cpu);
+            let difference = result.minus(&widest).rms(|_| true);
+            let loss = widest.psnr(&clean, luma) - result.psnr(&clean, luma);
+            assert!(loss.abs() < 0.1, "{preset:?} on {}: {loss} dB", cpu.name);
             assert!(difference <= allowed, "{preset:?} on {}: {difference}", cpu.name);
         }
     }
