@@ -6,13 +6,13 @@ use crate::nifti_image::{Image, noisy};
 use crate::support::{Folder, PROGRAM, finish, noisy_frames, y4m};
 
 const DIGESTS: [(&str, u32); 11] = [
-    ("plain.y4m out.y4m --preset fast", 0x20c0f552),
-    ("plain.y4m out.y4m", 0x818c8809),
-    ("plain.y4m out.y4m --preset best", 0xd6949081),
-    ("plain.y4m out.y4m --preset paper --frames 0:2", 0x20815be7),
-    ("plain.y4m out.y4m --sigma 8 --depth 10 --grain 0.5", 0x4e74549f),
-    ("fields.y4m out.y4m", 0x64f6e4e8),
-    ("still.y4m out.y4m", 0x3bb727da),
+    ("plain.y4m out.y4m --preset fast", 0xba036210),
+    ("plain.y4m out.y4m", 0xa98a373e),
+    ("plain.y4m out.y4m --preset best", 0xe855fb8f),
+    ("plain.y4m out.y4m --preset paper --frames 0:2", 0xba14bf46),
+    ("plain.y4m out.y4m --sigma 8 --depth 10 --grain 0.5", 0xd2715786),
+    ("fields.y4m out.y4m", 0x9619e157),
+    ("still.y4m out.y4m", 0x1ca83d1a),
     ("scan.nii out.nii --preset fast", 0x135313f5),
     ("scan.nii out.nii", 0x51cd21f5),
     ("scan.nii out.nii --preset best", 0xf039489e),

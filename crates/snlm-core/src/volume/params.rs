@@ -44,8 +44,7 @@ impl GroupSteps {
             (Preset::Best, PatchShape::Square) => {
                 (vec![first(7, 40.0), later(5, 60.0, 1.0)], Some([7, 7, 0]))
             }
-            // Many places to choose from let few groups cover the volume evenly.
-            (_, PatchShape::Cube) => (vec![Round { noise_factor: 1.33, gain: 1.28, ..first(2, 5.0) }], None),
+            (_, PatchShape::Cube) => (vec![first(4, 18.0)], None),
             (_, PatchShape::Square) => (vec![first(6, 30.0)], None),
         };
         // A square is wide enough for white noise.
