@@ -176,6 +176,23 @@ def test_in_order_each_source_frame_is_made_once(threads):
     assert sorted(asked) == list(range(300))
 
 
+@pytest.mark.parametrize("delay", [4, 30, 190])
+def test_in_order_a_thread_that_is_held_up_costs_no_jump(delay):
+    before, asked = core.num_threads, []
+    core.num_threads = 2
+    try:
+        clip = source(vs.GRAY8, 300, 48, 32, asked=asked)
+        core.std.SetVideoCache(clip, mode=0)
+        denoised = clip.snlm.Denoise(preset="fast")
+        core.std.SetVideoCache(denoised, mode=0)
+        numbers = list(range(300))
+        numbers.insert(100 + delay, numbers.pop(100))
+        assert [denoised.get_frame(n).props["Number"] for n in numbers] == numbers
+    finally:
+        core.num_threads = before
+    assert sorted(asked) == list(range(300))
+
+
 def test_properties_are_kept_and_the_noise_is_attached(tmp_path):
     clip = source(vs.YUV420P8, 30, 160, 120)
     by_program(clip, "yuv420p", report=tmp_path / "report.json")

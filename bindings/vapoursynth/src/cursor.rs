@@ -22,6 +22,11 @@ struct Request {
     asked: Range<usize>,
 }
 
+struct Finished {
+    frame: VideoFrame,
+    is_served: bool,
+}
+
 pub struct Cursor {
     /// Oldest first. The host should send one at a time, but before R78 it lets more through.
     requests: Vec<Request>,
@@ -39,7 +44,7 @@ pub struct Cursor {
     first_wanted: usize,
     /// The wanted source frames that are in the denoiser, with their numbers.
     pending: VecDeque<(usize, VideoFrame)>,
-    finished: BTreeMap<usize, VideoFrame>,
+    finished: BTreeMap<usize, Finished>,
     buffers: Vec<Vec<u8>>,
 }
 
@@ -87,15 +92,20 @@ impl Cursor {
             .iter_mut()
             .filter(|request| request.id == id)
             .for_each(|request| request.asked = needed.clone());
-        Ok(self.finished.get(&number).cloned())
+        Ok(self.finished.get_mut(&number).map(|finished| {
+            finished.is_served = true;
+            finished.frame.clone()
+        }))
     }
 
     /// Sets out for a frame: onwards from here if that is shorter, or else afresh.
     fn aim_at(&mut self, number: usize) -> Result<()> {
+        if self.finished.contains_key(&number) {
+            return Ok(());
+        }
         let first = number.saturating_sub(self.slack);
-        let is_awaited = |kept| self.requests.iter().any(|request| request.number == kept);
-        self.finished.retain(|&kept, _| (first..=number + self.context).contains(&kept) || is_awaited(kept));
-        if self.finished.contains_key(&number) || self.pending.iter().any(|&(pending, _)| pending == number) {
+        self.keep_around(first, number);
+        if self.pending.iter().any(|&(pending, _)| pending == number) {
             return Ok(());
         }
         let start = first.saturating_sub(self.context);
@@ -106,6 +116,17 @@ impl Cursor {
         }
         self.first_wanted = self.first_wanted.max(first);
         Ok(())
+    }
+
+    /// Drops the finished frames that nobody is likely to ask for. A thread that is held up asks late by any
+    /// number of frames, so the latest ones that were passed over stay, however far back they lie.
+    fn keep_around(&mut self, first: usize, number: usize) {
+        let passed_over = self.finished.range(..number).rev().filter(|(_, finished)| !finished.is_served);
+        let expected: Vec<_> = (passed_over.map(|(&passed, _)| passed).take(self.slack))
+            .chain(self.requests.iter().map(|request| request.number))
+            .collect();
+        self.finished
+            .retain(|kept, _| (first..=number + self.context).contains(kept) || expected.contains(kept));
     }
 
     /// Takes a source frame, unless another request has brought it already.
@@ -127,7 +148,8 @@ impl Cursor {
         while let Some((result, noise)) = self.denoiser.pull_with_noise()
             && let Some((number, source)) = self.pending.pop_front()
         {
-            self.finished.insert(number, frames::write(core, &source, &result, noise)?);
+            let frame = frames::write(core, &source, &result, noise)?;
+            self.finished.insert(number, Finished { frame, is_served: false });
             self.buffers.push(result.into_data());
         }
         Ok(())
