@@ -14,14 +14,14 @@ from workbench import TIMED_FRAMES, Bench, Table
 # A sample counts for the first stage that names any function on its stack.
 STAGES = {
     "The second ordering": r"space_first",
-    "Motion search": r"motion::(search|cost|smooth|field)",
+    "Motion search": r"motion::(search|cost|subsample|smooth|field)",
     "Measuring noise and lighting": r"frame_pair|lighting|noise::video::(reading|fit|measurement|coding)|frame_noise",
     "Compensation": r"motion::compensate",
     "Time pass, with its maps of the noise": r"filter::temporal|time_stage|Drafter::draft",
     "Wiener stage": r"filter::wiener",
     "Spatial passes": r"filter::(orderings|pass)",
-    "Moving between scales": r"video::scales",
-    "The mix and the check": r"filter::(sure|guard)|PlaneFilter::mix",
+    "Moving between scales": r"filter::pyramid|ScaleBand::with_change",
+    "The mix and the check": r"filter::(sure|guard|residual)|PlaneFilter::mix",
     "Loading, pyramids, still samples and rounding": r"video::window|fixed_frame|static_samples|intake|video::finish",
     "Starting, reading, writing and the rest": r"",
 }

@@ -6,13 +6,13 @@ use crate::nifti_image::{Image, noisy};
 use crate::support::{Folder, PROGRAM, finish, noisy_frames, y4m};
 
 const DIGESTS: [(&str, u32); 11] = [
-    ("plain.y4m out.y4m --preset fast", 0xba036210),
-    ("plain.y4m out.y4m", 0xa98a373e),
-    ("plain.y4m out.y4m --preset best", 0xe855fb8f),
-    ("plain.y4m out.y4m --preset paper --frames 0:2", 0xba14bf46),
-    ("plain.y4m out.y4m --sigma 8 --depth 10 --grain 0.5", 0xd2715786),
-    ("fields.y4m out.y4m", 0x9619e157),
-    ("still.y4m out.y4m", 0x1ca83d1a),
+    ("plain.y4m out.y4m --preset fast", 0xff31e226),
+    ("plain.y4m out.y4m", 0x81113d7c),
+    ("plain.y4m out.y4m --preset best", 0xa1c20e9c),
+    ("plain.y4m out.y4m --preset paper --frames 0:2", 0x0d3103cc),
+    ("plain.y4m out.y4m --sigma 8 --depth 10 --grain 0.5", 0xdc0e38fc),
+    ("fields.y4m out.y4m", 0x158cde95),
+    ("still.y4m out.y4m", 0x9a0c9236),
     ("scan.nii out.nii --preset fast", 0x135313f5),
     ("scan.nii out.nii", 0x51cd21f5),
     ("scan.nii out.nii --preset best", 0xf039489e),

@@ -6,7 +6,7 @@ use crate::dsp::plane::{Plane, Rect, UNITS_PER_LEVEL};
 use crate::dsp::threads::ThreadPool;
 use crate::error::Error;
 use crate::filter::orderings::SpatialOrderings;
-use crate::filter::temporal::{QuadNoise, RefPlanes, TimeOutput, TimePass};
+use crate::filter::temporal::{Figure, QuadNoise, RefPlanes, TimeOutput, TimePass};
 use crate::filter::wiener::BlockWiener;
 use crate::motion::{Compensation, Interpolation, Lighting, MotionSearch, Pyramid, aligned_length};
 use crate::noise::video::{BlockSpectrum, ChromaCoding, GainGrid, GainMap, NoiseProfile, Thumbnail};
@@ -57,6 +57,7 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         steps: 1,
         lighting: Lighting::SAME,
         skips_rows: false,
+        is_blurred: true,
         from: &from.scales,
         to: &to.scales,
     };
@@ -102,14 +103,13 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         fresh_variance: SIGMA * SIGMA,
         may_be_frozen: false,
     };
-    let mut left = QuadNoise::new((WIDTH, HEIGHT));
-    let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 2, HEIGHT / 2, 16));
+    let mut left = QuadNoise::new((WIDTH, HEIGHT), [Figure::Assumed]);
+    let (mut output, mut variance) = ([blank()], Plane::new(WIDTH / 4, HEIGHT / 4, 8));
     note("time pass with cubic compensation, one neighbour", 39 + 24, references.len(), &mut || {
         pass.run(&mut [TimeOutput {
             params: stages.time,
             planes: output.iter_mut().collect(),
             noise: &mut left,
-            figures: QuadNoise::ASSUMED,
             variance: Some(&mut variance),
         }])
     });
@@ -118,8 +118,8 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
     let passes = SpatialOrderings {
         cpu,
         params: &finest.space,
-        channels: [&centre],
-        variance: &variance,
+        channels: [centre.view()],
+        variance: variance.view(),
         variances: [1.0],
         coarseness: 1.0,
         wanted: None,
@@ -133,9 +133,9 @@ fn timings(cpu: Cpu) -> Vec<KernelTiming> {
         let wiener = BlockWiener {
             cpu,
             params,
-            noisy: &centre,
-            pilot: &other,
-            variance: &variance,
+            noisy: centre.view(),
+            pilot: other.view(),
+            variance: variance.view(),
             spectrum,
             keeps_mean: true,
         };

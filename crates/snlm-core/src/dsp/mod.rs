@@ -15,4 +15,5 @@ pub(super) mod quantile;
 pub(super) mod sample_block;
 pub(super) mod strided;
 pub(super) mod threads;
+pub(super) mod tile;
 pub(super) mod vector_pair;

@@ -1,4 +1,4 @@
-//! Planes with a mirrored border, and the views and tiles that kernels take of them.
+//! Planes with a mirrored border, and the views that kernels take of them.
 
 use std::marker::PhantomData;
 
@@ -8,6 +8,7 @@ use memmap2::MmapMut;
 use super::mirror::mirror;
 use super::prefetch::{Ahead, CACHE_LINE};
 use super::threads::Tasks;
+use super::tile::{RowLayout, Tile};
 
 /// Fixed-point samples hold this many steps for each level of 8-bit video: 14 bits in all, which
 /// leaves room in an `i16` for differences and for the overshoot of interpolation.
@@ -33,6 +34,13 @@ impl<T: Copy + Default> Buffer<T> {
             self.start = self.storage.as_ptr().align_offset(CACHE_LINE).min(CACHE_LINE);
         }
         &mut self.storage[self.start..][..length]
+    }
+
+    /// So many `rows` of a plane of their own, which has a `border` only on the left and on the right.
+    pub fn band(&mut self, width: usize, rows: usize, border: usize) -> Tile<'_, T> {
+        let layout =
+            RowLayout { stride: stride_for::<T>(width + 2 * border), width, border, mirrored: border };
+        Tile::band(self.take(rows * layout.stride + OVERHANG), 0..rows, layout)
     }
 }
 
@@ -93,34 +101,6 @@ pub(crate) struct Rect {
     pub height: usize,
 }
 
-/// A part of a plane that one task may write.
-pub(crate) struct Tile<'a, T> {
-    pub rect: Rect,
-    pub rows: Vec<&'a mut [T]>,
-    stride: usize,
-}
-
-impl<T: Copy> Tile<'_, T> {
-    #[inline(always)]
-    pub fn ahead(&self) -> Ahead {
-        Ahead::new(self.rows[0].as_ptr(), self.stride)
-    }
-
-    pub fn copy_from(&mut self, source: View<T>) {
-        for y in 0..self.rows.len() {
-            self.rows[y].copy_from_slice(source.row(y as isize, self.rect.width));
-        }
-    }
-
-    /// So many rows from `first` on. Those past the tile's end are empty.
-    #[inline(always)]
-    pub fn rows_from<const COUNT: usize>(&mut self, first: usize) -> [&mut [T]; COUNT] {
-        let mut rows: [&mut [T]; COUNT] = std::array::from_fn(|_| Default::default());
-        rows.iter_mut().zip(self.rows.iter_mut().skip(first)).for_each(|(slot, row)| *slot = row);
-        rows
-    }
-}
-
 /// A plane of samples inside a border. Whole vectors may be read from anywhere in the border;
 /// lanes past it hold unrelated samples.
 pub(crate) struct Plane<T> {
@@ -136,9 +116,7 @@ pub(crate) struct Plane<T> {
 
 impl<T: Pod + Send + Sync> Plane<T> {
     pub fn new(width: usize, height: usize, border: usize) -> Self {
-        // An odd number of cache lines, so that a column does not crowd into a few cache sets.
-        let line = CACHE_LINE / size_of::<T>();
-        let stride = ((width + 2 * border).div_ceil(line) | 1) * line;
+        let stride = stride_for::<T>(width + 2 * border);
         let pages = zeroed_pages((stride * (height + 2 * border) + OVERHANG) * size_of::<T>());
         Self { pages, sample: PhantomData, stride, width, height, border, mirrored: border }
     }
@@ -157,44 +135,25 @@ impl<T: Pod + Send + Sync> Plane<T> {
         self.view().row(y as isize, self.width)
     }
 
-    /// The plane's own rows, each with its left and right border.
-    fn padded_rows(&mut self) -> &mut [T] {
-        let first = self.border * self.stride;
-        &mut bytemuck::cast_slice_mut(&mut self.pages)[first..][..self.height * self.stride]
-    }
-
-    /// Cuts the plane into tiles of at most the given size, in reading order.
-    pub fn tiles(&mut self, tile_width: usize, tile_height: usize) -> Vec<Tile<'_, T>> {
-        let Self { width, height, border, stride, .. } = *self;
-        let mut tiles = Vec::new();
-        for (band, rows) in self.padded_rows().chunks_mut(tile_height * stride).enumerate() {
-            let (first, y) = (tiles.len(), band * tile_height);
-            tiles.extend((0..width).step_by(tile_width).map(|x| Tile {
-                rect: Rect { x, y, width: tile_width.min(width - x), height: tile_height.min(height - y) },
-                rows: Vec::with_capacity(tile_height),
-                stride,
-            }));
-            for row in rows.chunks_mut(stride) {
-                for (tile, part) in
-                    tiles[first..].iter_mut().zip(row[border..][..width].chunks_mut(tile_width))
-                {
-                    tile.rows.push(part);
-                }
-            }
-        }
-        tiles
-    }
-
-    /// Has `write_row(y, row)` make every row, in parallel, and then mirrors the border.
-    pub fn fill(&mut self, write_row: impl Fn(usize, &mut [T]) + Sync) {
+    /// Cuts the plane into bands of so many rows. Whoever writes them mirrors their ends, and then [`Self::mirror_rows`].
+    pub fn bands(&mut self, rows: usize) -> impl Iterator<Item = Tile<'_, T>> {
         let Self { width, height, border, stride, mirrored, .. } = *self;
-        let band = BAND_SAMPLES.div_ceil(stride);
-        self.padded_rows().chunks_mut(band * stride).enumerate().run_tasks(|(index, rows)| {
-            for (y, row) in (index * band..).zip(rows.chunks_mut(stride)) {
-                write_row(y, &mut row[border..][..width]);
-                mirror_ends(&mut row[border - mirrored..], width, mirrored);
-            }
-        });
+        let own = &mut bytemuck::cast_slice_mut(&mut self.pages)[border * stride..][..height * stride];
+        let bands = own.chunks_mut(rows * stride).zip((0..).step_by(rows));
+        bands.map(move |(band, top)| {
+            Tile::band(band, top..height.min(top + rows), RowLayout { stride, width, border, mirrored })
+        })
+    }
+
+    /// Has `write_row(y, row)` make every row, in parallel, and mirrors the border.
+    pub fn fill(&mut self, write_row: impl Fn(usize, &mut [T]) + Sync) {
+        self.bands(BAND_SAMPLES.div_ceil(self.stride)).run_tasks(|mut band| band.fill(&write_row));
+        self.mirror_rows();
+    }
+
+    /// Brings the border above and below up to date.
+    pub fn mirror_rows(&mut self) {
+        let Self { height, border, stride, mirrored, .. } = *self;
         let rows = bytemuck::cast_slice_mut::<u8, T>(&mut self.pages);
         for y in (border - mirrored..border).chain(border + height..border + height + mirrored) {
             let source = (border + mirror(y as isize - border as isize, height)) * stride;
@@ -206,11 +165,12 @@ impl<T: Pod + Send + Sync> Plane<T> {
     pub fn copy_from(&mut self, source: &Self) {
         self.fill(|y, row| row.copy_from_slice(source.row(y)));
     }
+}
 
-    /// Brings the border up to date after the tiles were written.
-    pub fn mirror_border(&mut self) {
-        self.fill(|_, _| {});
-    }
+/// An odd number of cache lines, so that a column does not crowd into a few cache sets.
+fn stride_for<T>(samples: usize) -> usize {
+    let line = CACHE_LINE / size_of::<T>();
+    (samples.div_ceil(line) | 1) * line
 }
 
 /// Tiles touch another small page with every row, so planes ask for huge ones.
@@ -223,33 +183,6 @@ fn zeroed_pages(bytes: usize) -> MmapMut {
     #[cfg(target_os = "linux")]
     let _ = pages.advise(memmap2::Advice::HugePage);
     pages
-}
-
-fn mirror_ends<T: Copy>(row: &mut [T], width: usize, border: usize) {
-    if width <= border {
-        for x in (0..border).chain(border + width..2 * border + width) {
-            row[x] = row[border + mirror(x as isize - border as isize, width)];
-        }
-        return;
-    }
-    let (left, rest) = row.split_at_mut(border);
-    let (inner, right) = rest.split_at_mut(width);
-    copy_reversed(&inner[1..=border], left);
-    copy_reversed(&inner[width - 1 - border..width - 1], &mut right[..border]);
-}
-
-/// In pieces of a fixed length, which become one shuffle and one store each.
-fn copy_reversed<T: Copy>(source: &[T], target: &mut [T]) {
-    let ((rest, pieces), (targets, last)) = (source.as_rchunks::<8>(), target.as_chunks_mut::<8>());
-    for (target, piece) in targets.iter_mut().zip(pieces.iter().rev()) {
-        *target = std::array::from_fn(|index| piece[7 - index]);
-    }
-    last.iter_mut().zip(rest.iter().rev()).for_each(|(target, sample)| *target = *sample);
-}
-
-/// The tile height near `wanted`, a multiple of 8, that cuts `height` rows most evenly.
-pub(crate) fn even_tile_height(height: usize, wanted: usize) -> usize {
-    height.div_ceil(height.div_ceil(wanted)).next_multiple_of(8)
 }
 
 /// Channels that are measured and filtered together. Arrays of two hold them in this order.

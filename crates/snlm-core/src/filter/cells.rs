@@ -1,13 +1,15 @@
 //! How the 16-bit kernels lay out their work.
 //!
-//! Variances, and weights in space, belong to *cells* of 2×2 samples, so one `f32` lane serves two `i16` lanes in
+//! Weights in space belong to *cells* of 2×2 samples, so one `f32` lane serves two `i16` lanes in
 //! each of two rows. Luma is filtered as one channel. U and V are two channels that share their weights.
 //! A third may join those: the *guide*, which is luma at their size, and is compared but not changed.
 
+use bytemuck::Pod;
 use fearless_simd::prelude::*;
 
-use crate::dsp::plane::{Plane, Tile};
+use crate::dsp::plane::Plane;
 use crate::dsp::prefetch::{Ahead, CACHE_LINE};
+use crate::dsp::tile::Tile;
 
 /// The widest strip that a kernel works on, margins included. Its rows stay in the first-level cache.
 pub(super) const STRIP: usize = 256;
@@ -17,25 +19,19 @@ pub(super) const fn filtered_channels(channels: usize) -> usize {
     if channels > 2 { 2 } else { channels }
 }
 
-/// The tiles of several planes of one size, gathered by place.
-pub(super) fn tiles_by_place<'a>(
-    planes: impl IntoIterator<Item = &'a mut Plane<i16>>,
-    width: usize,
-    height: usize,
-) -> Vec<Vec<Tile<'a, i16>>> {
-    let mut places: Vec<Vec<_>> = Vec::new();
-    for plane in planes {
-        let tiles = plane.tiles(width, height);
-        places.resize_with(tiles.len(), Vec::new);
-        places.iter_mut().zip(tiles).for_each(|(place, tile)| place.push(tile));
-    }
-    places
+/// The bands of several planes of one size, gathered by place. Without planes there is no end.
+pub(crate) fn bands_by_place<'a, T: Pod + Send + Sync>(
+    planes: impl IntoIterator<Item = &'a mut Plane<T>>,
+    rows: usize,
+) -> impl Iterator<Item = Vec<Tile<'a, T>>> {
+    let mut bands: Vec<_> = planes.into_iter().map(|plane| plane.bands(rows)).collect();
+    std::iter::from_fn(move || bands.iter_mut().map(Iterator::next).collect())
 }
 
 /// Cells in a row of the widest strip.
 pub(super) const CELLS: usize = STRIP / 2;
 
-/// In time, weights belong to *quads*: squares of 2×2 cells, with this many samples on each side.
+/// Variances, and weights in time, belong to *quads*: squares of 2×2 cells, with this many samples on each side.
 pub(crate) const QUAD: usize = 4;
 
 /// How many vectors cover `width` samples of a strip. The compiler sees the limit, and drops its own checks.

@@ -6,13 +6,13 @@
 use std::ops::Range;
 
 use fearless_simd::dispatch;
-use fearless_simd::prelude::*;
 
-use super::cells::{QUAD, STRIP};
+use super::cells::QUAD;
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{load, nearest, ramp, store};
-use crate::dsp::plane::{Plane, Tile};
+use crate::dsp::lanes::{nearest, ramp};
+use crate::dsp::plane::Plane;
 use crate::dsp::threads::Tasks;
+use crate::dsp::tile::Tile;
 use crate::noise::video::{BlockSpectrum, Response, Spectrum};
 
 /// A region of 3×3 quads may lose 1 + this × the speckle area times the noise's energy. That is well over
@@ -40,6 +40,8 @@ pub(crate) struct Refund {
 pub(crate) struct Guard<'a> {
     pub cpu: Cpu,
     pub input: &'a Plane<i16>,
+    /// The mean square of what was removed from each quad.
+    pub residual: &'a Plane<f32>,
     /// The noise variance that the filter assumed in each quad.
     pub assumed: &'a Plane<f32>,
     /// The channel's variance, as a multiple of that.
@@ -54,10 +56,10 @@ impl Guard<'_> {
     pub fn run(&self, result: &mut Plane<i16>, energies: &mut Plane<f32>) -> f32 {
         let limit = 1.0 + REGION_MARGIN * BlockSpectrum::new(self.spectrum, 0).speckle_area();
         let refunds = self.find(result, energies, limit);
-        self.refund(result, refunds)
+        refund(self.input, result, refunds)
     }
 
-    /// Only the spots that `result` has lost, for [`Self::refund`] to put into another.
+    /// Only the spots that `result` has lost, for [`refund`] to put into another.
     pub fn spots_of(&self, result: &Plane<i16>, energies: &mut Plane<f32>) -> Vec<Vec<Refund>> {
         self.find(result, energies, f32::MAX)
     }
@@ -65,12 +67,13 @@ impl Guard<'_> {
     /// For each band.
     fn find(&self, result: &Plane<i16>, energies: &mut Plane<f32>, limit: f32) -> Vec<Vec<Refund>> {
         let Self { cpu, spectrum, .. } = *self;
-        energies.tiles(energies.width, BAND).run_tasks(|Tile { rect, rows, .. }| {
-            for (row, energies) in (rect.y..).zip(rows) {
-                dispatch!(cpu.level, simd => self.measure(simd, result, row, energies));
-            }
+        // From here on, an energy is a multiple of the noise's.
+        energies.fill(|y, energies| {
+            let quads = energies.iter_mut().zip(self.residual.row(y)).zip(self.assumed.row(y));
+            dispatch!(cpu.level, _ => for ((energy, residual), &assumed) in quads {
+                *energy = (residual / self.noise(assumed)).min(MOST_ENERGY);
+            });
         });
-        energies.mirror_border();
 
         let spot_variance = spectrum.through(Response::mean(1), Response::mean(1)) / spectrum.variance();
         // A spot is judged by the samples around it, so none changes until all are judged.
@@ -80,47 +83,9 @@ impl Guard<'_> {
         })
     }
 
-    /// Returns as [`Self::run`].
-    pub fn refund(&self, result: &mut Plane<i16>, refunds: Vec<Vec<Refund>>) -> f32 {
-        let input = self.input;
-        let bands = result.tiles(input.width, QUAD * BAND).into_iter().zip(refunds);
-        let given = bands.map_tasks(|(band, refunds)| self.give_back(band, &refunds));
-        given.into_iter().sum::<f32>() / (input.width * input.height) as f32
-    }
-
     #[inline(always)]
     fn noise(&self, assumed: f32) -> f32 {
         assumed * self.variance + 1e-3
-    }
-
-    /// The residual's energy in a row of quads, as a multiple of the noise's.
-    #[inline(always)]
-    fn measure<S: Simd>(&self, simd: S, result: &Plane<i16>, row: usize, energies: &mut [f32]) {
-        let Plane { width, height, .. } = *self.input;
-        let strips = energies.chunks_mut(STRIP / QUAD).zip(self.assumed.row(row).chunks(STRIP / QUAD));
-        for (left, (energies, assumed)) in (0..).step_by(STRIP).zip(strips) {
-            let lines = |plane| -> [&[i16]; QUAD] {
-                let view = Plane::view(plane).at(left as isize, 0);
-                std::array::from_fn(|y| view.row((QUAD * row + y).min(height - 1) as isize, STRIP))
-            };
-            let (before, after, mut pairs) = (lines(self.input), lines(result), [0.0; STRIP / 2]);
-            for x in (0..STRIP).step_by(S::i16s::LEN) {
-                let mut sum = S::f32s::splat(simd, 0.0);
-                for y in 0..QUAD {
-                    let removed =
-                        load::<S, S::i16s>(simd, before[y], x) - load::<S, S::i16s>(simd, after[y], x);
-                    sum += removed.pairwise_dot_product(removed).to_float::<S::f32s>();
-                }
-                store(sum, &mut pairs, x / 2);
-            }
-            // What lies beyond the plane's edge is no result.
-            pairs[(width - left).min(STRIP) / 2..].fill(0.0);
-            for ((energy, [first, second]), &assumed) in
-                energies.iter_mut().zip(pairs.as_chunks().0).zip(assumed)
-            {
-                *energy = ((first + second) / ((QUAD * QUAD) as f32 * self.noise(assumed))).min(MOST_ENERGY);
-            }
-        }
     }
 
     /// A region with `e` times the energy that is its `limit` keeps `1 / e` of its change.
@@ -189,20 +154,30 @@ impl Guard<'_> {
         }
         spots
     }
+}
 
-    /// Returns the sum of the samples' shares.
-    fn give_back(&self, mut band: Tile<i16>, refunds: &[Refund]) -> f32 {
-        let mut total = 0.0;
-        for &Refund { left, top, shares } in refunds {
-            for ((y, line), shares) in (top..).zip(&mut band.rows[top - band.rect.y..]).zip(shares) {
-                for ((after, &before), share) in
-                    line[left..].iter_mut().zip(&self.input.row(y)[left..]).zip(shares)
-                {
-                    *after = nearest((1.0 - share) * f32::from(*after) + share * f32::from(before)) as i16;
-                    total += share;
-                }
+/// Moves `result` back towards `input`. Returns as [`Guard::run`].
+pub(crate) fn refund(input: &Plane<i16>, result: &mut Plane<i16>, refunds: Vec<Vec<Refund>>) -> f32 {
+    let bands = result.bands(QUAD * BAND).zip(refunds);
+    let given = bands.map_tasks(|(band, refunds)| give_back(input, band, &refunds));
+    result.mirror_rows();
+    given.into_iter().sum::<f32>() / (input.width * input.height) as f32
+}
+
+/// Returns the sum of the samples' shares.
+fn give_back(input: &Plane<i16>, mut band: Tile<i16>, refunds: &[Refund]) -> f32 {
+    let mut total = 0.0;
+    for &Refund { left, top, shares } in refunds {
+        for (y, shares) in (top..input.height).zip(shares) {
+            let line = band.row(y - band.rect.y);
+            for ((after, &before), share) in line[left..].iter_mut().zip(&input.row(y)[left..]).zip(shares) {
+                *after = nearest((1.0 - share) * f32::from(*after) + share * f32::from(before)) as i16;
+                total += share;
             }
         }
-        total
     }
+    if !refunds.is_empty() {
+        band.mirror_ends();
+    }
+    total
 }

@@ -9,7 +9,7 @@
 //! | The bilateral post-filter | `bilateral` |
 //! | Its parameters, and all of the above in its order | `paper` |
 //!
-//! `temporal`, `pyramid`, `wiener`, `destripe` and `guard` are this project's additions. A stage that serves
+//! `temporal`, `pyramid`, `wiener`, `destripe`, `residual` and `guard` are this project's additions. A stage that serves
 //! both video and volumes has two kernels: one on strips of 16-bit samples, and one on blocks of `f32`.
 
 pub(super) mod bilateral;
@@ -24,6 +24,7 @@ pub(super) mod patchlift;
 pub(super) mod pyramid;
 #[cfg(test)]
 pub(super) mod reference;
+pub(super) mod residual;
 pub(super) mod sure;
 pub(super) mod temporal;
 #[cfg(test)]
@@ -31,3 +32,4 @@ mod tests;
 pub(super) mod wiener;
 
 pub(super) use blocks::Blocks;
+pub(super) use cells::{QUAD, bands_by_place};

@@ -7,15 +7,19 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{MAX_I16_LANES, blend, load, q15, store};
-use crate::dsp::plane::{Plane, Rect, Tile, View, even_tile_height};
+use crate::dsp::plane::{Buffer, Plane, Rect, View};
 use crate::dsp::prefetch::Ahead;
 use crate::dsp::threads::Tasks;
+use crate::dsp::tile::{Tile, even_tile_height};
 use crate::filter::blocks::Blocks;
-use crate::filter::cells::{STRIP, filtered_channels, prefetch_row, tiles_by_place};
+use crate::filter::cells::{CELLS, QUAD, STRIP, bands_by_place, filtered_channels, prefetch_row};
 use crate::filter::pass::{PassScratch, StripOutput, StripPass};
 use crate::filter::patchlift::{CellPatch, Falloff, Neighbour, StripWeights, tap_of_width};
+use crate::filter::temporal::spread_over_cells;
 use crate::settings::Kernel;
 
+/// The rows of a band, unless a later stage needs more.
+pub(crate) const PASS_ROWS: usize = 96;
 /// Rows of cells between a prefetch and the row being averaged.
 const AHEAD: isize = 6;
 
@@ -70,9 +74,14 @@ impl SpatialParams {
         )
     }
 
+    /// How many rows above and below a tile are read.
+    pub fn rows_around(&self) -> usize {
+        self.reach() + 2
+    }
+
     /// How far around a tile its planes are read.
     pub fn border(&self) -> usize {
-        self.margins().0 + self.reach() + 2
+        self.margins().0 + self.rows_around()
     }
 }
 
@@ -80,6 +89,7 @@ impl SpatialParams {
 #[derive(Clone, Copy)]
 struct TileInput<'a, const C: usize> {
     channels: [View<'a, i16>; C],
+    /// Of each cell.
     variance: View<'a, f32>,
 }
 
@@ -94,7 +104,6 @@ impl<const C: usize> TileInput<'_, C> {
     /// Starts to fetch a row of cells.
     fn prefetch(&self, row: isize) {
         self.channels.iter().for_each(|channel| prefetch_cells(channel.ahead(), row));
-        prefetch_row(self.variance.ahead(), row);
     }
 
     /// Both coordinates are even.
@@ -105,6 +114,7 @@ impl<const C: usize> TileInput<'_, C> {
 
 #[derive(Default)]
 struct OrderingScratch {
+    variances: Buffer<f32>,
     /// With what lies between an ordering's two passes.
     passes: (PassScratch, StripOutput),
     results: [StripOutput; 2],
@@ -116,10 +126,10 @@ thread_local!(static SCRATCH: RefCell<OrderingScratch> = RefCell::default());
 pub(crate) struct SpatialOrderings<'a, const C: usize> {
     pub cpu: Cpu,
     pub params: &'a SpatialParams,
-    pub channels: [&'a Plane<i16>; C],
-    /// The noise variance of each cell.
-    pub variance: &'a Plane<f32>,
-    /// Each channel's variance, as a multiple of the cell's.
+    pub channels: [View<'a, i16>; C],
+    /// The noise variance of each quad.
+    pub variance: View<'a, f32>,
+    /// Each channel's variance, as a multiple of the quad's.
     pub variances: [f32; C],
     /// A factor on the variance, which allows for noise with large speckles.
     pub coarseness: f32,
@@ -130,27 +140,55 @@ pub(crate) struct SpatialOrderings<'a, const C: usize> {
 impl<const C: usize> SpatialOrderings<'_, C> {
     /// `left` gets the variance that x then y leaves of white noise, in the cells of the tiles that are filtered.
     pub fn run(&self, planes: &mut [Plane<i16>], left: Option<&mut Plane<f32>>) {
-        let margins = self.params.margins();
-        let (width, height) = (STRIP - margins.0 - margins.1, even_tile_height(self.channels[0].height, 96));
-        let mut cells = left.into_iter().flat_map(|plane| plane.tiles(width / 2, height / 2));
-        let places = tiles_by_place(planes, width, height).into_iter().map(|tiles| (tiles, cells.next()));
-        places
-            .run_tasks(|(tiles, cells)| SCRATCH.with_borrow_mut(|scratch| self.tile(tiles, cells, scratch)));
+        let height = even_tile_height(planes[0].height, PASS_ROWS);
+        let mut cells = left.into_iter().flat_map(|plane| plane.bands(height / 2));
+        let bands = bands_by_place(&mut *planes, height).map(move |tiles| (tiles, cells.next()));
+        bands.run_tasks(|(mut tiles, cells)| self.band(&mut tiles, cells));
+        planes.iter_mut().for_each(Plane::mirror_rows);
     }
 
-    fn tile(&self, mut tiles: Vec<Tile<i16>>, cells: Option<Tile<f32>>, scratch: &mut OrderingScratch) {
-        let (rect, OrderingScratch { passes, results: [xy, yx] }) = (tiles[0].rect, scratch);
-        let input = TileInput { channels: self.channels.map(Plane::view), variance: self.variance.view() };
-        let input = input.at(rect.x as isize, rect.y as isize);
-        if self.wanted.is_some_and(|blocks| !blocks.touches(rect)) {
-            return tiles.iter_mut().zip(input.channels).for_each(|(tile, samples)| tile.copy_from(samples));
+    /// The same for one band.
+    pub fn band(&self, tiles: &mut [Tile<i16>], mut cells: Option<Tile<f32>>) {
+        let (left, right) = self.params.margins();
+        let width = STRIP - left - right;
+        for x in tiles[0].starts(width) {
+            tiles.iter_mut().for_each(|tile| tile.slide_to(x, width));
+            cells.iter_mut().for_each(|cells| cells.slide_to(x / 2, width / 2));
+            SCRATCH.with_borrow_mut(|scratch| self.tile(tiles, cells.as_mut(), scratch));
         }
-        let (xy, left) = self.ordering(input, [Axis::X, Axis::Y], cells.is_some(), &tiles, passes, xy);
-        cells.into_iter().for_each(|mut cells| cells.copy_from(left));
+        tiles.iter_mut().for_each(Tile::mirror_ends);
+    }
+
+    /// The variance of each cell that a tile's passes read, from the tile's corner.
+    fn cell_variances<'b>(&self, rect: Rect, buffer: &'b mut Buffer<f32>) -> View<'b, f32> {
+        const STRIDE: usize = CELLS + 2;
+        let (left, around) = (self.params.margins().0 as isize, self.params.rows_around());
+        let (x, y) = (rect.x as isize - left, rect.y as isize - around as isize);
+        let cells = buffer.take((rect.height.div_ceil(2) + around) * STRIDE);
+        let quads = self.variance.at(x.div_euclid(QUAD as isize), 0);
+        // For the next tile.
+        let (upcoming, bytes) =
+            (quads.at(rect.width as isize / QUAD as isize, 0).ahead(), STRIP / QUAD * size_of::<f32>());
+        dispatch!(self.cpu.level, _ => for (row, cells) in (y / 2..).zip(cells.as_chunks_mut::<STRIDE>().0) {
+            upcoming.fetch_row(row.div_euclid(2), bytes);
+            spread_over_cells(quads.row(row.div_euclid(2), STRIDE / 2), cells);
+        });
+        View::new(cells, STRIDE).at((x.rem_euclid(QUAD as isize) + left) / 2, around as isize / 2)
+    }
+
+    fn tile(&self, tiles: &mut [Tile<i16>], cells: Option<&mut Tile<f32>>, scratch: &mut OrderingScratch) {
+        let (rect, OrderingScratch { variances, passes, results: [xy, yx] }) = (tiles[0].rect, scratch);
+        let channels = self.channels.map(|channel| channel.at(rect.x as isize, rect.y as isize));
+        if self.wanted.is_some_and(|blocks| !blocks.touches(rect)) {
+            return tiles.iter_mut().zip(channels).for_each(|(tile, samples)| tile.copy_from(samples));
+        }
+        let input = TileInput { channels, variance: self.cell_variances(rect, variances) };
+        let (xy, left) = self.ordering(input, [Axis::X, Axis::Y], cells.is_some(), tiles, passes, xy);
+        cells.into_iter().for_each(|cells| cells.copy_from(left));
         if !self.params.has_both_orders {
             return tiles.iter_mut().zip(xy).for_each(|(tile, samples)| tile.copy_from(samples));
         }
-        let (yx, _) = self.ordering(input, [Axis::Y, Axis::X], false, &tiles, passes, yx);
+        let (yx, _) = self.ordering(input, [Axis::Y, Axis::X], false, tiles, passes, yx);
         for (channel, tile) in tiles.iter_mut().enumerate() {
             dispatch!(self.cpu.level, simd => write_mean(simd, xy[channel], yx[channel], tile));
         }
@@ -240,13 +278,14 @@ impl<const C: usize> SpatialOrderings<'_, C> {
 fn write_mean<S: Simd>(simd: S, xy: View<i16>, yx: View<i16>, tile: &mut Tile<i16>) {
     let (half, vectors) = (S::i16s::splat(simd, q15(0.5)), tile.rect.width.div_ceil(S::i16s::LEN));
     let mut line = [0; STRIP];
-    for y in 0..tile.rows.len() {
+    for y in 0..tile.rect.height {
         let (xy, yx) = (xy.row(y as isize, STRIP), yx.row(y as isize, STRIP));
         for vector in 0..vectors {
             let x = vector * S::i16s::LEN;
             store(blend(load(simd, yx, x), load(simd, xy, x), half), &mut line, x);
         }
-        tile.rows[y].copy_from_slice(&line[..tile.rect.width]);
+        let row = tile.row(y);
+        row.copy_from_slice(&line[..row.len()]);
     }
 }
 

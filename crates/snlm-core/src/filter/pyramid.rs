@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{RUN, blend, load, q15, store, write_run};
+use crate::dsp::lanes::{RUN, blend, load, q15, store_clipped, write_run};
 use crate::dsp::plane::{Plane, View};
 use crate::dsp::strided::Strided;
 
@@ -15,17 +15,22 @@ pub(crate) fn reduce(cpu: Cpu, fine: &Plane<i16>, coarse: &mut Plane<i16>) {
     );
 }
 
-/// Writes the mean of each 2×2 cells' variances.
+/// Writes the mean of each 2×2 quads' variances.
 pub(crate) fn reduce_variance(cpu: Cpu, fine: &Plane<f32>, coarse: &mut Plane<f32>) {
     coarse.fill(|y, row| dispatch!(cpu.level, _ => mean_row(fine.view().at(0, 2 * y as isize), row)));
 }
 
-/// Adds `coarse` to `fine`, enlarged by linear interpolation.
-pub(crate) fn add_expanded(cpu: Cpu, coarse: &Plane<i16>, fine: &mut Plane<i16>) {
-    fine.fill(|y, row| {
-        let (near, towards) = (coarse.view().at(0, y as isize / 2), if y % 2 == 0 { -1 } else { 1 });
-        dispatch!(cpu.level, simd => add_expanded_row(simd, near, towards, row));
-    });
+/// Writes row `y` of `fine`, plus what has changed in the coarse plane, enlarged by linear interpolation.
+pub(crate) fn add_change(
+    cpu: Cpu,
+    before_and_after: [&Plane<i16>; 2],
+    fine: &Plane<i16>,
+    y: usize,
+    row: &mut [i16],
+) {
+    let (near, fine) =
+        (before_and_after.map(|plane| plane.view().at(0, y as isize / 2)), fine.view().at(0, y as isize));
+    dispatch!(cpu.level, simd => add_expanded_row(simd, near, if y.is_multiple_of(2) { -1 } else { 1 }, fine, row));
 }
 
 #[inline(always)]
@@ -66,38 +71,48 @@ fn mean_row(fine: View<f32>, row: &mut [f32]) {
     }
 }
 
-/// `near` is the coarse row that holds this one, and the next nearest lies `towards` rows from it.
+/// A run of a coarse row, before and after its change, with a sample more on each side.
+type Change<'a> = [&'a [i16; RUN + 2]; 2];
+
+/// The views start at the coarse row that holds this one, and the next nearest lies `towards` rows from it.
 #[inline(always)]
-fn add_expanded_row<S: Simd>(simd: S, near: View<i16>, towards: isize, row: &mut [i16]) {
+fn add_expanded_row<S: Simd>(
+    simd: S,
+    [before, after]: [View<i16>; 2],
+    towards: isize,
+    fine: View<i16>,
+    row: &mut [i16],
+) {
     for (start, run) in (-1..).step_by(RUN).zip(row.chunks_mut(2 * RUN)) {
-        add_expanded_run(simd, [Strided::new(near.at(start, 0)), Strided::new(near.at(start, towards))], run);
+        let line = |plane, y| Strided::<{ RUN + 2 }, 1>::new(View::at(plane, start, y)).row(0);
+        let (near, far) =
+            ([line(&before, 0), line(&after, 0)], [line(&before, towards), line(&after, towards)]);
+        add_expanded_run(simd, near, far, Strided::<_, 1>::new(fine.at(2 * (start + 1), 0)).row(0), run);
     }
 }
 
 #[inline(always)]
-fn add_expanded_run<S: Simd>(simd: S, [near, far]: [Strided<{ RUN + 2 }, 1>; 2], run: &mut [i16]) {
-    let (lanes, near, far) = (S::i16s::LEN, near.row(0), far.row(0));
-    let (whole, rest) = run.split_at_mut(run.len() / (2 * lanes) * (2 * lanes));
-    for (index, parts) in (0..RUN / lanes).zip(whole.chunks_exact_mut(2 * lanes)) {
-        let (first, second) = expanded(simd, near, far, index * lanes);
-        store(load::<S, S::i16s>(simd, parts, 0) + first, parts, 0);
-        store(load::<S, S::i16s>(simd, parts, lanes) + second, parts, lanes);
+fn add_expanded_run<S: Simd>(simd: S, near: Change, far: Change, fine: &[i16; 2 * RUN], run: &mut [i16]) {
+    let lanes = S::i16s::LEN;
+    for at in (0..run.len().div_ceil(2 * lanes).min(RUN / lanes)).map(|vector| vector * lanes) {
+        let (first, second) = expanded(simd, near, far, at);
+        store_clipped(load::<S, S::i16s>(simd, fine, 2 * at) + first, run, 2 * at);
+        store_clipped(load::<S, S::i16s>(simd, fine, 2 * at + lanes) + second, run, 2 * at + lanes);
     }
-    if !rest.is_empty() {
-        let (first, second) = expanded(simd, near, far, whole.len() / 2);
-        for (sample, change) in rest.iter_mut().zip(first.as_slice().iter().chain(second.as_slice())) {
-            *sample = sample.wrapping_add(*change);
-        }
-    }
+}
+
+#[inline(always)]
+fn change<S: Simd>(simd: S, [before, after]: Change, at: usize) -> S::i16s {
+    load::<S, S::i16s>(simd, after, at) - load::<S, S::i16s>(simd, before, at)
 }
 
 /// Two vectors of a fine row, from one of each coarse row and a sample more on each side.
 #[inline(always)]
-fn expanded<S: Simd>(simd: S, near: &[i16], far: &[i16], at: usize) -> (S::i16s, S::i16s) {
+fn expanded<S: Simd>(simd: S, near: Change, far: Change, at: usize) -> (S::i16s, S::i16s) {
     let quarter = S::i16s::splat(simd, q15(0.25));
     let mut columns = [quarter; 3];
     for (x, column) in columns.iter_mut().enumerate() {
-        *column = blend(load::<S, S::i16s>(simd, near, at + x), load(simd, far, at + x), quarter);
+        *column = blend(change(simd, near, at + x), change(simd, far, at + x), quarter);
     }
     let [before, here, after] = columns;
     blend(here, before, quarter).interleave(blend(here, after, quarter))

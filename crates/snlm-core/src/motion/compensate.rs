@@ -44,13 +44,13 @@ pub(crate) fn aligned_view(lines: &[AlignedLine]) -> View<'_, i16> {
 
 /// At each fraction, the cubic's shares of the three steps between the four samples around a position.
 static TAPS: LazyLock<[[i16; 3]; PHASES]> = LazyLock::new(|| {
-    // Sharper than Catmull-Rom's -0.5: averaging many frames adds up their blur.
-    let sharpness: f32 = -0.75;
-    let outer = |t: f32| sharpness * t * (1.0 - t) * (1.0 - t);
-    let inner = |t: f32| ((sharpness + 2.0) * t - sharpness - 3.0) * t * t + 1.0;
+    // Sharper than Catmull-Rom's 0.5: averaging many frames adds up their blur.
+    const SHARPNESS: f32 = 0.75;
     std::array::from_fn(|phase| {
         let t = phase as f32 / PHASES as f32;
-        [-outer(t), inner(1.0 - t) + outer(1.0 - t), outer(1.0 - t)].map(q15)
+        let [before, beyond] = [1.0 - t, -t].map(|side| SHARPNESS * t * (1.0 - t) * side);
+        // The shares add up to `t`. Keys' kernel of this sharpness would misplace a slope by up to 1/20 of a sample.
+        [before, t - before - beyond, beyond].map(q15)
     })
 });
 

@@ -20,6 +20,8 @@ pub(super) type Offset = (isize, isize);
 /// The steps to a place's four neighbours, and to the place itself.
 pub(super) const CROSS: [Offset; 5] = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)];
 pub(super) const HERE: usize = 4;
+/// The costs at the places of [`CROSS`], and then at the corner between its lower sides.
+pub(super) type Surroundings = [f32; 6];
 
 /// One block's window, and the frame that it is sought in.
 pub(super) struct WindowMatcher<'a, S: Simd, const ROWS: usize> {

@@ -13,6 +13,15 @@ pub(crate) struct MotionVector {
 }
 
 impl MotionVector {
+    /// From whole samples of a plane that is halved so often.
+    #[inline(always)]
+    pub(super) fn of_whole((x, y): (isize, isize), halvings: usize) -> Self {
+        let sixteenths = |whole: isize| {
+            (whole << (FRACTION_BITS + halvings)).clamp(i16::MIN.into(), i16::MAX.into()) as i16
+        };
+        Self { x: sixteenths(x), y: sixteenths(y) }
+    }
+
     /// In whole samples of a plane that is halved so often across and down.
     #[inline(always)]
     pub fn rounded(self, (across, down): (usize, usize)) -> (isize, isize) {

@@ -8,6 +8,7 @@ mod pyramid;
 mod search;
 mod smooth;
 mod split;
+mod subsample;
 #[cfg(test)]
 mod tests;
 

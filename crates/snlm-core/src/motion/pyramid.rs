@@ -7,8 +7,11 @@ use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{MAX_I16_LANES, RUN, load, store, store_clipped, write_run};
 use crate::dsp::plane::{Plane, View};
 use crate::dsp::strided::Strided;
+use crate::dsp::threads::Tasks;
 
 const BORDER: usize = 32;
+/// The rows of one task, at half size.
+const BAND: usize = 16;
 /// Halving stops once the longer side is this short.
 const COARSEST_SIDE: usize = 96;
 
@@ -28,14 +31,16 @@ impl Pyramid {
     }
 
     pub fn build(&mut self, cpu: Cpu, luma: &Plane<i16>) {
-        let (full, halved) = self.scales.split_first_mut().expect("there is a finest scale");
-        full.fill(
-            |y, row| dispatch!(cpu.level, simd => smooth_row(simd, luma.view().at(0, y as isize), row)),
-        );
-        let mut source = luma;
-        for scale in halved {
-            scale.fill(|y, row| dispatch!(cpu.level, simd => halve_row(simd, source.view().at(0, 2 * y as isize), row)));
-            source = scale;
+        let [full, half, ..] = &mut self.scales[..] else { unreachable!("there are two scales at least") };
+        // Band by band, luma is read from memory once for both.
+        full.bands(2 * BAND).zip(half.bands(BAND)).run_tasks(|(mut full, mut half)| {
+            full.fill(|y, row| dispatch!(cpu.level, simd => smooth_row(simd, luma.view().at(0, y as isize), row)));
+            half.fill(|y, row| dispatch!(cpu.level, simd => halve_row(simd, luma.view().at(0, 2 * y as isize), row)));
+        });
+        [full, half].into_iter().for_each(Plane::mirror_rows);
+        for index in 2..self.scales.len() {
+            let (finer, coarser) = self.scales.split_at_mut(index);
+            shrink(cpu, &finer[index - 1], (1, 1), &mut coarser[0]);
         }
     }
 }

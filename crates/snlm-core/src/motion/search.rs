@@ -3,18 +3,19 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, i16x16};
 
-use super::cost::{CROSS, HERE, Offset, WindowMatcher, lighting_change};
+use super::cost::{CROSS, HERE, Offset, Surroundings, WindowMatcher, lighting_change};
 use super::field::{BLOCK, BLOCK_BITS, FRACTION_BITS, MotionField, MotionVector, WINDOW, stagger};
 use super::lighting::Lighting;
 use super::smooth::{Match, smooth};
+use super::subsample::{BATCH, SubsampleFits};
 use crate::dsp::cpu::Cpu;
-use crate::dsp::lanes::{load, nearest};
+use crate::dsp::lanes::load;
 use crate::dsp::plane::Plane;
 use crate::dsp::strided::Strided;
 use crate::dsp::threads::Tasks;
 
-/// Rows of blocks in one task. A window takes hints from those before it in its own task only.
-const BAND: usize = 8;
+/// Rows of windows in one task. A window takes hints from those before it in its own task only.
+const BAND: usize = 6;
 /// The radius of the full search at the coarsest scale, in its samples.
 const FULL_SEARCH_RADIUS: isize = 5;
 
@@ -27,14 +28,10 @@ const FULL_SEARCH_PENALTY: f32 = 1.3;
 const NEIGHBOUR_PENALTY: f32 = 1.03;
 /// For a step of one sample from the best vector so far.
 const STEP_PENALTY: f32 = 1.12;
-/// The ridge, as a share of the cost, that draws the sub-sample fit towards the predicted vector.
-const SUBPIXEL_RIDGE: f32 = 0.3;
-/// Without the blur, most of a cost is fine noise, which sways the fit little.
+/// Without the blur, most of a cost is fine noise, which sways the sub-sample fit little.
 const UNBLURRED_DOUBT: f32 = 0.35;
-/// The limit on |xy| / √(xx yy) in the fitted quadratic, which keeps it positive definite.
-const MOST_CROSS_TERM: f32 = 0.9;
 /// A prediction is even where the vectors around differ from its own by less.
-const EVEN_SIXTEENTHS: u16 = 4;
+const EVEN_SIXTEENTHS: u16 = 20;
 /// What a vector that is not searched counts for when the field is smoothed.
 const EVEN_CURVATURE: [f32; 3] = [1.0, 1.0, 0.0];
 
@@ -47,7 +44,8 @@ pub(crate) struct MotionSearch<'a> {
     pub lighting: Lighting,
     /// Every other row of the finest scale is left out.
     pub skips_rows: bool,
-    /// The scales of a [`super::Pyramid`]. A draft has little noise to blur, and its luma is its only scale.
+    /// The scales are those of a [`super::Pyramid`]. A draft has little noise to blur, and its luma is its only scale.
+    pub is_blurred: bool,
     pub from: &'a [Plane<i16>],
     pub to: &'a [Plane<i16>],
 }
@@ -83,6 +81,12 @@ impl MotionSearch<'_> {
         // At the smallest scales, every block is searched.
         let is_small = halvings >= 2 && halvings + 2 >= self.from.len();
         let (group, searched) = if is_small { (1, (0, 0)) } else { (2, stagger(self.steps)) };
+        let corners = |side: usize, searched: usize| -> Vec<_> {
+            let blocks = side.div_ceil(BLOCK);
+            let corner =
+                |first: usize| ((first + searched).min(blocks - 1) * BLOCK) as isize - BLOCK as isize / 2;
+            (0..blocks).step_by(group).map(corner).collect()
+        };
         let scale = ScaleSearch {
             from,
             to,
@@ -90,28 +94,27 @@ impl MotionSearch<'_> {
             prediction,
             radius,
             trusts_even,
-            doubt: if self.from.len() == 1 { UNBLURRED_DOUBT } else { 1.0 },
-            group,
-            searched,
+            doubt: if self.is_blurred { 1.0 } else { UNBLURRED_DOUBT },
+            lefts: corners(from.width, searched.0),
+            tops: corners(from.height, searched.1),
             lighting: self.lighting,
         };
-        let (columns, rows) = (from.width.div_ceil(BLOCK), from.height.div_ceil(BLOCK));
-        let per_row = columns.div_ceil(group);
-        let mut matches = vec![Match::default(); per_row * rows.div_ceil(group)];
-        matches.chunks_mut(BAND / group * per_row).enumerate().run_tasks(|(band, matches)| {
+        let (columns, rows) = (scale.lefts.len(), scale.tops.len());
+        let mut matches = vec![Match::default(); columns * rows];
+        matches.chunks_mut(BAND * columns).zip(scale.tops.chunks(BAND)).run_tasks(|(matches, tops)| {
             if halvings == 0 && self.skips_rows {
-                dispatch!(self.cpu.level, simd => scale.band::<_, { WINDOW / 2 }>(simd, band * BAND, (columns, rows), matches));
+                dispatch!(self.cpu.level, simd => scale.band::<_, { WINDOW / 2 }>(simd, tops, matches));
             } else {
-                dispatch!(self.cpu.level, simd => scale.band::<_, WINDOW>(simd, band * BAND, (columns, rows), matches));
+                dispatch!(self.cpu.level, simd => scale.band::<_, WINDOW>(simd, tops, matches));
             }
         });
         if group > 1 {
-            smooth(self.cpu, &mut matches, per_row, (1 << (FRACTION_BITS + halvings)) as f32);
+            smooth(self.cpu, &mut matches, columns, scale.unit());
         }
         MotionField {
             block_bits: BLOCK_BITS + halvings + group.ilog2() as usize,
-            columns: per_row,
-            rows: rows.div_ceil(group),
+            columns,
+            rows,
             vectors: matches.iter().map(|found| found.vector).collect(),
             is_split: false,
         }
@@ -125,74 +128,88 @@ struct ScaleSearch<'a> {
     prediction: &'a MotionField,
     radius: isize,
     trusts_even: bool,
-    /// The share of a cost that measures how far noise sways the sub-sample fit.
+    /// As in [`SubsampleFits`].
     doubt: f32,
-    /// The side of a group of blocks that share a vector, and the place of the one searched.
-    group: usize,
-    searched: (usize, usize),
+    /// The corners of the windows.
+    lefts: Vec<isize>,
+    tops: Vec<isize>,
     lighting: Lighting,
 }
 
 impl ScaleSearch<'_> {
+    /// Sixteenths of a luma sample in a sample of this scale.
+    fn unit(&self) -> f32 {
+        (1 << (FRACTION_BITS + self.halvings)) as f32
+    }
+
+    /// Writes the predictions for the row of windows at `top`, with one more at each end.
     #[inline(always)]
-    fn band<S: Simd, const ROWS: usize>(
-        &self,
-        simd: S,
-        first_row: usize,
-        (columns, rows): (usize, usize),
-        found: &mut [Match],
-    ) {
-        let (from, to, reach) = (self.from.view(), self.to.view(), self.to.border as isize - 1);
-        let last = (
-            self.to.width as isize + reach - WINDOW as isize,
-            self.to.height as isize + reach - WINDOW as isize,
-        );
-        let span = (WINDOW << self.halvings) as isize;
-        let (group, searched, per_row) = (self.group, self.searched, columns.div_ceil(self.group));
-        let mut above: &[Match] = &[];
-        for (row, found) in (first_row..).step_by(group).zip(found.chunks_exact_mut(per_row)) {
-            let mut before = None;
-            for (index, found) in found.iter_mut().enumerate() {
-                let column = index * group;
-                let corner = |index: usize| (index * BLOCK) as isize - BLOCK as isize / 2;
-                let (left, top) = (
-                    corner((column + searched.0).min(columns - 1)),
-                    corner((row + searched.1).min(rows - 1)),
-                );
-                let (x, y) =
-                    ((left + BLOCK as isize) << self.halvings, (top + BLOCK as isize) << self.halvings);
-                let prediction = self.prediction.at(x, y);
-                let is_like = |(across, down): Offset| {
-                    let other = self.prediction.at(x + across * span, y + down * span);
-                    other.x.abs_diff(prediction.x).max(other.y.abs_diff(prediction.y)) < EVEN_SIXTEENTHS
-                };
-                if self.trusts_even && CROSS[..HERE].iter().copied().all(is_like) {
-                    (*found, before) =
-                        (Match { vector: prediction, curvature: EVEN_CURVATURE }, Some(prediction));
-                    continue;
+    fn predict(&self, top: isize, vectors: &mut [MotionVector]) {
+        let (row, last) = (self.prediction.row((top + BLOCK as isize) << self.halvings), self.lefts.len());
+        for (vector, left) in vectors[1..].iter_mut().zip(&self.lefts) {
+            *vector = row.at((left + BLOCK as isize) << self.halvings);
+        }
+        (vectors[0], vectors[last + 1]) = (vectors[1], vectors[last]);
+    }
+
+    #[inline(always)]
+    fn band<S: Simd, const ROWS: usize>(&self, simd: S, tops: &[isize], found: &mut [Match]) {
+        let (columns, mut fits) = (self.lefts.len(), SubsampleFits::new(self.unit(), self.doubt));
+        let [mut above, mut level, mut below] = [(); 3].map(|()| vec![MotionVector::default(); columns + 2]);
+        self.predict(tops[0] - WINDOW as isize, &mut above);
+        let mut searched = Vec::with_capacity(columns);
+        for (&top, found) in tops.iter().zip(found.chunks_exact_mut(columns)) {
+            self.predict(top, &mut level);
+            self.predict(top + WINDOW as isize, &mut below);
+            let around =
+                |level: &[MotionVector], at: usize| [level[at], above[at + 1], level[at + 2], below[at + 1]];
+            searched.clear();
+            searched.extend(0..columns);
+            if self.trusts_even {
+                searched.retain(|&at| !is_even(level[at + 1], around(&level, at)));
+                for (found, &vector) in found.iter_mut().zip(&level[1..]) {
+                    *found = Match { vector, curvature: EVEN_CURVATURE };
                 }
-                let window = WindowMatcher::<S, ROWS> {
-                    own: self.with_lighting(simd, Strided::new(from.at(left, top))),
-                    other: to.at(left, top),
-                    lowest: (-reach - left, -reach - top),
-                    highest: (last.0 - left, last.1 - top),
-                };
-                let (across, down) = prediction.rounded((self.halvings, self.halvings));
-                // Two windows share a cache line, so they take turns at the two frames.
-                let (plane, x, y) =
-                    if index % 2 == 0 { (from, left, top) } else { (to, left + across, top + down) };
-                let upcoming = plane.at(x + 64, y + 1).ahead();
-                (0..WINDOW).for_each(|line| upcoming.fetch(0, line));
-                let candidates = [
-                    before.unwrap_or(prediction),
-                    above.get(index).map_or_else(|| self.prediction.at(x, y - span), |above| above.vector),
-                    self.prediction.at(x + span, y),
-                    self.prediction.at(x, y + span),
-                ];
-                *found = self.block(simd, &window, prediction, candidates);
-                before = Some(found.vector);
             }
-            above = found;
+            for (batch, places) in searched.chunks(BATCH).enumerate() {
+                for (slot, &at) in places.iter().enumerate() {
+                    if let Some(&next) = searched.get(batch * BATCH + slot + 2) {
+                        self.prefetch_window((self.lefts[next], top), level[next + 1]);
+                    }
+                    let window = self.window::<S, ROWS>(simd, (self.lefts[at], top));
+                    let (whole, costs, expected) =
+                        self.descend(simd, &window, level[at + 1], around(&level, at));
+                    fits.set(slot, whole, costs, expected);
+                    // A hint for the next window.
+                    level[at + 1] = MotionVector::of_whole(whole, self.halvings);
+                }
+                places.iter().zip(fits.solve()).for_each(|(&at, fitted)| found[at] = fitted);
+            }
+            above[1..].iter_mut().zip(&*found).for_each(|(hint, found)| *hint = found.vector);
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_window(&self, (left, top): Offset, vector: MotionVector) {
+        let (across, down) = vector.rounded((self.halvings, self.halvings));
+        for (plane, x, y) in [(self.from, left, top), (self.to, left + across, top + down)] {
+            let rows = plane.view().at(x - 1, y).ahead();
+            for line in 0..=WINDOW {
+                rows.fetch(0, line);
+                rows.fetch((WINDOW + 1) * size_of::<i16>(), line);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn window<S: Simd, const ROWS: usize>(&self, simd: S, (left, top): Offset) -> WindowMatcher<'_, S, ROWS> {
+        let reach = self.to.border as isize - 1;
+        let last = |side: usize| side as isize + reach - WINDOW as isize;
+        WindowMatcher {
+            own: self.with_lighting(simd, Strided::new(self.from.view().at(left, top))),
+            other: self.to.view().at(left, top),
+            lowest: (-reach - left, -reach - top),
+            highest: (last(self.to.width) - left, last(self.to.height) - top),
         }
     }
 
@@ -210,14 +227,15 @@ impl ScaleSearch<'_> {
         rows
     }
 
+    /// The best whole offset, the costs around it, and the vector that led there.
     #[inline(always)]
-    fn block<S: Simd, const ROWS: usize>(
+    fn descend<S: Simd, const ROWS: usize>(
         &self,
         simd: S,
         window: &WindowMatcher<S, ROWS>,
         prediction: MotionVector,
         [a, b, c, d]: [MotionVector; 4],
-    ) -> Match {
+    ) -> (Offset, Surroundings, MotionVector) {
         let scale = (self.halvings, self.halvings);
         let start = window.allowed(prediction.rounded(scale));
         let mut costs = window.cross(simd, start);
@@ -264,58 +282,21 @@ impl ScaleSearch<'_> {
             }
             (centre, costs) = (best, window.cross(simd, best));
         }
-        self.subpixel_match(simd, window, centre, costs, prior)
-    }
-
-    /// The minimum of a quadratic through the costs, drawn towards `prior` where the curvature is low.
-    #[inline(always)]
-    fn subpixel_match<S: Simd, const ROWS: usize>(
-        &self,
-        simd: S,
-        window: &WindowMatcher<S, ROWS>,
-        whole: Offset,
-        costs: [f32; 5],
-        prior: MotionVector,
-    ) -> Match {
         let [left, right, above, below, here] = costs;
-        // One diagonal neighbour gives the cross term xy. Without it, both axes would correct the whole
-        // error across a slanted edge.
-        let (towards_x, towards_y) = (if left < right { -1 } else { 1 }, if above < below { -1 } else { 1 });
-        let corner = window.cost(simd, (whole.0 + towards_x, whole.1 + towards_y));
-        let (xx, yy) = ((left + right - 2.0 * here).max(0.0), (above + below - 2.0 * here).max(0.0));
-        let most = (xx * yy).sqrt() * MOST_CROSS_TERM;
-        let xy = ((corner - left.min(right) - above.min(below) + here) * (towards_x * towards_y) as f32)
-            .max(-most)
-            .min(most);
-
-        let unit = 1 << (FRACTION_BITS + self.halvings);
-        let ridge = SUBPIXEL_RIDGE * self.doubt * here + 1.0;
-        let pull = |before: f32, after: f32, whole: isize, prior: i16| {
-            let expected = (prior as isize - whole * unit).max(-unit / 2).min(unit / 2);
-            0.5 * unit as f32 * (before - after) + ridge * expected as f32
-        };
-        let (pull_x, pull_y) = (pull(left, right, whole.0, prior.x), pull(above, below, whole.1, prior.y));
-        let curvature = [xx, yy, xy].map(|bend| bend / (self.doubt * here + 1.0));
-        let (xx, yy) = (xx + ridge, yy + ridge);
-        // An exact match keeps its whole-sample vector.
-        let scale = if here == 0.0 { 0.0 } else { 1.0 / (xx * yy - xy * xy) };
-        let (x, y) = (scale * (yy * pull_x - xy * pull_y), scale * (xx * pull_y - xy * pull_x));
-        Match {
-            vector: MotionVector { x: component(whole.0, x, unit), y: component(whole.1, y, unit) },
-            curvature,
-        }
+        let towards = |before: f32, after: f32| if before < after { -1 } else { 1 };
+        let corner = window.cost(simd, (centre.0 + towards(left, right), centre.1 + towards(above, below)));
+        (centre, [left, right, above, below, here, corner], prior)
     }
+}
+
+#[inline(always)]
+fn is_even(own: MotionVector, around: [MotionVector; 4]) -> bool {
+    let step = |other: MotionVector| other.x.abs_diff(own.x).max(other.y.abs_diff(own.y));
+    around.into_iter().map(step).fold(0, u16::max) < EVEN_SIXTEENTHS
 }
 
 #[inline(always)]
 fn lowest_side(costs: &[f32; 5]) -> usize {
     let (across, down) = (usize::from(costs[1] < costs[0]), 2 + usize::from(costs[3] < costs[2]));
     std::hint::select_unpredictable(costs[down] < costs[across], down, across)
-}
-
-/// `whole` samples of `unit` sixteenths each, and up to three quarters of one more.
-#[inline(always)]
-fn component(whole: isize, sixteenths: f32, unit: isize) -> i16 {
-    let fraction = (nearest(sixteenths.clamp(-4096.0, 4096.0)) as isize).max(-unit * 3 / 4).min(unit * 3 / 4);
-    (whole * unit + fraction).clamp(i16::MIN.into(), i16::MAX.into()) as i16
 }

@@ -18,10 +18,8 @@ pub(super) struct Match {
     pub curvature: [f32; 3],
 }
 
-/// Rounds of averaging over 3×3 windows.
-const ROUNDS: usize = 2;
-/// A neighbour counts half if its vector would raise the window's cost by this share.
-const TOLERANCE: f32 = 0.1;
+/// Of 3×3 windows, a neighbour counts half if its vector would raise the window's cost by this share.
+const TOLERANCE: f32 = 0.27;
 /// Added to every curvature, so that even a flat window rejects a very different vector.
 const LEAST_CURVATURE: f32 = 0.01;
 /// The summed curvature at which a window's vector counts half as much as a certain one.
@@ -32,7 +30,7 @@ const MAJORITY: f32 = 0.6;
 const AGREEMENT: f32 = 0.15;
 const SAMPLE: usize = 400;
 /// A window takes that vector if it raises its cost by less than this share.
-const SNAP: f32 = 0.06;
+const SNAP: f32 = 0.12;
 
 /// The vectors and curvatures by component, in rows with a blank window on every side.
 struct Grid {
@@ -85,9 +83,7 @@ impl Grid {
 
     #[inline(always)]
     fn smooth(&mut self) {
-        for _ in 0..ROUNDS {
-            self.average();
-        }
+        self.average();
         if let Some(global) = self.global_motion() {
             self.snap(global);
         }

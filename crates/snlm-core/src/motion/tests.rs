@@ -19,11 +19,11 @@ fn plane(width: usize, height: usize, value: impl Fn(f64, f64) -> f64 + Sync) ->
     plane
 }
 
-/// Keys's cubic with a = -0.75, or the triangle.
+/// The cubic that has the outer lobes of Keys's with a = -0.75 and keeps straight lines, or the triangle.
 fn tap(cubic: bool, distance: f64) -> f64 {
     match distance.abs() {
         d if !cubic => (1.0 - d).max(0.0),
-        d if d < 1.0 => 1.25 * d.powi(3) - 2.25 * d * d + 1.0,
+        d if d < 1.0 => (1.0 - d) * (1.0 + 0.75 * d * (2.0 - 3.0 * d)),
         d => -0.75 * (d - 1.0) * (d - 2.0).powi(2),
     }
 }
@@ -88,6 +88,23 @@ fn compensation_matches_the_reference() {
     }
 }
 
+#[test]
+fn a_slope_moves_by_just_its_vector() {
+    let (source, tile) = (plane(32, 32, |x, y| 160.0 * (x + y)), Rect { x: 0, y: 0, width: 32, height: 32 });
+    for (cpu, sixteenths) in Cpu::available().into_iter().flat_map(|cpu| (2..15).map(move |by| (cpu, by))) {
+        let field = MotionField {
+            vectors: vec![MotionVector { x: sixteenths, y: sixteenths }],
+            ..MotionField::still()
+        };
+        let (source, mut aligned) = (
+            Compensation { plane: &source, field: &field, steps: 1, subsampling: (0, 0) },
+            vec![0; aligned_length(tile)],
+        );
+        let found = aligned_view(source.align(cpu, Interpolation::Cubic, tile, &mut aligned)).row(10, 32)[10];
+        assert!((found - (3200 + 20 * sixteenths)).abs() <= 2, "{}: {found} at {sixteenths}", cpu.name);
+    }
+}
+
 fn scene(x: f64, y: f64) -> f64 {
     let wave = |k: f64| (0.02 * 1.4f64.powf(k) * (x * (2.4 * k).cos() + y * (2.4 * k).sin()) + k).sin();
     8000.0 + 700.0 * (0..11).map(|k| wave(k.into())).sum::<f64>()
@@ -113,6 +130,7 @@ fn the_search_finds_a_fractional_shift_alike_on_every_instruction_set() {
                 steps,
                 lighting: Lighting::SAME,
                 skips_rows,
+                is_blurred: true,
                 from: &from.scales,
                 to: &to.scales,
             }
@@ -145,12 +163,51 @@ fn a_still_picture_has_no_motion_even_where_there_is_only_noise() {
         steps: 1,
         lighting: Lighting::SAME,
         skips_rows: false,
+        is_blurred: true,
         from: &from.scales,
         to: &to.scales,
     }
     .full();
     let still = field.vectors.iter().filter(|&&vector| vector == MotionVector::default()).count();
     assert!(still * 10 > field.vectors.len() * 8, "{still} of {}", field.vectors.len());
+}
+
+#[test]
+fn mending_searches_where_the_prediction_jumps_and_nowhere_else() {
+    let [from, to] = [0.0, 3.0].map(|by| [plane(320, 200, |x, y| scene(x - by, y))]);
+    // It is a little off everywhere, and far off in one window.
+    let (rough, odd_one) = (MotionVector { x: 42, y: 0 }, 6 * 20 + 10);
+    let vectors =
+        (0..20 * 13).map(|at| if at == odd_one { MotionVector { x: -90, y: 70 } } else { rough }).collect();
+    let prediction = MotionField { block_bits: 4, columns: 20, rows: 13, vectors, is_split: false };
+    for cpu in Cpu::available() {
+        let search = MotionSearch {
+            cpu,
+            steps: 1,
+            lighting: Lighting::SAME,
+            skips_rows: false,
+            is_blurred: false,
+            from: &from,
+            to: &to,
+        };
+        let mended = search.mend(&prediction);
+        assert_eq!(mended.vectors[odd_one].rounded((0, 0)), (3, 0), "{}", cpu.name);
+        assert_eq!(mended.at(40, 40), rough);
+        assert_eq!(search.refine(&prediction).at(40, 40), MotionVector { x: 48, y: 0 });
+    }
+}
+
+#[test]
+fn a_window_takes_the_prediction_of_the_one_on_its_right_or_below() {
+    let [from, to] = [0.0, 20.0].map(|by| [plane(320, 200, |x, y| scene(x - by, y))]);
+    let (right, known) = (MotionVector { x: 320, y: 0 }, 6 * 20 + 10);
+    let vectors = (0..20 * 13).map(|at| if at == known { right } else { MotionVector::default() }).collect();
+    let prediction = MotionField { block_bits: 4, columns: 20, rows: 13, vectors, is_split: false };
+    let (cpu, lighting) = (Cpu::select().unwrap(), Lighting::SAME);
+    let search =
+        MotionSearch { cpu, steps: 1, lighting, skips_rows: false, is_blurred: false, from: &from, to: &to };
+    let found = search.refine(&prediction).vectors;
+    assert_eq!([found[known - 1], found[known - 20]], [right; 2]);
 }
 
 #[test]
@@ -164,6 +221,7 @@ fn a_window_across_two_motions_is_split_between_them() {
             steps: 1,
             lighting: Lighting::SAME,
             skips_rows: false,
+            is_blurred: true,
             from: &from.scales,
             to: &to.scales,
         };

@@ -13,7 +13,7 @@ use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::{Plane, PlaneGroup};
 use crate::dsp::pool::Pool;
 use crate::dsp::threads::Tasks;
-use crate::filter::temporal::{QuadNoise, TimeOutput};
+use crate::filter::temporal::{Figure, QuadNoise, TimeOutput};
 use crate::noise::video::NoiseProfile;
 
 /// Drafts any number of frames at once.
@@ -54,9 +54,9 @@ impl Drafter {
 
     fn mean(&self, job: &FrameJob, picture: &mut FixedFrame) -> NoiseLeft {
         let Self { cpu, format, ref round, .. } = *self;
-        let mut left = self
-            .noises
-            .take(|| PlaneGroup::BOTH.map(|group| QuadNoise::to_hand_on(format.group_size(group))));
+        let mut left = self.noises.take(|| {
+            PlaneGroup::BOTH.map(|group| QuadNoise::new(format.group_size(group), Figure::HANDED_ON))
+        });
         let stages = || PlaneGroup::BOTH.map(|group| TimeStage::new(cpu, round, format, group));
         let stages = &mut *self.time_stages.take(stages);
         let planes = <[_; 2]>::from(picture.planes.split_at_mut(1));
@@ -67,7 +67,6 @@ impl Drafter {
                     params: stage.params,
                     planes: planes.iter_mut().collect(),
                     noise,
-                    figures: QuadNoise::HANDED_ON,
                     variance: None,
                 };
                 return stage.run(job, &mut [output]);

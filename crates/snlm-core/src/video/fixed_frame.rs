@@ -111,9 +111,15 @@ impl FixedFrame {
             load(cpu, frame, SampleScale::new(frame.format, index, clipping), index, plane);
         });
         self.update_guide(cpu, frame.format);
-        if let Some(thumbnail) = &mut self.thumbnail {
-            thumbnail.build(cpu, &self.planes, frame.format.colour.subsampling());
-        }
+    }
+
+    /// After [`Self::load`]. If luma is at hand at `half` its size, that is quicker to read.
+    pub fn update_thumbnail(&mut self, cpu: Cpu, format: FrameFormat, half: Option<&Plane<i16>>) {
+        let luma = half.map_or((&self.planes[0], (0, 0)), |half| (half, (1, 1)));
+        let chroma = self.planes[1..].iter().map(|plane| (plane, format.colour.subsampling()));
+        self.thumbnail
+            .iter_mut()
+            .for_each(|thumbnail| thumbnail.build(cpu, [luma].into_iter().chain(chroma.clone())));
     }
 
     /// After luma has changed.

@@ -29,9 +29,12 @@ pub(super) struct PairNoise {
     pub refreshes: Refreshes,
 }
 
-/// Two adjacent distinct frames. Within a freeze no noise is measured, and `equal` is `None`.
+/// Two adjacent distinct frames.
 pub(super) struct FramePair {
     pub noise: PairNoise,
+    /// The later one repeats the earlier, so nothing is measured between them.
+    pub is_frozen: bool,
+    /// Unless they are frozen, and until no frame will read it.
     pub equal: Option<EqualMask>,
     pub lighting: [Lighting; 3],
     /// The robust deviation of matched luma blocks' means from the fitted lighting, in levels.

@@ -125,6 +125,7 @@ impl Method {
         let Self { cpu, ref params, format, .. } = *self;
         let mut input = self.repeats.take(|| FixedFrame::for_input(format, params));
         input.load(cpu, &repeat.frame, repeat.clipping);
+        input.update_thumbnail(cpu, format, None);
         if let Some((drafter, (first, kind))) = self.drafter.as_ref().zip(params.first.as_ref()) {
             let inputs =
                 if *kind == DraftKind::Pilot { &neighbours.references } else { &neighbours.adjacent };

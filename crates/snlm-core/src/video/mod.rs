@@ -23,6 +23,7 @@ mod report;
 mod restore;
 mod sample_scale;
 mod samples;
+mod scale_band;
 mod scales;
 mod space_first;
 mod static_samples;

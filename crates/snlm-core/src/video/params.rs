@@ -99,6 +99,13 @@ pub(crate) enum Second {
     AlongPath { reaches: Vec<usize>, wiener: WienerParams },
 }
 
+impl Stages {
+    /// Whether the passes at the finest scale compare denoised luma too.
+    pub fn is_guided(&self) -> bool {
+        self.scales.first().is_some_and(|finest| finest.space.guide > 0.0)
+    }
+}
+
 impl Round {
     pub fn stages(&self, group: PlaneGroup) -> &Stages {
         if group == PlaneGroup::Luma { &self.luma } else { &self.chroma }
@@ -153,6 +160,6 @@ impl VideoParams {
     /// The border that every plane needs.
     pub fn border(&self) -> usize {
         let scales = self.rounds().flat_map(|round| round.luma.scales.iter().chain(&round.chroma.scales));
-        scales.map(|scale| scale.space.border()).max().unwrap_or(1).next_multiple_of(32)
+        scales.map(|scale| scale.border()).max().unwrap_or(1).next_multiple_of(32)
     }
 }

@@ -8,9 +8,10 @@
 use super::job::FrameJob;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
+use crate::filter::QUAD;
 use crate::filter::sure::Candidate;
 use crate::filter::temporal::pass::TimeParams;
-use crate::filter::temporal::{QuadNoise, TimeOutput, quad_plane};
+use crate::filter::temporal::{Figure, QuadNoise, TimeOutput, quad_plane};
 use crate::filter::wiener::BlockWiener;
 use crate::filter::wiener::blocks::WienerParams;
 use crate::noise::video::BlockSpectrum;
@@ -46,15 +47,14 @@ impl PathWiener {
         border: usize,
     ) -> Self {
         let plane = |reach| Plane::new(size.0, size.1, border).read_up_to(reach);
-        let mut of_frame = QuadNoise::new(size);
-        of_frame.reset();
+        let noise = || QuadNoise::new(size, [Figure::Kept, Figure::Divergence]);
         Self {
             cpu,
             params,
-            means: reaches.iter().map(|&reach| (reach, [0; 2].map(plane), QuadNoise::new(size))).collect(),
-            of_frame,
+            means: reaches.iter().map(|&reach| (reach, [0; 2].map(plane), noise())).collect(),
+            of_frame: QuadNoise::untouched(size),
             difference: [BlockWiener::REACH, BlockWiener::REACH, 0].map(plane),
-            variance: Plane::new(size.0.div_ceil(2), size.1.div_ceil(2), border / 2),
+            variance: Plane::new(size.0.div_ceil(QUAD), size.1.div_ceil(QUAD), border / QUAD),
             of_wiener: BlockWiener::divergence_plane(size),
             sum: plane(0),
             divergence: quad_plane(size),
@@ -67,7 +67,6 @@ impl PathWiener {
             params: TimeParams { most_steps: *reach, ..params },
             planes: planes.iter_mut().collect(),
             noise,
-            figures: QuadNoise::HANDED_ON,
             variance: None,
         })
     }
@@ -102,30 +101,31 @@ impl PathWiener {
                         .for_each(|(target, (short, long))| *target = short.wrapping_sub(*long));
                 });
             }
-            variance.fill(|y, cells| {
-                let [assumed, still] = [&whole.1.assumed, &whole.1.stillness].map(|plane| plane.row(y / 2));
-                let [[short, short_own], [long, long_own]] =
-                    [of_short, of_long].map(|noise| [noise.kept.row(y / 2), noise.divergence.row(y / 2)]);
-                for (x, cells) in cells.chunks_mut(2).enumerate() {
+            variance.fill(|y, quads| {
+                let [assumed, still] =
+                    [Figure::Assumed, Figure::Stillness].map(|figure| whole.1[figure].row(y));
+                let [[short, short_own], [long, long_own]] = [of_short, of_long]
+                    .map(|noise| [noise[Figure::Kept].row(y), noise[Figure::Divergence].row(y)]);
+                for (x, quad) in quads.iter_mut().enumerate() {
                     // The longer mean holds the shorter one, with the share `long_own / short_own`.
                     let share = (short[x] * (1.0 - 2.0 * long_own[x] / short_own[x]) + long[x]).max(0.0);
-                    cells.fill(assumed[x] * share * (1.0 + if_still * still[x].powi(4)));
+                    *quad = assumed[x] * share * (1.0 + if_still * still[x].powi(4));
                 }
             });
             let wiener = BlockWiener {
                 cpu: *cpu,
                 params: *params,
-                noisy,
-                pilot: of_pilots,
-                variance,
+                noisy: noisy.view(),
+                pilot: of_pilots.view(),
+                variance: variance.view(),
                 spectrum,
                 keeps_mean: false,
             };
             wiener.run(filtered, Some(of_wiener));
             add(sum, filtered);
             divergence.fill(|y, quads| {
-                let (short, long, blocks) =
-                    (of_short.divergence.row(y), of_long.divergence.row(y), of_wiener.row(y / 2));
+                let [short, long] = [of_short, of_long].map(|noise| noise[Figure::Divergence].row(y));
+                let blocks = of_wiener.row(y / 2);
                 quads
                     .iter_mut()
                     .enumerate()

@@ -227,7 +227,14 @@ fn balanced() -> VideoParams {
         surveys_half: false,
         interpolation: Interpolation::Cubic,
         luma: Stages::new(
-            TimeParams { root: 0.925, root_by_speckle: -0.01, coarse: 0.2, still_bonus: 0.0, ..LUMA_TIME },
+            TimeParams {
+                root: 0.925,
+                root_by_speckle: -0.01,
+                softness: 2.1,
+                coarse: 0.17,
+                still_bonus: 0.0,
+                ..LUMA_TIME
+            },
             0.0,
             Vec::new(),
         ),
@@ -285,7 +292,7 @@ fn balanced() -> VideoParams {
         surveys_half: true,
         luma: Stages {
             mix: Some(mix),
-            ..Stages::new(luma_time, 0.55, balanced_luma_scales(0.9)).with_fine_gains()
+            ..Stages::new(luma_time, 0.55, balanced_luma_scales(1.0)).with_fine_gains()
         },
         chroma: Stages::new(chroma_time, 0.77, chroma),
         ..first

@@ -6,11 +6,11 @@ use super::time_stage::TimeStage;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
 use crate::dsp::threads::Tasks;
-use crate::filter::Blocks;
 use crate::filter::orderings::SpatialOrderings;
 use crate::filter::sure::Candidate;
 use crate::filter::temporal::pass::TimeParams;
-use crate::filter::temporal::{QuadNoise, RefPlanes, TimeOutput, TimePass, spread_over_cells};
+use crate::filter::temporal::{Figure, QuadNoise, RefPlanes, TimeOutput, TimePass};
+use crate::filter::{Blocks, QUAD};
 use crate::motion::Interpolation;
 use crate::noise::video::{BlockSpectrum, Response, Spectrum};
 
@@ -21,7 +21,7 @@ pub(super) struct SpaceFirst {
     time: TimeParams,
     /// The frame and the two next to it, after the passes in space.
     smoothed: [Plane<i16>; 3],
-    /// The noise variance of each cell, before those passes and after them.
+    /// The noise variance of each quad before those passes, and of each cell after them.
     variances: [Plane<f32>; 2],
     /// After the passes in space, and after that in time.
     noise: [QuadNoise; 2],
@@ -36,17 +36,15 @@ impl SpaceFirst {
         border: usize,
     ) -> Self {
         let plane = || Plane::new(size.0, size.1, border);
-        let mut noise = [size; 2].map(QuadNoise::to_hand_on);
-        noise[0].reset();
         Self {
             cpu,
             space,
             spread,
             time,
             smoothed: std::array::from_fn(|_| plane()),
-            variances: [border / 2, 0]
-                .map(|border| Plane::new(size.0.div_ceil(2), size.1.div_ceil(2), border)),
-            noise,
+            variances: [(QUAD, border / QUAD), (2, 0)]
+                .map(|(side, border)| Plane::new(size.0.div_ceil(side), size.1.div_ceil(side), border)),
+            noise: [QuadNoise::untouched(size), QuadNoise::new(size, [Figure::Divergence])],
             result: plane().read_up_to(0),
         }
     }
@@ -81,17 +79,14 @@ impl SpaceFirst {
             params: self.time,
             planes: vec![&mut self.result],
             noise: after_time,
-            figures: QuadNoise::HANDED_ON,
             variance: None,
         }]);
-        Candidate { samples: &self.result, divergence: &after_time.divergence }
+        Candidate { samples: &self.result, divergence: &after_time[Figure::Divergence] }
     }
 
     fn smooth(&mut self, job: &FrameJob, assumed: &Plane<f32>, wanted: &Blocks<bool>) {
         let [before, after] = &mut self.variances;
-        before.fill(|y, cells| {
-            spread_over_cells(assumed.row(y / 2), cells);
-        });
+        before.copy_from(assumed);
         let spectrum = job.noise[0].spectrum.scaled(1.0 / job.noise[0].spectrum.variance());
         let noise = BlockSpectrum::new(&spectrum, 0);
         let inputs = [job.input].into_iter().chain(job.adjacent.iter().map(|frame| &**frame.picture));
@@ -101,14 +96,13 @@ impl SpaceFirst {
             let passes = SpatialOrderings {
                 cpu: self.cpu,
                 params: &self.space.space,
-                channels: [&input.planes[0]],
-                variance: before,
+                channels: [input.planes[0].view()],
+                variance: before.view(),
                 variances: [noise.variance()],
                 coarseness: self.space.coarseness(&noise),
                 wanted: Some(wanted),
             };
             passes.run(std::slice::from_mut(smoothed), left);
-            smoothed.mirror_border();
         });
 
         // Coarse noise is partly the same in the samples that are averaged.
@@ -116,14 +110,14 @@ impl SpaceFirst {
         let [own, of_white] =
             [spectrum, Spectrum::white(1.0)].map(|spectrum| spectrum.through(box_mean, box_mean));
         let shared = ((own - of_white) / (1.0 - of_white)).max(0.0);
-        let (QuadNoise { kept, divergence, .. }, spread) = (&mut self.noise[0], self.spread);
-        kept.fill(|y, quads| {
+        let spread = self.spread;
+        let kept = |y: usize, quads: &mut [f32]| {
             let cells = after.view().row(2 * y as isize, 2 * quads.len()).as_chunks().0;
             for ((quad, assumed), [left, _]) in quads.iter_mut().zip(assumed.row(y)).zip(cells) {
                 let share = (left / (assumed + 1e-3)).min(1.0);
                 *quad = shared + (1.0 - shared) * (share + spread * (share.sqrt() - share));
             }
-        });
-        divergence.copy_from(kept);
+        };
+        [Figure::Kept, Figure::Divergence].into_iter().for_each(|figure| self.noise[0][figure].fill(kept));
     }
 }

@@ -32,11 +32,6 @@ impl EqualMask {
         });
         Self(words)
     }
-
-    /// Frees its bits, once no frame will read them.
-    pub fn release(&mut self) {
-        self.0 = Vec::new();
-    }
 }
 
 #[inline(always)]

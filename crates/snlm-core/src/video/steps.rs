@@ -36,8 +36,8 @@ pub(super) fn filter<'a>(filter: &'a mut FrameFilter, job: &FrameJob) -> Filtere
         planes.time(job); // 4. Average along time.
         planes.destripe(job); // 5. Take out row noise.
     };
-    let in_space = |planes: &mut PlaneFilter| {
-        planes.space(job); // 6. Filter in space.
+    let in_space = |planes: &mut PlaneFilter, luma: Option<&PlaneFilter>| {
+        planes.space(job, luma); // 6. Filter in space.
         planes.mix(job); // 7. Mix by SURE.
         planes.guard(job); // 8. Check the result.
     };
@@ -46,14 +46,13 @@ pub(super) fn filter<'a>(filter: &'a mut FrameFilter, job: &FrameJob) -> Filtere
         if job.filters(group) {
             in_time(planes);
             if !planes.needs_guide() {
-                in_space(planes);
+                in_space(planes, None);
             }
         }
     };
     join(|| until_guided(PlaneGroup::Luma, luma), || until_guided(PlaneGroup::Chroma, chroma));
     if job.filters(PlaneGroup::Chroma) && chroma.needs_guide() {
-        chroma.set_guide(luma.result(job, 0).unwrap_or(&job.input.planes[0]));
-        in_space(chroma);
+        in_space(chroma, Some(luma));
     }
     FilteredFrame::of(job, luma, chroma)
 }

@@ -9,6 +9,7 @@ use super::job::FrameJob;
 use super::plane_filter::FrameFilter;
 use super::steps;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
+use crate::filter::QUAD;
 use crate::filter::sure::probe_sign;
 use crate::noise::video::{BlockSpectrum, NoiseProfile};
 
@@ -51,7 +52,7 @@ pub(super) fn gain_db(filter: &mut FrameFilter, job: &FrameJob) -> Option<f32> {
     for y in 0..input.height {
         for x in 0..input.width {
             let [f, u, moved] = [input, &result, &moved].map(|plane| f64::from(plane.row(y)[x]));
-            let variance = f64::from(filter.luma.variance().row(y / 2)[x / 2]);
+            let variance = f64::from(filter.luma.variance().row(y / QUAD)[x / QUAD]);
             before += variance;
             after +=
                 (f - u).powi(2) - variance + 2.0 * variance * (moved - u) / f64::from(epsilon * probe(x, y));

@@ -16,9 +16,11 @@ pub(crate) fn share(
         let (column, row) = (mirror(column, width.div_ceil(4)), mirror(row, height.div_ceil(4)));
         // An odd last column is not read, and the last row stands in for those below it.
         let samples = (0..16).map(|at| (4 * column + at % 4, (4 * row + at / 4).min(height - 1)));
-        let squares =
-            samples.filter(|&(x, _)| x < width / 2 * 2).map(|(x, y)| removed(x as isize, y as isize).powi(2));
-        (squares.sum::<f64>() / (16.0 * variance)).min(16.0)
+        let squares: Vec<_> = samples
+            .filter(|&(x, _)| x < width / 2 * 2)
+            .map(|(x, y)| removed(x as isize, y as isize).powi(2))
+            .collect();
+        (squares.iter().sum::<f64>() / (squares.len().max(1) as f64 * variance)).min(16.0)
     };
     let around = |weights: [f64; 3]| {
         (0..9)

@@ -4,13 +4,18 @@
 //! `u + α r + β e`. Its squared error is estimated by `((1 - α) r - β e)² + 2 (c + α (v - c) + β (c' - c)) - v`,
 //! for noise of variance `v` whose covariances with the two results are `c` and `c'`.
 
+use std::ops::Range;
+
 use fearless_simd::dispatch;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{nearest, ramp};
-use crate::dsp::plane::{Plane, Tile};
+use crate::dsp::plane::Plane;
 use crate::dsp::threads::Tasks;
+use crate::dsp::tile::Tile;
 use crate::filter::blocks::{BLOCK, Blocks};
+use crate::filter::cells::QUAD;
+use crate::filter::residual::measure_band;
 
 /// The sums are blurred so often, which makes a region about 56 samples wide.
 const BLURS: usize = 2;
@@ -23,6 +28,8 @@ const LEAST_AREAS: [f32; 2] = [0.01, 0.03];
 const LEAST_AROUND: [f32; 2] = [0.35, 0.5];
 /// And only where the time pass found so little that a frame has from the first to the second of these shares in its own mean.
 const LEAST_OWN_SHARES: [f32; 2] = [0.2, 0.3];
+/// The rows of one task.
+const BAND: usize = 2 * BLOCK;
 /// Rounds of solving for each share in turn.
 const ROUNDS: usize = 4;
 /// A result's error is at least this share of its covariance with the noise, whatever chance makes of the estimate.
@@ -118,20 +125,21 @@ pub(crate) struct RegionMix<'a> {
 }
 
 impl<'a> RegionMix<'a> {
-    /// `variance` holds that of the noise in each quad, but for a factor, and `in_time` the frame's share in the time pass's mean.
+    /// For each quad: `variance` holds that of the noise, but for a factor; `residual` the mean square that the
+    /// first result has removed; and `divergences` that result's, and that of the time pass alone.
     pub fn new(
         cpu: Cpu,
         mut params: MixParams,
         input: &'a Plane<i16>,
         variance: (&'a Plane<f32>, f32),
-        first: Candidate,
-        in_time: Option<&Plane<f32>>,
+        residual: &Plane<f32>,
+        [divergence, in_time]: [&Plane<f32>; 2],
     ) -> Self {
         let (size, (quads, factor)) = ((input.width, input.height), variance);
         let of_noise = Blocks::of_quads(cpu, size, [quads]);
         params.model_error += params.uneven_error * unevenness(quads);
-        let covariance = Blocks::of_quads(cpu, size, [quads, first.divergence]);
-        let rr = Blocks::of_products(cpu, first.samples, [input, input]);
+        let covariance = Blocks::of_quads(cpu, size, [quads, divergence]);
+        let rr = Blocks::of_quads(cpu, size, [residual]);
         let blocks = rr.map(|at| Sums {
             variance: factor * of_noise.values[at],
             covariance: factor * covariance.values[at],
@@ -150,17 +158,17 @@ impl<'a> RegionMix<'a> {
             rr: energy[at],
             ..Sums::default()
         });
-        let mut allowed = rr.map(|_| 1.0);
-        if params.least_excess > 0.0 {
-            let own =
-                in_time.map(|shares| Blocks::of_quads(cpu, size, [quads, shares]).blurred(BLURS).values);
-            allowed = in_wide_areas(rr.map(|at| {
-                let excess =
-                    (energy[at] + covariance[at]) / (of_noise[at] + 1e-9) - 1.0 - 0.5 * params.model_error;
-                let own = own.as_ref().map_or(1.0, |own| factor * own[at] / (of_noise[at] + 1e-9));
-                ramp(excess / params.least_excess, [0.5, 3.0]) * ramp(own, LEAST_OWN_SHARES)
-            }));
-        }
+        let excess = |at: usize| {
+            let excess =
+                (energy[at] + covariance[at]) / (of_noise[at] + 1e-9) - 1.0 - 0.5 * params.model_error;
+            ramp(excess / params.least_excess, [0.5, 3.0])
+        };
+        let own = || {
+            let sums = Blocks::of_quads(cpu, size, [quads, in_time]).blurred(BLURS);
+            sums.map(|at| factor * sums.values[at] / (of_noise[at] + 1e-9))
+        };
+        let allowed =
+            if params.least_excess > 0.0 { where_it_pays(rr.map(excess), own) } else { rr.map(|_| 1.0) };
         Self { cpu, params, input, variance, blocks, regions, weights, allowed }
     }
 
@@ -172,8 +180,13 @@ impl<'a> RegionMix<'a> {
         Some(near.map(|at| near.values[at] > 0.0))
     }
 
-    /// Replaces the first result by the mix. Of the second, only the blocks that are marked are read.
-    pub fn finish(mut self, result: &mut Plane<i16>, second: Option<(Candidate, &Blocks<bool>)>) -> Mixed {
+    /// Replaces the first result and its residual by the mix's. Of the second, only the blocks that are marked are read.
+    pub fn finish(
+        mut self,
+        result: &mut Plane<i16>,
+        residual: &mut Plane<f32>,
+        second: Option<(Candidate, &Blocks<bool>)>,
+    ) -> Mixed {
         match second {
             Some((second, wanted)) => self.measure(result, second, wanted),
             None => self.allowed.values.fill(0.0),
@@ -181,8 +194,15 @@ impl<'a> RegionMix<'a> {
         let shares =
             self.regions.map(|at| self.regions.values[at].solve(&self.params, self.allowed.values[at]));
         let sources = [self.input, second.map_or(self.input, |(second, _)| second.samples)];
-        let bands = result.tiles(result.width, 4 * BLOCK);
-        bands.run_tasks(|band| dispatch!(self.cpu.level, _ => blend(band, sources, &shares)));
+        result.bands(BAND).zip(residual.bands(BAND / QUAD)).run_tasks(|(mut band, mut residual)| {
+            let changed = dispatch!(self.cpu.level, _ => blend(&mut band, sources, &shares));
+            band.mirror_ends();
+            for columns in changed {
+                residual.slide_to(columns.start / QUAD, columns.len().div_ceil(QUAD));
+                measure_band(self.cpu, self.input, band.view(), &mut residual);
+            }
+        });
+        result.mirror_rows();
 
         let total = |term: &dyn Fn(&Sums, [f32; 2]) -> f32| {
             let terms =
@@ -217,13 +237,27 @@ impl<'a> RegionMix<'a> {
     }
 }
 
-/// Chance allows a second result in specks all over, which would cost as much as a whole plane and gain nothing.
-fn in_wide_areas(mut allowed: Blocks<f32>) -> Blocks<f32> {
-    let [around, whole] = [&allowed, &allowed.map(|_| 1.0)].map(|blocks| blocks.blurred(2 * BLURS).values);
-    for ((share, around), whole) in allowed.values.iter_mut().zip(around).zip(whole) {
-        *share *= ramp(around / whole, LEAST_AROUND);
+/// Narrows down where a second result is `allowed`. Chance allows it in specks all over, which would cost as much
+/// as a whole plane and gain nothing. `own` gives the frame's share in the time pass's mean.
+fn where_it_pays(mut allowed: Blocks<f32>, own: impl Fn() -> Blocks<f32>) -> Blocks<f32> {
+    let worth = |blocks: &Blocks<f32>| {
+        ramp(blocks.values.iter().sum::<f32>() / blocks.values.len() as f32, LEAST_AREAS)
+    };
+    if worth(&allowed) > 0.0 {
+        allowed
+            .values
+            .iter_mut()
+            .zip(own().values)
+            .for_each(|(share, own)| *share *= ramp(own, LEAST_OWN_SHARES));
     }
-    let worth = ramp(allowed.values.iter().sum::<f32>() / allowed.values.len() as f32, LEAST_AREAS);
+    if worth(&allowed) > 0.0 {
+        let [around, whole] =
+            [&allowed, &allowed.map(|_| 1.0)].map(|blocks| blocks.blurred(2 * BLURS).values);
+        for ((share, around), whole) in allowed.values.iter_mut().zip(around).zip(whole) {
+            *share *= ramp(around / whole, LEAST_AROUND);
+        }
+    }
+    let worth = worth(&allowed);
     allowed.map(|at| worth * allowed.values[at])
 }
 
@@ -236,9 +270,9 @@ fn unevenness(plane: &Plane<f32>) -> f32 {
 }
 
 /// Moves a band of the first result towards the `sources` by their `shares`, which are linear between
-/// the blocks' centres.
+/// the blocks' centres. Returns the runs of columns that may have changed.
 #[inline(always)]
-fn blend(mut band: Tile<i16>, sources: [&Plane<i16>; 2], shares: &Blocks<[f32; 2]>) {
+fn blend(band: &mut Tile<i16>, sources: [&Plane<i16>; 2], shares: &Blocks<[f32; 2]>) -> Vec<Range<usize>> {
     const HALF: usize = BLOCK / 2;
     let (width, last) = (band.rect.width, shares.columns - 1);
     let ramp: [f32; BLOCK] = std::array::from_fn(|x| (x as f32 + 0.5) / BLOCK as f32);
@@ -246,20 +280,23 @@ fn blend(mut band: Tile<i16>, sources: [&Plane<i16>; 2], shares: &Blocks<[f32; 2
         [from[0] + share * (to[0] - from[0]), from[1] + share * (to[1] - from[1])]
     };
     // The spans between two centres that have any share, with the shares at their corners.
-    let mut spans = Vec::new();
-    for (y, row) in (band.rect.y..).zip(&mut band.rows) {
+    let (mut spans, mut is_changed) = (Vec::new(), vec![false; (width + HALF).div_ceil(BLOCK)]);
+    let columns_of = |span: usize| (span * BLOCK).max(HALF) - HALF..width.min(span * BLOCK + HALF);
+    for y in band.rect.y..band.rect.y + band.rect.height {
         if y == band.rect.y || y % BLOCK == HALF {
             let above = shares.row(y.saturating_sub(HALF) / BLOCK);
             let below = shares.row(((y + HALF) / BLOCK).min(shares.rows() - 1));
             spans.clear();
-            for span in 0..(width + HALF).div_ceil(BLOCK) {
+            for (span, is_changed) in is_changed.iter_mut().enumerate() {
                 let (left, right) = (span.max(1) - 1, span.min(last));
                 let corners = [above[left], below[left], above[right], below[right]];
                 if corners != [[0.0; 2]; 4] {
                     spans.push((span, corners));
+                    *is_changed = true;
                 }
             }
         }
+        let row = band.row(y - band.rect.y);
         let (down, input, second) = (ramp[(y + HALF) % BLOCK], sources[0].row(y), sources[1].row(y));
         for &(span, [top_left, bottom_left, top_right, bottom_right]) in &spans {
             let (left, right) =
@@ -269,7 +306,7 @@ fn blend(mut band: Tile<i16>, sources: [&Plane<i16>; 2], shares: &Blocks<[f32; 2
                 nearest(first + alpha * (f32::from(input) - first) + beta * (f32::from(second) - first))
                     as i16
             };
-            let (start, end) = ((span * BLOCK).max(HALF) - HALF, width.min(span * BLOCK + HALF));
+            let Range { start, end } = columns_of(span);
             let (row, input, second) = (&mut row[start..end], &input[start..end], &second[start..end]);
             // With a known length, the loop becomes vector instructions.
             if let (Some(row), Some(input), Some(second)) =
@@ -283,4 +320,9 @@ fn blend(mut band: Tile<i16>, sources: [&Plane<i16>; 2], shares: &Blocks<[f32; 2
             }
         }
     }
+    let changed: Vec<_> = (0..is_changed.len()).filter(|&span| is_changed[span]).map(columns_of).collect();
+    changed
+        .chunk_by(|left, right| left.end == right.start)
+        .map(|run| run[0].start..run[run.len() - 1].end)
+        .collect()
 }

@@ -4,9 +4,9 @@ use fearless_simd::prelude::*;
 
 use super::weights::{PairWeights, REACH, TileWeights};
 use crate::dsp::lanes::{Pairs, exchanged, load, load_f32, mul_q15, splat, store};
-use crate::dsp::plane::{Tile, View};
 use crate::dsp::prefetch::Ahead;
 use crate::dsp::strided::Strided;
+use crate::dsp::tile::Tile;
 use crate::filter::cells::{CELLS, QUAD, STRIP, filtered_channels, prefetch_part, vectors_across};
 use crate::motion::{AlignedLine, FIRST_COLUMN, HALO};
 
@@ -16,12 +16,14 @@ pub(super) struct OtherFrame<'a, const C: usize> {
     /// How many frames from the centre it lies.
     pub steps: usize,
     /// What the next tile will probably read. Memory is idle during the pass, so it is fetched meanwhile.
-    pub upcoming: [View<'a, i16>; C],
+    pub upcoming: [Ahead; C],
 }
 
 pub(super) struct TileAverage<'a, const C: usize> {
     pub weights: TileWeights<'a, C>,
     pub others: &'a [OtherFrame<'a, C>],
+    /// The centre's next tile.
+    pub upcoming: [Ahead; C],
     /// The noise variance in each row of quads, and the stillness in each row of blocks.
     pub variances: &'a [[f32; CELLS]],
     pub stillness: &'a [[f32; CELLS]],
@@ -169,8 +171,7 @@ impl<'a, const C: usize> TileAverage<'a, C> {
     ) {
         let centre = Strided::<STRIP, QUAD>::new(self.weights.centre[channel].at(0, (QUAD * row) as isize));
         let spread = Pairs::over_quads(simd);
-        let upcoming =
-            self.weights.centre[channel].at(self.weights.width as isize, (QUAD * row) as isize).ahead();
+        let upcoming = self.upcoming[channel].below((QUAD * row) as isize);
         for (vector, x) in overlapping_starts(targets[0].len(), S::i16s::LEN, STRIP).enumerate() {
             prefetch_part::<S, QUAD>(upcoming, vector);
             prefetch_part::<S, QUAD>(later_targets, vector);

@@ -8,4 +8,4 @@ mod tile_noise;
 mod weights;
 
 pub(crate) use pass::{RefPlanes, TimeOutput, TimePass};
-pub(crate) use quad_noise::{QuadNoise, quad_plane, spread_over_cells};
+pub(crate) use quad_noise::{Figure, QuadNoise, quad_plane, spread_over_cells};

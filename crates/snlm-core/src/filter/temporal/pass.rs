@@ -11,10 +11,12 @@ use super::quad_noise::QuadNoise;
 use super::tile_noise::{CellRow, TileNoise};
 use super::weights::{PATCH, PatchMetric, TileWeights};
 use crate::dsp::cpu::Cpu;
-use crate::dsp::plane::{Buffer, Plane, Rect, Tile, UNITS_PER_LEVEL, View, even_tile_height};
+use crate::dsp::plane::{Buffer, Plane, Rect, UNITS_PER_LEVEL, View};
+use crate::dsp::prefetch::Ahead;
 use crate::dsp::threads::Tasks;
+use crate::dsp::tile::{Tile, even_tile_height};
 use crate::filter::blocks::Blocks;
-use crate::filter::cells::{CELLS, QUAD, filtered_channels, tiles_by_place};
+use crate::filter::cells::{CELLS, QUAD, bands_by_place, filtered_channels};
 use crate::filter::patchlift::Falloff;
 use crate::motion::{Compensation, HALO, Interpolation, Lighting, MotionField, aligned_length, aligned_view};
 use crate::noise::video::{BlockSpectrum, GainMap, NoiseProfile, Response, Thumbnail};
@@ -65,9 +67,7 @@ pub(crate) struct TimeOutput<'a> {
     pub params: TimeParams,
     pub planes: Vec<&'a mut Plane<i16>>,
     pub noise: &'a mut QuadNoise,
-    /// Which of its figures are written.
-    pub figures: QuadNoise<bool>,
-    /// For the variance that is left in each cell.
+    /// For the variance that is left in each quad.
     pub variance: Option<&'a mut Plane<f32>>,
 }
 
@@ -76,8 +76,21 @@ struct TileOutput<'a> {
     metric: PatchMetric,
     params: TimeParams,
     tiles: Vec<Tile<'a, i16>>,
-    quads: QuadNoise<Option<Tile<'a, f32>>>,
-    cells: Option<Tile<'a, f32>>,
+    noise: QuadNoise<Tile<'a, f32>>,
+    variance: Option<Tile<'a, f32>>,
+}
+
+impl TileOutput<'_> {
+    fn slide_to(&mut self, x: usize) {
+        self.tiles.iter_mut().for_each(|tile| tile.slide_to(x, TILE_WIDTH));
+        let of_quads = self.noise.iter_mut().chain(&mut self.variance);
+        of_quads.for_each(|tile| tile.slide_to(x / QUAD, TILE_WIDTH / QUAD));
+    }
+
+    fn mirror_ends(&mut self) {
+        self.tiles.iter_mut().for_each(Tile::mirror_ends);
+        self.variance.iter_mut().for_each(Tile::mirror_ends);
+    }
 }
 
 /// The channels of one reference frame.
@@ -136,23 +149,27 @@ impl<const C: usize> TimePass<'_, C> {
     pub fn run(&self, outputs: &mut [TimeOutput]) {
         let wanted = (CACHED_ROWS / (C * self.references.len()).max(1)).clamp(48, 80);
         let height = even_tile_height(self.centre[0].height, wanted).next_multiple_of(16);
-        let mut places: Vec<Vec<_>> = Vec::new();
-        for TimeOutput { params, planes, noise, figures, variance } in &mut *outputs {
-            let tiles = tiles_by_place(planes.iter_mut().map(|plane| &mut **plane), TILE_WIDTH, height);
-            let mut cells = variance.iter_mut().flat_map(|plane| plane.tiles(TILE_WIDTH / 2, height / 2));
+        let mut bands: Vec<Vec<_>> = (0..self.centre[0].height).step_by(height).map(|_| Vec::new()).collect();
+        for TimeOutput { params, planes, noise, variance } in &mut *outputs {
+            let tiles = bands_by_place(planes.iter_mut().map(|plane| &mut **plane), height);
+            let mut variances = variance.iter_mut().flat_map(|plane| plane.bands(height / QUAD));
             let (metric, params) = (self.metric(*params), *params);
-            places.resize_with(tiles.len(), Vec::new);
-            for ((place, tiles), quads) in
-                places.iter_mut().zip(tiles).zip(noise.tiles(*figures, TILE_WIDTH, height))
-            {
-                place.push(TileOutput { metric, params, tiles, quads, cells: cells.next() });
+            for ((band, tiles), noise) in bands.iter_mut().zip(tiles).zip(noise.bands(height)) {
+                band.push(TileOutput { metric, params, tiles, noise, variance: variances.next() });
             }
         }
-        places.retain(|place| self.wanted.is_none_or(|blocks| blocks.touches(place[0].tiles[0].rect)));
-        places.run_tasks(|outputs| SCRATCH.with_borrow_mut(|scratch| self.tile(outputs, scratch)));
+        bands.run_tasks(|mut outputs| {
+            for x in outputs[0].tiles[0].starts(TILE_WIDTH) {
+                outputs.iter_mut().for_each(|output| output.slide_to(x));
+                if self.wanted.is_none_or(|blocks| blocks.touches(outputs[0].tiles[0].rect)) {
+                    SCRATCH.with_borrow_mut(|scratch| self.tile(&mut outputs, scratch));
+                }
+            }
+            outputs.iter_mut().for_each(TileOutput::mirror_ends);
+        });
         for TimeOutput { planes, variance, .. } in outputs {
-            planes.iter_mut().for_each(|plane| plane.mirror_border());
-            variance.iter_mut().for_each(|plane| plane.mirror_border());
+            planes.iter_mut().for_each(|plane| plane.mirror_rows());
+            variance.iter_mut().for_each(|plane| plane.mirror_rows());
         }
     }
 
@@ -187,7 +204,7 @@ impl<const C: usize> TimePass<'_, C> {
         }
     }
 
-    fn tile(&self, outputs: Vec<TileOutput>, scratch: &mut Scratch) {
+    fn tile(&self, outputs: &mut [TileOutput], scratch: &mut Scratch) {
         let rect = outputs[0].tiles[0].rect;
         let (rows, area) = (rect.height.div_ceil(QUAD), aligned_length(rect));
         let buffers = scratch.aligned.take(C * self.references.len() * area).chunks_exact_mut(C * area);
@@ -221,16 +238,20 @@ impl<const C: usize> TimePass<'_, C> {
         let most = self.noise.most_gain.map_or(f32::MAX, |gain| gain * self.variance());
         dispatch!(self.cpu.level, _ => noise.settle(raises, most));
 
-        for TileOutput { metric, params, mut tiles, mut quads, mut cells } in outputs {
+        let upcoming = self.centre.map(|plane| Self::upcoming(plane, rect, (0, 0)));
+        for &mut TileOutput { metric, params, ref mut tiles, noise: ref mut quads, ref mut variance } in
+            outputs
+        {
             let (shares, width) = (self.shares(params.guide), rect.width.next_multiple_of(QUAD));
             let average = TileAverage {
                 weights: TileWeights { centre, shares, metric, width },
                 others: &others[..others.partition_point(|other| other.steps <= params.most_steps)],
+                upcoming,
                 variances: noise.present,
                 stillness,
             };
-            dispatch!(self.cpu.level, simd => average.run(simd, &mut tiles, #[inline(always)] |row, shares| {
-                noise.record(simd, row, (shares, &stillness[row / 2]), &mut quads, cells.as_mut())
+            dispatch!(self.cpu.level, simd => average.run(simd, tiles, #[inline(always)] |row, shares| {
+                noise.record(simd, row, (shares, &stillness[row / 2]), quads, variance.as_mut())
             }));
         }
     }
@@ -262,9 +283,19 @@ impl<const C: usize> TimePass<'_, C> {
             lighting[channel].apply(self.cpu, lines.as_flattened_mut());
             &*lines
         });
-        // This thread is likely to take the tile on the right next.
-        let upcoming = planes.map(|plane| plane.view().at((rect.x + TILE_WIDTH) as isize, rect.y as isize));
+        let middle = (rect.x + TILE_WIDTH, rect.y + rect.height / 2);
+        let moved =
+            field.at((middle.0 << self.subsampling.0) as isize, (middle.1 << self.subsampling.1) as isize);
+        let upcoming = planes.map(|plane| Self::upcoming(plane, rect, moved.rounded(self.subsampling)));
         OtherFrame { aligned, steps, upcoming }
+    }
+
+    /// The tile that this thread is likely to take after `rect`, in a plane whose picture is `moved`.
+    fn upcoming(plane: &Plane<i16>, rect: Rect, moved: (isize, isize)) -> Ahead {
+        // This tile's halo has brought the first columns.
+        let is_last = rect.x + rect.width == plane.width;
+        let (x, y) = if is_last { (0, rect.y + rect.height) } else { (rect.x + TILE_WIDTH + HALO, rect.y) };
+        plane.view().at(x as isize + moved.0, y as isize + moved.1).ahead()
     }
 
     /// For each noisy channel. There are none if the frames are too few.

@@ -2,15 +2,16 @@
 
 use fearless_simd::prelude::*;
 
-use super::quad_noise::QuadNoise;
+use super::quad_noise::{Figure, QuadNoise};
 use crate::dsp::lanes::{load_f32, store, vector_starts};
-use crate::dsp::plane::{Plane, Rect, Tile};
+use crate::dsp::plane::{Plane, Rect};
+use crate::dsp::tile::Tile;
 use crate::filter::cells::{CELLS, QUAD};
 
 /// A figure for each cell of a row of quads or blocks.
 pub(super) type CellRow = [f32; CELLS];
 
-/// By rows of quads. The first four fields are as in [`QuadNoise`], before the pass.
+/// By rows of quads. The first four fields are as in [`Figure`], before the pass.
 pub(super) struct TileNoise<'a> {
     pub assumed: &'a mut [CellRow],
     pub raise: &'a mut [CellRow],
@@ -27,9 +28,9 @@ impl TileNoise<'_> {
     #[inline(always)]
     pub fn read<S: Simd>(&mut self, simd: S, earlier: Option<&QuadNoise>, rect: Rect) {
         if let Some(earlier) = earlier {
-            read_quads(simd, &earlier.raise, rect, self.raise);
-            read_quads(simd, &earlier.kept, rect, self.kept);
-            read_quads(simd, &earlier.divergence, rect, self.divergence);
+            read_quads(simd, &earlier[Figure::Raise], rect, self.raise);
+            read_quads(simd, &earlier[Figure::Kept], rect, self.kept);
+            read_quads(simd, &earlier[Figure::Divergence], rect, self.divergence);
         } else {
             for rows in [&mut self.raise, &mut self.kept, &mut self.divergence] {
                 rows.as_flattened_mut().fill(1.0);
@@ -64,22 +65,16 @@ impl TileNoise<'_> {
         simd: S,
         row: usize,
         ([kept, own], stillness): (&[CellRow; 2], &CellRow),
-        quads: &mut QuadNoise<Option<Tile<f32>>>,
-        cells: Option<&mut Tile<f32>>,
+        quads: &mut QuadNoise<Tile<f32>>,
+        variance: Option<&mut Tile<f32>>,
     ) {
         let kept = product(&self.kept[row], kept);
-        write_quads(simd, &self.assumed[row], quads.assumed.as_mut(), row);
-        write_quads(simd, &self.raise[row], quads.raise.as_mut(), row);
-        write_quads(simd, &kept, quads.kept.as_mut(), row);
-        write_quads(simd, &product(&self.divergence[row], own), quads.divergence.as_mut(), row);
-        write_quads(simd, stillness, quads.stillness.as_mut(), row);
-        if let Some(cells) = cells {
-            let variances = left(&self.assumed[row], &kept, self.persistent);
-            for y in 2 * row..cells.rows.len().min(2 * row + 2) {
-                cells.ahead().fetch_row(y as isize + 4, size_of::<CellRow>());
-                cells.rows[y].copy_from_slice(&variances[..cells.rect.width]);
-            }
-        }
+        write_quads(simd, &self.assumed[row], quads.get_mut(Figure::Assumed), row);
+        write_quads(simd, &self.raise[row], quads.get_mut(Figure::Raise), row);
+        write_quads(simd, &kept, quads.get_mut(Figure::Kept), row);
+        write_quads(simd, &product(&self.divergence[row], own), quads.get_mut(Figure::Divergence), row);
+        write_quads(simd, stillness, quads.get_mut(Figure::Stillness), row);
+        write_quads(simd, &left(&self.assumed[row], &kept, self.persistent), variance, row);
     }
 }
 
@@ -121,5 +116,6 @@ fn write_quads<S: Simd>(simd: S, cells: &CellRow, tile: Option<&mut Tile<f32>>, 
         store(first.deinterleave(second).0, &mut quads, at);
     }
     tile.ahead().fetch_row(row as isize + 2, size_of_val(&quads));
-    tile.rows[row].copy_from_slice(&quads[..tile.rect.width]);
+    let target = tile.row(row);
+    target.copy_from_slice(&quads[..target.len()]);
 }

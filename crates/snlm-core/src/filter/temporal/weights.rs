@@ -8,6 +8,7 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::lanes::{exchanged, load, load_f32, odd_lanes, splat, store};
 use crate::dsp::plane::View;
+use crate::dsp::prefetch::Ahead;
 use crate::dsp::strided::Strided;
 use crate::filter::cells::{CELLS, QUAD, STRIP, prefetch_part, vectors_across};
 use crate::filter::patchlift::Falloff;
@@ -100,7 +101,7 @@ impl<const C: usize> TileWeights<'_, C> {
         simd: S,
         row: usize,
         others: [[&[AlignedLine; QUAD]; C]; 2],
-        upcoming: [&[View<i16>; C]; 2],
+        upcoming: [&[Ahead; C]; 2],
         pair: &mut PairWeights<C>,
     ) {
         let Squares { distance, sums } = &mut pair.squares[row % 2];
@@ -110,7 +111,7 @@ impl<const C: usize> TileWeights<'_, C> {
             let centre = Strided::<STRIP, QUAD>::new(self.centre[channel].at(-(REACH as isize), top));
             let share = splat(simd, self.shares[channel] * (1 << DROPPED_BITS) as f32);
             let of_squares = splat(simd, self.shares[channel] * self.metric.of_squares);
-            let upcoming = [upcoming[0][channel].at(0, top).ahead(), upcoming[1][channel].at(0, top).ahead()];
+            let upcoming = [upcoming[0][channel].below(top), upcoming[1][channel].below(top)];
             for vector in 0..vectors {
                 prefetch_part::<S, QUAD>(upcoming[0], vector);
                 prefetch_part::<S, QUAD>(upcoming[1], vector);

@@ -1,12 +1,11 @@
 //! Sums over blocks, and SURE's mix against the best that the clean picture allows.
 
-use super::strips::{SIGMA, SIZES, VARIANCE, assert_close, image, noisy};
+use super::strips::{SIGMA, SIZES, VARIANCE, assert_close, image, noisy, quads, residual};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::phantom::Random;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
 use crate::filter::Blocks;
 use crate::filter::sure::{Candidate, MixParams, RegionMix};
-use crate::filter::temporal::quad_plane;
 
 const PLAIN_SURE: MixParams =
     MixParams { prior: 0.0, ridge: 0.0, model_error: 0.0, uneven_error: 0.0, least_excess: 0.0 };
@@ -14,12 +13,6 @@ const PLAIN_SURE: MixParams =
 fn plane(size: (usize, usize), sample: impl Fn(usize, usize) -> f64 + Sync) -> Plane<i16> {
     let mut plane = Plane::new(size.0, size.1, 32);
     plane.fill(|y, row| row.iter_mut().enumerate().for_each(|(x, slot)| *slot = sample(x, y).round() as i16));
-    plane
-}
-
-fn quads(size: (usize, usize), value: impl Fn(usize, usize) -> f32 + Sync) -> Plane<f32> {
-    let mut plane = quad_plane(size);
-    plane.fill(|y, row| row.iter_mut().enumerate().for_each(|(x, slot)| *slot = value(x, y)));
     plane
 }
 
@@ -80,17 +73,14 @@ fn the_mix_comes_close_to_the_best_shares_of_each_region() {
     let second = result(2, 0.4, 2);
     for cpu in Cpu::available() {
         let mut first = result(1, 0.1, 1);
-        let mix = RegionMix::new(
-            cpu,
-            PLAIN_SURE,
-            &input,
-            (&variance, 2.0),
-            Candidate { samples: &first, divergence: &divergences[0] },
-            None,
-        );
+        let mut removed = residual(cpu, &input, &first);
+        let mix = RegionMix::new(cpu, PLAIN_SURE, &input, (&variance, 2.0), &removed, [&divergences[0]; 2]);
         let wanted = mix.wanted().unwrap();
-        let mixed = mix
-            .finish(&mut first, Some((Candidate { samples: &second, divergence: &divergences[1] }, &wanted)));
+        let mixed = mix.finish(
+            &mut first,
+            &mut removed,
+            Some((Candidate { samples: &second, divergence: &divergences[1] }, &wanted)),
+        );
         let error = |columns: std::ops::Range<usize>| {
             let squares = (0..size.1)
                 .flat_map(|y| &first.row(y)[columns.clone()])
@@ -122,15 +112,9 @@ fn shares_run_without_a_step_from_block_to_block_at_any_size() {
         );
         let results = Cpu::available().into_iter().map(|cpu| {
             let mut first = plane(size, |_, _| 0.0);
-            let mix = RegionMix::new(
-                cpu,
-                PLAIN_SURE,
-                &input,
-                (&variance, 1.0),
-                Candidate { samples: &first, divergence: &divergence },
-                None,
-            );
-            mix.finish(&mut first, None);
+            let mut removed = residual(cpu, &input, &first);
+            let mix = RegionMix::new(cpu, PLAIN_SURE, &input, (&variance, 1.0), &removed, [&divergence; 2]);
+            mix.finish(&mut first, &mut removed, None);
             first
         });
         let results: Vec<_> = results.collect();
@@ -143,14 +127,31 @@ fn shares_run_without_a_step_from_block_to_block_at_any_size() {
 }
 
 #[test]
+fn the_mix_keeps_the_residual_and_the_border_up_to_date() {
+    for (cpu, size) in Cpu::available().into_iter().flat_map(|cpu| [(cpu, (601, 203)), (cpu, (35, 9))]) {
+        // Only two stretches have lost picture, so only they change.
+        let input = plane(size, |x, y| 8000.0 + noise(0, x, y) * if (x + y) % 500 < 120 { 2.0 } else { 0.8 });
+        let mut first = plane(size, |_, _| 8000.0);
+        let (variance, divergence) = (quads(size, |_, _| VARIANCE), quads(size, |_, _| 0.0));
+        let mut removed = residual(cpu, &input, &first);
+        let mix = RegionMix::new(cpu, PLAIN_SURE, &input, (&variance, 1.0), &removed, [&divergence; 2]);
+        assert!(mix.finish(&mut first, &mut removed, None).theta[2] > 0.1);
+        let afresh = residual(cpu, &input, &first);
+        assert!((0..afresh.height).all(|y| removed.row(y) == afresh.row(y)), "{}, {size:?}", cpu.name);
+        assert_eq!(f64::from(first.view().at(-3, -2).row(0, 1)[0]), image(&first)(3, 2));
+    }
+}
+
+#[test]
 fn an_overrated_noise_cannot_make_the_reported_gain_endless() {
     let size = (96, 64);
     let (input, mut first) = (plane(size, |x, y| 8000.0 + noise(0, x, y)), plane(size, |_, _| 8000.0));
     let (variance, divergence) = (quads(size, |_, _| 2.0 * VARIANCE), quads(size, |_, _| 0.04));
-    let candidate = Candidate { samples: &first, divergence: &divergence };
-    let mix = RegionMix::new(Cpu::select().unwrap(), PLAIN_SURE, &input, (&variance, 1.0), candidate, None);
+    let cpu = Cpu::select().unwrap();
+    let mut removed = residual(cpu, &input, &first);
+    let mix = RegionMix::new(cpu, PLAIN_SURE, &input, (&variance, 1.0), &removed, [&divergence; 2]);
     // SURE's error is below zero here. A quarter of the divergence, a hundredth, takes its place.
-    assert!((mix.finish(&mut first, None).gain_db.unwrap() - 20.0).abs() < 0.01);
+    assert!((mix.finish(&mut first, &mut removed, None).gain_db.unwrap() - 20.0).abs() < 0.01);
 }
 
 #[test]
@@ -161,10 +162,11 @@ fn a_second_result_is_wanted_for_an_area_that_the_time_pass_failed_in_and_not_fo
     let first = plane(size, |x, y| 8000.0 + if x < 240 { 0.7 * noise(1, x, y) } else { 0.0 });
     let (variance, divergence) = (quads(size, |_, _| VARIANCE), quads(size, |_, _| 0.0));
     let params = MixParams { model_error: 0.08, least_excess: 0.04, ..PLAIN_SURE };
-    let first = Candidate { samples: &first, divergence: &divergence };
+    let cpu = Cpu::available()[0];
+    let removed = residual(cpu, &input, &first);
     let [wanted, if_averaged] = [0.8, 0.1].map(|own| {
         let in_time = quads(size, |_, _| own);
-        RegionMix::new(Cpu::available()[0], params, &input, (&variance, 1.0), first, Some(&in_time)).wanted()
+        RegionMix::new(cpu, params, &input, (&variance, 1.0), &removed, [&divergence, &in_time]).wanted()
     });
     assert!(if_averaged.is_none());
     let wanted = wanted.unwrap();

@@ -1,7 +1,7 @@
 //! The passes along x and y.
 
 use super::strips::{
-    FALLOFF, SIGMA, SIZES, TOLERANCE, VARIANCE, assert_close, blank, cells, each, image, noisy,
+    FALLOFF, SIGMA, SIZES, TOLERANCE, VARIANCE, assert_close, blank, each, image, noisy, quads,
 };
 use crate::dsp::cpu::Cpu;
 use crate::dsp::plane::Plane;
@@ -27,6 +27,7 @@ fn passes<'a, const C: usize>(
     channels: [&'a Plane<i16>; C],
     variance: &'a Plane<f32>,
 ) -> SpatialOrderings<'a, C> {
+    let (channels, variance) = (channels.map(Plane::view), variance.view());
     SpatialOrderings { cpu, params, channels, variance, variances: [1.0; C], coarseness: 1.0, wanted: None }
 }
 
@@ -38,7 +39,7 @@ fn check_space<const C: usize>(
     shares: [f64; C],
 ) {
     let channels: [_; C] = std::array::from_fn(|channel| noisy(size, level, SIGMA, channel as u64));
-    let variance = cells(size, |x, y| VARIANCE * (0.5 + ((x + 2 * y) % 5) as f32 / 4.0));
+    let variance = quads(size, |x, y| VARIANCE * (0.5 + ((x + 2 * y) % 5) as f32 / 4.0));
     let pass = |centre: Vec<Image>, variance: Image, (right, below): (isize, isize), margin| {
         let shifted = |by: isize| -> Vec<_> {
             centre.iter().map(|image| move |x, y| image(x + by * right, y + by * below)).collect()
@@ -59,7 +60,12 @@ fn check_space<const C: usize>(
     };
     let inputs = channels.each_ref().map(image);
     let [xy, yx] = [((1, 0), (0, 1)), ((0, 1), (1, 0))].map(|(first, second)| {
-        let halfway = &pass(each(&inputs), &image(&variance), first, 6 + along.len().max(3) as isize - 1);
+        let halfway = &pass(
+            each(&inputs),
+            &|x: isize, y: isize| image(&variance)(x >> 1, y >> 1),
+            first,
+            6 + along.len().max(3) as isize - 1,
+        );
         let inputs = &inputs;
         let images: [_; C] = std::array::from_fn(|channel| {
             move |x, y| if channel < 2 { halfway.samples[&(channel, x, y)] } else { inputs[channel](x, y) }
@@ -67,7 +73,8 @@ fn check_space<const C: usize>(
         pass(each(&images), &|x, y| halfway.variance[&(x, y)], second, 0)
     });
     for (cpu, theta) in Cpu::available().into_iter().flat_map(|cpu| [(cpu, 0.5), (cpu, 1.0)]) {
-        let (mut planes, mut left) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
+        let (mut planes, mut left) =
+            (blank(size, C.min(2)), Plane::new(size.0.div_ceil(2), size.1.div_ceil(2), 0));
         let params = SpatialParams { has_both_orders: theta < 1.0, ..params.clone() };
         passes(cpu, &params, channels.each_ref(), &variance).run(&mut planes, Some(&mut left));
         for (x, y) in (0..left.height as isize).flat_map(|y| (0..left.width as isize).map(move |x| (x, y))) {
@@ -108,7 +115,7 @@ fn the_spatial_orderings_match_the_reference() {
 #[test]
 fn tiles_that_are_not_wanted_are_only_copied() {
     let (size, params) = ((530, 200), params(Kernel::Gaussian, 2));
-    let (input, variance) = (noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| VARIANCE));
+    let (input, variance) = (noisy(size, 125.0, SIGMA, 1), quads(size, |_, _| VARIANCE));
     let wanted = Blocks { columns: 34, values: (0..34 * 13).map(|block| block == 34 * 12 + 33).collect() };
     let all = passes(Cpu::select().unwrap(), &params, [&input], &variance);
     let [mut whole, mut part] = [1; 2].map(|count| blank(size, count));

@@ -1,10 +1,12 @@
 //! Planes for the tests of the 16-bit kernels, whose sizes reach every border and cross tiles.
 
+use crate::dsp::cpu::Cpu;
 use crate::dsp::mirror::mirror;
 use crate::dsp::phantom::{Random, folds};
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
 use crate::filter::patchlift::Falloff;
 use crate::filter::reference::cells::Image;
+use crate::filter::residual::measure_residual;
 
 pub(super) const SIZES: [(usize, usize); 7] = [(1, 1), (2, 1), (1, 3), (5, 4), (33, 17), (251, 3), (3, 151)];
 pub(super) const SIGMA: f32 = 12.0;
@@ -27,13 +29,20 @@ pub(super) fn noisy((width, height): (usize, usize), level: f64, sigma: f32, see
     plane
 }
 
-pub(super) fn cells(
+pub(super) fn quads(
     (width, height): (usize, usize),
-    variance: impl Fn(usize, usize) -> f32 + Sync,
+    value: impl Fn(usize, usize) -> f32 + Sync,
 ) -> Plane<f32> {
-    let mut plane = Plane::new(width.div_ceil(2), height.div_ceil(2), 48);
-    plane.fill(|y, row| row.iter_mut().enumerate().for_each(|(x, cell)| *cell = variance(x, y)));
+    let mut plane = Plane::new(width.div_ceil(4), height.div_ceil(4), 24);
+    plane.fill(|y, row| row.iter_mut().enumerate().for_each(|(x, quad)| *quad = value(x, y)));
     plane
+}
+
+/// As the mix and the guard are given it.
+pub(super) fn residual(cpu: Cpu, input: &Plane<i16>, result: &Plane<i16>) -> Plane<f32> {
+    let mut energies = quads((input.width, input.height), |_, _| f32::NAN);
+    measure_residual(cpu, input, result, &mut energies);
+    energies
 }
 
 pub(super) fn blank(size: (usize, usize), count: usize) -> Vec<Plane<i16>> {

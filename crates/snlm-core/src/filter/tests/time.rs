@@ -1,14 +1,14 @@
 //! The time pass, and its survey of the noise.
 
 use super::strips::{
-    FALLOFF, SIGMA, SIZES, TOLERANCE, VARIANCE, assert_close, blank, cells, each, image, noisy,
+    FALLOFF, SIGMA, SIZES, TOLERANCE, VARIANCE, assert_close, blank, each, image, noisy, quads,
 };
 use crate::dsp::cpu::Cpu;
 use crate::dsp::phantom::Random;
 use crate::dsp::plane::Plane;
 use crate::filter::patchlift::Falloff;
 use crate::filter::reference::quads::QuadPass;
-use crate::filter::temporal::{QuadNoise, RefPlanes, TimeOutput, TimePass, local_noise, pass};
+use crate::filter::temporal::{Figure, QuadNoise, RefPlanes, TimeOutput, TimePass, local_noise, pass};
 use crate::motion::{Interpolation, Lighting, MotionField};
 use crate::noise::video::{
     BlockSpectrum, ChromaCoding, GainGrid, GainMap, NoiseProfile, Response, Spectrum, Thumbnail,
@@ -93,14 +93,13 @@ fn check_time<const C: usize>(
         .collect();
     let (mut noise, mut gains) = (NoiseProfile::white(SIGMA), GainMap::new(GainGrid::Fine, size));
     (noise.spectrum, noise.carried) = (spectrum, 0.4);
-    let mut earlier = QuadNoise::new(size);
-    earlier.reset();
-    earlier.kept.fill(|_, row| row.fill(kept));
-    earlier.divergence.fill(|_, row| row.fill(kept.sqrt()));
+    let mut earlier = QuadNoise::untouched(size);
+    earlier[Figure::Kept].fill(|_, row| row.fill(kept));
+    earlier[Figure::Divergence].fill(|_, row| row.fill(kept.sqrt()));
     for cpu in Cpu::available() {
         let thumbnail = &Thumbnail::new(GainGrid::Fine, size, 1, ChromaCoding::Yuv);
         gains.build(cpu, &noise.gain, thumbnail);
-        let (mut planes, mut variance) = (blank(size, C.min(2)), cells(size, |_, _| 0.0));
+        let (mut planes, mut variance) = (blank(size, C.min(2)), quads(size, |_, _| 0.0));
         let pass = TimePass {
             cpu,
             interpolation: Interpolation::Cubic,
@@ -120,36 +119,35 @@ fn check_time<const C: usize>(
             may_be_frozen: true,
         };
         // Another output, with other weights and one frame more, changes nothing in this one.
-        let (mut more_planes, [mut left, mut more_left]) =
-            (blank(size, C.min(2)), [size; 2].map(QuadNoise::new));
+        let (mut more_planes, mut more_left) =
+            (blank(size, C.min(2)), QuadNoise::new(size, [Figure::Assumed]));
+        let mut left = QuadNoise::new(size, [Figure::Kept, Figure::Divergence, Figure::Stillness]);
         let other = pass::TimeParams { root: 0.5, most_steps: usize::MAX, ..params };
         pass.run(&mut [
             TimeOutput {
                 params: other,
                 planes: more_planes.iter_mut().collect(),
                 noise: &mut more_left,
-                figures: QuadNoise::ASSUMED,
                 variance: None,
             },
             TimeOutput {
                 params,
                 planes: planes.iter_mut().collect(),
                 noise: &mut left,
-                figures: QuadNoise { stillness: true, ..QuadNoise::HANDED_ON },
                 variance: Some(&mut variance),
             },
         ]);
-        let expected = expected.get_or_insert_with(|| reference(&left.stillness));
-        stillness = expected.shares.keys().map(|&(x, y)| image(&left.stillness)(x, y)).collect();
+        let expected = expected.get_or_insert_with(|| reference(&left[Figure::Stillness]));
+        stillness = expected.shares.keys().map(|&(x, y)| image(&left[Figure::Stillness])(x, y)).collect();
         for (channel, plane) in planes.iter().enumerate() {
             assert_close(plane, &|x, y| expected.samples[&(channel, x, y)], TOLERANCE, cpu.name);
         }
         for (&(x, y), &[now_kept, own]) in &expected.shares {
             let all_kept = f64::from(kept) * now_kept;
             let figures = [
-                (image(&left.kept)(x, y), all_kept),
-                (image(&left.divergence)(x, y), f64::from(kept).sqrt() * own),
-                (image(&variance)(2 * x, 2 * y), f64::from(VARIANCE) * (0.08 + 0.92 * all_kept)),
+                (image(&left[Figure::Kept])(x, y), all_kept),
+                (image(&left[Figure::Divergence])(x, y), f64::from(kept).sqrt() * own),
+                (image(&variance)(x, y), f64::from(VARIANCE) * (0.08 + 0.92 * all_kept)),
             ];
             assert!(
                 figures.iter().all(|(found, due)| (found / due - 1.0).abs() < 1e-3),

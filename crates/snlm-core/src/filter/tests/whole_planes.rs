@@ -1,6 +1,6 @@
 //! The stages that search nothing: the pyramid, row noise and the guard.
 
-use super::strips::{SIGMA, SIZES, VARIANCE, assert_close, blank, image, noisy};
+use super::strips::{SIGMA, SIZES, VARIANCE, assert_close, blank, image, noisy, residual};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::phantom::Random;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
@@ -21,15 +21,15 @@ fn reducing_and_expanding_match_their_filters() {
         let reducing =
             |at: isize| [(2 * at - 1, 0.125), (2 * at, 0.375), (2 * at + 1, 0.375), (2 * at + 2, 0.125)];
         let expanding = |at: isize| [(at / 2, 0.75), (at / 2 + 2 * (at % 2) - 1, 0.25)];
-        let change = noisy(half, 0.0, SIGMA, 2);
+        let [before, after] = [2, 3].map(|seed| noisy(half, level, SIGMA, seed));
+        let change = |x, y| image(&after)(x, y) - image(&before)(x, y);
         for cpu in Cpu::available() {
             let mut coarse = Plane::new(half.0, half.1, 32);
             pyramid::reduce(cpu, &fine, &mut coarse);
             assert_close(&coarse, &|x, y| filtered(&image(&fine), &reducing(x), &reducing(y)), 1.5, cpu.name);
-            let mut sum = noisy(size, level, SIGMA, 1);
-            pyramid::add_expanded(cpu, &change, &mut sum);
-            let expected =
-                |x, y| image(&fine)(x, y) + filtered(&image(&change), &expanding(x), &expanding(y));
+            let mut sum = blank(size, 1).remove(0);
+            sum.fill(|y, row| pyramid::add_change(cpu, [&before, &after], &fine, y, row));
+            let expected = |x, y| image(&fine)(x, y) + filtered(&change, &expanding(x), &expanding(y));
             assert_close(&sum, &expected, 1.0, cpu.name);
         }
     }
@@ -80,6 +80,7 @@ fn the_guard_matches_its_reference() {
             let guard = Guard {
                 cpu,
                 input: &input,
+                residual: &residual(cpu, &input, &result),
                 assumed: &assumed,
                 variance: 2.0,
                 spectrum: &Spectrum::white(3.0),

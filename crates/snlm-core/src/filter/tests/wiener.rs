@@ -1,6 +1,6 @@
 //! The Wiener stage on 8×8 blocks.
 
-use super::strips::{SIGMA, SIZES, assert_close, blank, cells, image, noisy};
+use super::strips::{SIGMA, SIZES, assert_close, blank, image, noisy, quads};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::phantom::Random;
 use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
@@ -13,14 +13,14 @@ fn the_wiener_stage_matches_the_reference() {
     let grids = &[(7, 0), (2, 7), (0, 3)];
     for (size, sigma) in SIZES.into_iter().flat_map(|size| [1.0, SIGMA, 40.0].map(|sigma| (size, sigma))) {
         let (input, pilot) = (noisy(size, 125.0, sigma, 1), noisy(size, 125.0, sigma / 6.0, 2));
-        let of_cell = (sigma * UNITS_PER_LEVEL).powi(2);
-        let variance = cells(size, |_, _| of_cell);
+        let of_quad = (sigma * UNITS_PER_LEVEL).powi(2);
+        let variance = quads(size, |_, _| of_quad);
         let expected: Vec<f64> = (0..size.0 * size.1)
             .map(|at| {
                 cells::wiener(
                     &image(&input),
                     &image(&pilot),
-                    of_cell.into(),
+                    of_quad.into(),
                     grids,
                     (at % size.0) as isize,
                     (at / size.0) as isize,
@@ -31,9 +31,9 @@ fn the_wiener_stage_matches_the_reference() {
             let mut output = Plane::new(size.0, size.1, 32);
             BlockWiener {
                 cpu,
-                noisy: &input,
-                pilot: &pilot,
-                variance: &variance,
+                noisy: input.view(),
+                pilot: pilot.view(),
+                variance: variance.view(),
                 params: blocks::WienerParams {
                     grids,
                     strength: 2.0,
@@ -73,10 +73,18 @@ fn a_block_that_overflows_the_transform_changes_by_no_more_than_its_noise() {
             pilot_share: 0.0,
         };
         let (variance, spectrum) =
-            (&cells(size, |_, _| (sigma * sigma) as f32), BlockSpectrum::new(&Spectrum::white(1.0), 0));
+            (&quads(size, |_, _| (sigma * sigma) as f32), BlockSpectrum::new(&Spectrum::white(1.0), 0));
         let mut output = Plane::new(size.0, size.1, 32);
-        BlockWiener { cpu, params, noisy: &input, pilot: &pilot, variance, spectrum, keeps_mean: true }
-            .run(&mut output, None);
+        BlockWiener {
+            cpu,
+            params,
+            noisy: input.view(),
+            pilot: pilot.view(),
+            variance: variance.view(),
+            spectrum,
+            keeps_mean: true,
+        }
+        .run(&mut output, None);
         assert_close(&output, &image(&pilot), 5.0 * sigma, cpu.name);
     }
 }
@@ -89,10 +97,18 @@ fn a_clipped_sample_far_above_its_pilot_is_kept_where_nothing_is_removed() {
     pilot.fill(|_, row| row.fill(40 * 64));
     let params =
         blocks::WienerParams { grids: &[(1, 3)], strength: 1.0, camera_strength: 0.0, pilot_share: 0.0 };
-    let (variance, spectrum) = (&cells(size, |_, _| 4e7), BlockSpectrum::new(&Spectrum::white(1.0), 0));
+    let (variance, spectrum) = (&quads(size, |_, _| 4e7), BlockSpectrum::new(&Spectrum::white(1.0), 0));
     for cpu in Cpu::available() {
-        BlockWiener { cpu, params, noisy: &input, pilot: &pilot, variance, spectrum, keeps_mean: true }
-            .run(&mut output, None);
+        BlockWiener {
+            cpu,
+            params,
+            noisy: input.view(),
+            pilot: pilot.view(),
+            variance: variance.view(),
+            spectrum,
+            keeps_mean: true,
+        }
+        .run(&mut output, None);
         assert_close(&output, &image(&input), 0.0, cpu.name);
     }
 }
@@ -101,7 +117,7 @@ fn a_clipped_sample_far_above_its_pilot_is_kept_where_nothing_is_removed() {
 fn the_wiener_stage_gives_each_blocks_divergence() {
     // A flat pilot lets only the mean through, and one that is all detail everything.
     let (size, is_busy) = ((530, 170), |x: usize, y: usize| (x / 40 + y / 24).is_multiple_of(2));
-    let (input, variance) = (noisy(size, 125.0, SIGMA, 1), cells(size, |_, _| 1.0));
+    let (input, variance) = (noisy(size, 125.0, SIGMA, 1), quads(size, |_, _| 1.0));
     let mut pilot = noisy(size, 125.0, SIGMA, 2);
     pilot.fill(|y, row| {
         row.iter_mut().enumerate().filter(|&(x, _)| !is_busy(x, y)).for_each(|(_, sample)| *sample = 0)
@@ -118,9 +134,9 @@ fn the_wiener_stage_gives_each_blocks_divergence() {
         let wiener = BlockWiener {
             cpu,
             params,
-            noisy: &input,
-            pilot: &pilot,
-            variance: &variance,
+            noisy: input.view(),
+            pilot: pilot.view(),
+            variance: variance.view(),
             spectrum,
             keeps_mean,
         };

@@ -3,24 +3,26 @@
 //! The transforms are in 16 bits, with a block in each group of 8 lanes. Only what is removed goes back
 //! through the inverse. That is about as large as the noise, so the samples are scaled to suit the noise.
 
+use std::ops::Range;
+
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::dct::{self, SIDE};
-use crate::dsp::lanes::{
-    MAX_I16_LANES, blend, load, load_f32, mul_q15, q15, splat, store, transposed, vector_starts,
-};
-use crate::dsp::plane::{Plane, Tile, View, even_tile_height};
+use crate::dsp::lanes::{MAX_I16_LANES, blend, load, load_f32, mul_q15, q15, splat, store, transposed};
+use crate::dsp::plane::{Plane, View};
 use crate::dsp::threads::Tasks;
-use crate::filter::cells::{STRIP, prefetch_row, vectors_across};
+use crate::dsp::tile::{Tile, even_tile_height};
+use crate::filter::cells::{QUAD, STRIP, prefetch_row, vectors_across};
 use crate::noise::video::BlockSpectrum;
 
 /// A strip starts a block to the left of its tile, and a shifted grid ends up to a block beyond it.
 const LINE: usize = STRIP + MAX_I16_LANES;
-const TILE_HEIGHT: usize = 144;
-/// Cells along each side of a block.
-const BLOCK_CELLS: usize = SIDE / 2;
+/// Quads along each side of a block.
+const BLOCK_QUADS: usize = SIDE / QUAD;
+/// The `f32` lanes over a row of a block.
+const BLOCK_LANES: usize = SIDE / 2;
 
 /// Samples lose as many bits as leave the noise a deviation of this many steps.
 const NOISE_STEPS: f32 = 6.0;
@@ -62,10 +64,10 @@ pub(crate) struct WienerParams {
 pub(crate) struct BlockWiener<'a> {
     pub cpu: Cpu,
     pub params: WienerParams,
-    pub noisy: &'a Plane<i16>,
-    pub pilot: &'a Plane<i16>,
-    /// The factor on `spectrum` in each cell of `noisy`.
-    pub variance: &'a Plane<f32>,
+    pub noisy: View<'a, i16>,
+    pub pilot: View<'a, i16>,
+    /// The factor on `spectrum` in each quad of `noisy`.
+    pub variance: View<'a, f32>,
     pub spectrum: BlockSpectrum,
     /// Otherwise a block's mean shrinks too, as suits a difference of pictures.
     pub keeps_mean: bool,
@@ -79,7 +81,10 @@ struct Tiled([[i16; MAX_I16_LANES]; SIDE]);
 
 impl Tiled {
     fn of_fractions(fraction: impl Fn(usize, usize) -> f32) -> Self {
-        Self(std::array::from_fn(|row| std::array::from_fn(|lane| q15(fraction(row, lane % SIDE)))))
+        Self(std::array::from_fn(|row| {
+            let fractions: [i16; SIDE] = std::array::from_fn(|column| q15(fraction(row, column)));
+            std::array::from_fn(|lane| fractions[lane % SIDE])
+        }))
     }
 
     #[inline(always)]
@@ -92,7 +97,7 @@ impl Tiled {
 struct Constants {
     /// Each grid's offset, and its share of each sample of a block.
     grids: Vec<((usize, usize), Square<f32>)>,
-    /// For even and for odd lanes: one over a coefficient's deviation, in a block whose cells' variances add up to one.
+    /// For even and for odd lanes: one over a coefficient's deviation, in a block whose quads' variances add up to one.
     to_deviations: [[[f32; MAX_I16_LANES / 2]; 2]; SIDE],
     /// What the inverse transform needs a coefficient multiplied by, to give [`MOST_DROPPED_BITS`] more.
     to_inverse: Tiled,
@@ -114,6 +119,16 @@ impl BlockWiener<'_> {
     /// How far beyond a plane's edges its results depend on the inputs.
     pub const REACH: usize = 3 * SIDE;
 
+    /// That of a block.
+    pub const SIDE: usize = SIDE;
+    /// The most rows in a band.
+    pub const ROWS: usize = 144;
+
+    /// The rows that are read for a band, counted from its top.
+    pub fn rows_read(height: usize) -> Range<isize> {
+        -(SIDE as isize)..(height.next_multiple_of(SIDE) + SIDE) as isize
+    }
+
     /// A plane for [`Self::run`]'s divergence.
     pub fn divergence_plane((width, height): (usize, usize)) -> Plane<f32> {
         Plane::new(width.div_ceil(SIDE), height.div_ceil(SIDE), 0)
@@ -121,21 +136,30 @@ impl BlockWiener<'_> {
 
     /// `divergence` gets, for each block, the covariance of the result with the noise over the noise's variance.
     pub fn run(&self, output: &mut Plane<i16>, divergence: Option<&mut Plane<f32>>) {
+        let height = even_tile_height(output.height, Self::ROWS);
+        let mut blocks = divergence.into_iter().flat_map(|plane| plane.bands(height / SIDE));
+        let bands = output.bands(height).map(move |tile| (tile, blocks.next()));
+        bands.run_tasks(|(mut tile, blocks)| self.band(&mut tile, blocks));
+        output.mirror_rows();
+    }
+
+    /// The same for one band.
+    pub fn band(&self, tile: &mut Tile<i16>, mut blocks: Option<Tile<f32>>) {
         let (constants, width) = (self.constants(), STRIP - SIDE);
-        let height = even_tile_height(output.height, TILE_HEIGHT);
-        let mut blocks = divergence.into_iter().flat_map(|plane| plane.tiles(width / SIDE, height / SIDE));
-        let places = output.tiles(width, height).into_iter().map(|tile| (tile, blocks.next()));
-        places.run_tasks(|(mut tile, mut blocks)| {
-            dispatch!(self.cpu.level, simd => self.tile(simd, &constants, &mut tile, blocks.as_mut()));
-        });
+        for x in tile.starts(width) {
+            tile.slide_to(x, width);
+            blocks.iter_mut().for_each(|blocks| blocks.slide_to(x / SIDE, width / SIDE));
+            dispatch!(self.cpu.level, simd => self.tile(simd, &constants, tile, blocks.as_mut()));
+        }
+        tile.mirror_ends();
     }
 
     fn constants(&self) -> Constants {
         let WienerParams { grids, strength, camera_strength, .. } = self.params;
         let scales: [f32; SIDE] = std::array::from_fn(dct::scale);
-        let per_cell = (strength + camera_strength * self.spectrum.of_camera()) / BLOCK_CELLS.pow(2) as f32;
+        let per_quad = (strength + camera_strength * self.spectrum.of_camera()) / BLOCK_QUADS.pow(2) as f32;
         let to_deviations = |u: usize, v: usize| {
-            1.0 / ((per_cell * self.spectrum.0[u][v] * strength_at(u, v)).sqrt() * scales[u] * scales[v])
+            1.0 / ((per_quad * self.spectrum.0[u][v] * strength_at(u, v)).sqrt() * scales[u] * scales[v])
                 .max(1e-6)
         };
         let filtered = |u: usize, v: usize| f32::from(!self.keeps_mean || u + v > 0);
@@ -168,11 +192,12 @@ impl BlockWiener<'_> {
         mut blocks: Option<&mut Tile<f32>>,
     ) {
         let (x, y) = (tile.rect.x as isize - SIDE as isize, tile.rect.y as isize - SIDE as isize);
-        let inputs = [self.noisy, self.pilot].map(|plane| plane.view().at(x, y));
+        let inputs = [self.noisy, self.pilot].map(|plane| plane.at(x, y));
         let (width, bands) = (tile.rect.width + SIDE, tile.rect.height.div_ceil(SIDE) + 2);
-        let mut variances = [[0.0; LINE / SIDE]; TILE_HEIGHT / SIDE + 2];
+        let quads = self.variance.at(x / QUAD as isize, y / QUAD as isize);
+        let mut variances = [[0.0; LINE / SIDE]; BlockWiener::ROWS / SIDE + 2];
         for (band, sums) in variances[..bands].iter_mut().enumerate() {
-            sum_blocks(simd, self.variance.view().at(x / 2, y / 2 + (band * BLOCK_CELLS) as isize), sums);
+            sum_blocks(quads.at(0, (band * BLOCK_QUADS) as isize), sums);
         }
         let dropped = self.dropped_bits(&variances[1..bands - 1], tile.rect.width.div_ceil(SIDE));
         let to_samples = (1.0 - self.params.pilot_share) / (1 << (MOST_DROPPED_BITS - dropped)) as f32;
@@ -205,7 +230,7 @@ impl BlockWiener<'_> {
                     Some((blocks, y)) => {
                         row.shrink(simd, &mut lines, Some(&mut taken));
                         for (divergence, taken) in
-                            blocks.rows[y].iter_mut().zip(&taken.as_chunks::<SIDE>().0[1..])
+                            blocks.row(y).iter_mut().zip(&taken.as_chunks::<SIDE>().0[1..])
                         {
                             let taken: i32 = taken.iter().map(|&share| i32::from(share)).sum();
                             *divergence = (constants.noise_shares.1 - taken as f32 / 32768.0).max(0.0);
@@ -215,8 +240,8 @@ impl BlockWiener<'_> {
                 }
             }
             for row in (above * SIDE).max(SIDE)..(band * SIDE).min(SIDE + tile.rect.height) {
-                tile.rows[row - SIDE]
-                    .copy_from_slice(&lines[row % (2 * SIDE)].result[SIDE..][..tile.rect.width]);
+                let target = tile.row(row - SIDE);
+                target.copy_from_slice(&lines[row % (2 * SIDE)].result[SIDE..][..target.len()]);
             }
         }
     }
@@ -225,7 +250,7 @@ impl BlockWiener<'_> {
     #[inline(always)]
     fn dropped_bits(&self, variances: &[[f32; LINE / SIDE]], columns: usize) -> u32 {
         let total: f32 = variances.iter().map(|row| row[1..=columns].iter().sum::<f32>()).sum();
-        let mean = total / (variances.len() * columns * BLOCK_CELLS.pow(2)) as f32;
+        let mean = total / (variances.len() * columns * BLOCK_QUADS.pow(2)) as f32;
         let steps = (mean * self.spectrum.variance()).sqrt() / NOISE_STEPS;
         (steps as u32).clamp(1, 1 << MOST_DROPPED_BITS).ilog2()
     }
@@ -264,17 +289,13 @@ fn shares(own: (usize, usize), grids: Grids) -> Square<f32> {
     })
 }
 
-/// Sums the cells of each block of the unshifted grid.
+/// Sums the quads of each block of the unshifted grid.
 #[inline(always)]
-fn sum_blocks<S: Simd>(simd: S, cells: View<f32>, sums: &mut [f32; LINE / SIDE]) {
-    let mut columns = [0.0; LINE / 2];
-    for row in 0..BLOCK_CELLS {
-        let cells = cells.row(row as isize, LINE / 2);
-        for at in vector_starts::<S>(LINE / 2) {
-            store(load_f32(simd, &columns, at) + load_f32(simd, cells, at), &mut columns, at);
-        }
+fn sum_blocks(quads: View<f32>, sums: &mut [f32; LINE / SIDE]) {
+    let [upper, lower] = [0, 1].map(|y| quads.row(y, LINE / QUAD).as_chunks::<BLOCK_QUADS>().0);
+    for ((sum, upper), lower) in sums.iter_mut().zip(upper).zip(lower) {
+        *sum = (upper[0] + lower[0]) + (upper[1] + lower[1]);
     }
-    sums.iter_mut().zip(columns.as_chunks().0).for_each(|(sum, [a, b, c, d])| *sum = (a + b) + (c + d));
 }
 
 /// One over the root of the summed variances, for a grid's blocks, which lie between two rows of the unshifted
@@ -284,7 +305,7 @@ fn reciprocal_deviations(
     [upper, lower]: [&[f32; LINE / SIDE]; 2],
     (across, down): (usize, usize),
     dropped: u32,
-) -> [[f32; BLOCK_CELLS]; STRIP / SIDE] {
+) -> [[f32; BLOCK_LANES]; STRIP / SIDE] {
     let between = |from: f32, to: f32, steps: usize| from + (to - from) * (steps as f32 / SIDE as f32);
     let (mut sums, scale) = ([0.0; STRIP / SIDE], 1.0 / (1 << (2 * dropped)) as f32);
     for (block, sum) in sums.iter_mut().enumerate() {
@@ -294,8 +315,8 @@ fn reciprocal_deviations(
         ];
         *sum = 1.0 / (scale * between(upper, lower, down)).max(1e-6).sqrt();
     }
-    let mut lanes = [[0.0; BLOCK_CELLS]; STRIP / SIDE];
-    lanes.iter_mut().zip(sums).for_each(|(lanes, sum)| *lanes = [sum; BLOCK_CELLS]);
+    let mut lanes = [[0.0; BLOCK_LANES]; STRIP / SIDE];
+    lanes.iter_mut().zip(sums).for_each(|(lanes, sum)| *lanes = [sum; BLOCK_LANES]);
     lanes
 }
 
@@ -307,7 +328,7 @@ struct BlockRow<'a> {
     corner: (usize, usize),
     width: usize,
     /// From [`reciprocal_deviations`].
-    of_blocks: [[f32; BLOCK_CELLS]; STRIP / SIDE],
+    of_blocks: [[f32; BLOCK_LANES]; STRIP / SIDE],
 }
 
 #[inline(always)]

@@ -120,6 +120,15 @@ fn differences(
     samples
 }
 
+#[inline(always)]
+fn transform<S: Simd>(line: [S::f32s; SIDE]) -> [S::f32s; SIDE] {
+    dct::forward(
+        line,
+        #[inline(always)]
+        |lanes, fraction| lanes * fraction,
+    )
+}
+
 /// For each block, the height in levels of the single wave that it is, or zero.
 #[inline(always)]
 fn single_waves<S: Simd>(simd: S, samples: &[[f32; BATCH]; SIDE * SIDE]) -> [f32; BATCH] {
@@ -134,22 +143,14 @@ fn single_waves<S: Simd>(simd: S, samples: &[[f32; BATCH]; SIDE * SIDE]) -> [f32
             for x in 0..SIDE {
                 row[x] = load_f32(simd, &samples[y * SIDE + x], first);
             }
-            let row = dct::forward(
-                row,
-                #[inline(always)]
-                |lanes, fraction| lanes * fraction,
-            );
+            let row = transform::<S>(row);
             for across in 0..SIDE {
                 columns[across][y] = row[across];
             }
         }
         let (mut peak, mut total) = (zero, zero);
         for (across, column) in columns.iter_mut().enumerate() {
-            *column = dct::forward(
-                *column,
-                #[inline(always)]
-                |lanes, fraction| lanes * fraction,
-            );
+            *column = transform::<S>(*column);
             for down in usize::from(across == 0)..SIDE {
                 let power = column[down] * column[down] * (norms[across] * norms[down]);
                 total += power;

@@ -66,9 +66,9 @@ impl Thumbnail {
         }
     }
 
-    pub fn build(&mut self, cpu: Cpu, planes: &[Plane<i16>], subsampling: (usize, usize)) {
-        for (index, (source, coarse)) in planes.iter().zip(&mut self.coarse.planes).enumerate() {
-            let (across, down) = if index == 0 { (0, 0) } else { subsampling };
+    /// Each of the frame's `planes` comes with how often it is halved across and down.
+    pub fn build<'a>(&mut self, cpu: Cpu, planes: impl Iterator<Item = (&'a Plane<i16>, (usize, usize))>) {
+        for (index, ((source, (across, down)), coarse)) in planes.zip(&mut self.coarse.planes).enumerate() {
             let to = |grid: GainGrid| (grid as usize - across, grid as usize - down);
             match &mut self.fine {
                 Some(fine) => {

@@ -13,13 +13,14 @@ fn is_in_disc(spot: Spot, (x, y): (f64, f64), radius: f64) -> bool {
     (spot.x - x).hypot(spot.y - y) < radius
 }
 
-/// Two specks in each frame, and a hair in the fourth.
+/// Two specks in each frame, and a hair in the fourth. None lies near one of the next frame, or the search would
+/// follow it there as something that moves.
 fn is_dusty(spot: Spot) -> bool {
     let place =
         |seed: usize| ((12 + seed * seed * 37 % 136) as f64, (12 + seed * seed * seed * 29 % 72) as f64);
     let is_on_hair =
         spot.t == 3 && (20.0..70.0).contains(&spot.x) && (spot.y - 60.0 - spot.x / 4.0).abs() < 1.0;
-    is_on_hair || is_in_disc(spot, place(spot.t + 2), 3.0) || is_in_disc(spot, place(spot.t + 23), 2.0)
+    is_on_hair || is_in_disc(spot, place(spot.t + 18), 3.0) || is_in_disc(spot, place(spot.t + 52), 2.0)
 }
 
 fn dusty(clip: &Clip) -> Clip {

@@ -1,5 +1,6 @@
 //! The video denoiser as a whole, on generated scenes.
 
+mod bands;
 mod cameras;
 mod defects;
 mod estimate;

@@ -162,8 +162,7 @@ impl<'a> Centre<'a> {
     pub fn codec_sigma(self) -> f32 {
         let pairs = || self.pairs_around(HISTORY, self.lookahead);
         let seen = pairs().fold(Refreshes::default(), |sum, pair| sum.plus(&pair.noise.refreshes)).step();
-        let changing =
-            pairs().filter(|pair| pair.equal.is_some()).count() as f32 / pairs().count().max(1) as f32;
+        let changing = pairs().filter(|pair| !pair.is_frozen).count() as f32 / pairs().count().max(1) as f32;
         codec_sigma(self.distinct(0).stated_step * ramp(changing, CHANGING_SHARES), seen)
     }
 
@@ -242,16 +241,19 @@ impl<'a> Centre<'a> {
 
     /// From the centre into the distinct frame `offset` after it.
     fn search_to(self, offset: isize) -> MotionSearch<'a> {
-        let scales = |version: &'a Version| {
-            if self.drafts.is_some() { &version.picture().planes[..1] } else { version.pyramid() }
+        let is_blurred = self.drafts.is_none();
+        let scales = |steps| {
+            let version = self.searched(steps);
+            if is_blurred { version.pyramid() } else { &version.picture().planes[..1] }
         };
         MotionSearch {
             cpu: self.cpu,
             steps: offset.unsigned_abs(),
             lighting: self.lighting(offset)[0].reversed(),
             skips_rows: offset.unsigned_abs() >= self.round.skips_rows_from,
-            from: scales(self.searched(0)),
-            to: scales(self.searched(offset)),
+            is_blurred,
+            from: scales(0),
+            to: scales(offset),
         }
     }
 }

@@ -108,6 +108,7 @@ impl FrameWindow {
             let mut pyramid = self.pyramids.take(|| Pyramid::new(format.width, format.height));
             picture.load(cpu, &arrival.copies[0].frame, arrival.copies[0].clipping);
             pyramid.build(cpu, &picture.planes[0]);
+            picture.update_thumbnail(cpu, format, Some(&pyramid.scales[1]));
             let input = Version { picture: Some(Arc::new(picture)), pyramid: Some(pyramid), hop: None };
             Loaded { input, stated_step: arrival.copies[0].frame.stated_step(), ..Loaded::default() }
         });
@@ -132,6 +133,7 @@ impl FrameWindow {
                 steps: 1,
                 lighting,
                 skips_rows,
+                is_blurred: true,
                 from: from.pyramid(),
                 to: to.pyramid(),
             }
@@ -140,14 +142,24 @@ impl FrameWindow {
         let compare = || EqualMask::between(self.cpu, earlier.last_frame(), &later.copies[0].frame);
         let (motion, equal) = join(search, || (!later.is_frozen).then(compare));
         let (lighting, scatter) = self.aligned([index - 1, index], &motion).lighting();
-        (motion, FramePair { noise: PairNoise::default(), equal, lighting, scatter, cut: false })
+        (
+            motion,
+            FramePair {
+                noise: PairNoise::default(),
+                is_frozen: later.is_frozen,
+                equal,
+                lighting,
+                scatter,
+                cut: false,
+            },
+        )
     }
 
     /// The noise between the frame at `index` and the one before, and how much of it earlier frames share.
     fn noise_up_to(&self, index: usize) -> PairNoise {
         let place = self.pairs.len() + index - self.frames.len();
         let (pair, earlier) = (&self.pairs[place], index - 1);
-        if pair.equal.is_none() {
+        if pair.is_frozen {
             return PairNoise::default();
         }
         // No further than a window reaches that takes one frame at a time.
@@ -223,7 +235,7 @@ impl FrameWindow {
         let kept = Self::pairs_behind(&self.params) + self.frames.len() - self.next;
         self.pairs.drain(..self.pairs.len().saturating_sub(kept));
         let unread = self.pairs.iter_mut().rev().skip(self.frames.len() - self.next + COMPARED_PAIRS);
-        unread.filter_map(|pair| pair.equal.as_mut()).for_each(EqualMask::release);
+        unread.for_each(|pair| pair.equal = None);
         results
     }
 
