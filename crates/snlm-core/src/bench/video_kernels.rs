@@ -2,8 +2,9 @@
 
 use super::timer::{KernelTiming, picture, quickest};
 use crate::dsp::cpu::Cpu;
-use crate::dsp::plane::{Plane, Rect, UNITS_PER_LEVEL};
+use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
 use crate::dsp::threads::ThreadPool;
+use crate::dsp::view::Rect;
 use crate::error::Error;
 use crate::filter::orderings::SpatialOrderings;
 use crate::filter::temporal::{Figure, QuadNoise, RefPlanes, TimeOutput, TimePass};

@@ -17,3 +17,4 @@ pub(super) mod strided;
 pub(super) mod threads;
 pub(super) mod tile;
 pub(super) mod vector_pair;
+pub(super) mod view;

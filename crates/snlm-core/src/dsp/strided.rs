@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use super::plane::View;
+use super::view::View;
 
 /// `H` rows of `W` samples.
 #[derive(Clone, Copy)]

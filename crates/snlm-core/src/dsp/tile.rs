@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::mirror::mirror;
-use super::plane::{Rect, View};
 use super::prefetch::Ahead;
+use super::view::{Rect, View};
 
 /// Where the samples lie in each of a plane's rows.
 #[derive(Clone, Copy)]

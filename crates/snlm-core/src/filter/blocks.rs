@@ -6,9 +6,10 @@ use fearless_simd::prelude::*;
 use super::cells::{QUAD, STRIP, vectors_across};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{load, store};
-use crate::dsp::plane::{Plane, Rect};
+use crate::dsp::plane::Plane;
 use crate::dsp::strided::Strided;
 use crate::dsp::threads::Tasks;
+use crate::dsp::view::Rect;
 
 pub(super) const BLOCK: usize = 16;
 

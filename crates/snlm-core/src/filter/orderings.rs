@@ -7,10 +7,11 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{MAX_I16_LANES, blend, load, q15, store};
-use crate::dsp::plane::{Buffer, Plane, Rect, View};
+use crate::dsp::plane::{Buffer, Plane};
 use crate::dsp::prefetch::Ahead;
 use crate::dsp::threads::Tasks;
 use crate::dsp::tile::{Tile, even_tile_height};
+use crate::dsp::view::{Rect, View};
 use crate::filter::blocks::Blocks;
 use crate::filter::cells::{CELLS, QUAD, STRIP, bands_by_place, filtered_channels, prefetch_row};
 use crate::filter::pass::{PassScratch, StripOutput, StripPass};

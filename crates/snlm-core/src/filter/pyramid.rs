@@ -5,8 +5,9 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{RUN, blend, load, q15, store_clipped, write_run};
-use crate::dsp::plane::{Plane, View};
+use crate::dsp::plane::Plane;
 use crate::dsp::strided::Strided;
+use crate::dsp::view::View;
 
 /// Writes `fine` at half its size.
 pub(crate) fn reduce(cpu: Cpu, fine: &Plane<i16>, coarse: &mut Plane<i16>) {

@@ -6,9 +6,10 @@ use fearless_simd::prelude::*;
 use super::cells::{CELLS, QUAD, STRIP, vectors_across};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{load, store};
-use crate::dsp::plane::{Plane, View};
+use crate::dsp::plane::Plane;
 use crate::dsp::threads::Tasks;
 use crate::dsp::tile::Tile;
+use crate::dsp::view::View;
 
 /// The rows of quads in one task.
 const BAND: usize = 16;

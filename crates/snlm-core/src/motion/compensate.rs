@@ -8,8 +8,9 @@ use fearless_simd::{dispatch, i16x16};
 use super::field::{BLOCK, FRACTION_BITS, MotionField, MotionVector, WINDOW, stagger};
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{load, mul_q15, q15, store};
-use crate::dsp::plane::{Plane, Rect, View};
+use crate::dsp::plane::Plane;
 use crate::dsp::strided::Strided;
+use crate::dsp::view::{Rect, View};
 
 /// An aligned tile has this many samples more on each side, for the patches at its edge.
 pub(crate) const HALO: usize = BLOCK / 2;

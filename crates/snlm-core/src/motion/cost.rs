@@ -6,8 +6,9 @@ use fearless_simd::{i16x16, i32x8, u32x8};
 use super::field::{BLOCK, WINDOW};
 use super::lighting::Lighting;
 use crate::dsp::lanes::{load, nearest};
-use crate::dsp::plane::{UNITS_PER_LEVEL, View};
+use crate::dsp::plane::UNITS_PER_LEVEL;
 use crate::dsp::strided::Strided;
+use crate::dsp::view::View;
 
 /// In levels. It keeps the squares of [`SUMMED_ROWS`] within 32 bits.
 const MOST_LIGHTING_CHANGE: f32 = 100.0;

@@ -1,6 +1,7 @@
 //! Grids of motion vectors, and how their blocks and windows lie on a plane.
 
-use crate::dsp::plane::{Plane, View};
+use crate::dsp::plane::Plane;
+use crate::dsp::view::View;
 
 /// Vectors count in this fraction of a luma sample.
 pub(super) const FRACTION_BITS: usize = 4;

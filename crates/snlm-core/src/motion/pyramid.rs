@@ -5,9 +5,10 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{MAX_I16_LANES, RUN, load, store, store_clipped, write_run};
-use crate::dsp::plane::{Plane, View};
+use crate::dsp::plane::Plane;
 use crate::dsp::strided::Strided;
 use crate::dsp::threads::Tasks;
+use crate::dsp::view::View;
 
 const BORDER: usize = 32;
 /// The rows of one task, at half size.

@@ -9,7 +9,8 @@ use super::search::MotionSearch;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::mirror::mirror;
 use crate::dsp::phantom::Random;
-use crate::dsp::plane::{Plane, Rect};
+use crate::dsp::plane::Plane;
+use crate::dsp::view::Rect;
 
 fn plane(width: usize, height: usize, value: impl Fn(f64, f64) -> f64 + Sync) -> Plane<i16> {
     let mut plane = Plane::new(width, height, 32);

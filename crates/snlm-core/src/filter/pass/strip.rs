@@ -5,8 +5,9 @@ use fearless_simd::prelude::*;
 
 use crate::dsp::cpu::Cpu;
 use crate::dsp::lanes::{Pairs, load, mul_q15, store};
-use crate::dsp::plane::{Buffer, View};
+use crate::dsp::plane::Buffer;
 use crate::dsp::strided::{Bands, Strided};
+use crate::dsp::view::View;
 use crate::filter::cells::{CELLS, STRIP, filtered_channels, vectors_across};
 use crate::filter::patchlift::{Neighbour, StripWeights, weigh_row};
 

@@ -9,9 +9,9 @@ use fearless_simd::prelude::*;
 
 use super::weighting::Falloff;
 use crate::dsp::lanes::load;
-use crate::dsp::plane::View;
 use crate::dsp::strided::{Bands, Strided};
 use crate::dsp::vector_pair::VectorPair;
+use crate::dsp::view::View;
 use crate::filter::cells::{CELLS, STRIP, vectors_across};
 
 /// A row of cells for each of two neighbours.

@@ -8,8 +8,8 @@
 use fearless_simd::prelude::*;
 
 use crate::dsp::lanes::{load, load_f32, store, vector_starts};
-use crate::dsp::plane::View;
 use crate::dsp::strided::Strided;
+use crate::dsp::view::View;
 use crate::filter::cells::{CELLS, QUAD, STRIP, vectors_across};
 
 /// Cells along each side of a block.

@@ -4,8 +4,9 @@ use fearless_simd::prelude::*;
 
 use super::quad_noise::{Figure, QuadNoise};
 use crate::dsp::lanes::{load_f32, store, vector_starts};
-use crate::dsp::plane::{Plane, Rect};
+use crate::dsp::plane::Plane;
 use crate::dsp::tile::Tile;
+use crate::dsp::view::Rect;
 use crate::filter::cells::{CELLS, QUAD};
 
 /// A figure for each cell of a row of quads or blocks.

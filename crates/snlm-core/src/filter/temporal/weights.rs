@@ -7,9 +7,9 @@
 use fearless_simd::prelude::*;
 
 use crate::dsp::lanes::{exchanged, load, load_f32, odd_lanes, splat, store};
-use crate::dsp::plane::View;
 use crate::dsp::prefetch::Ahead;
 use crate::dsp::strided::Strided;
+use crate::dsp::view::View;
 use crate::filter::cells::{CELLS, QUAD, STRIP, prefetch_part, vectors_across};
 use crate::filter::patchlift::Falloff;
 use crate::motion::{AlignedLine, FIRST_COLUMN};

@@ -11,9 +11,10 @@ use fearless_simd::prelude::*;
 use crate::dsp::cpu::Cpu;
 use crate::dsp::dct::{self, SIDE};
 use crate::dsp::lanes::{MAX_I16_LANES, blend, load, load_f32, mul_q15, q15, splat, store, transposed};
-use crate::dsp::plane::{Plane, View};
+use crate::dsp::plane::Plane;
 use crate::dsp::threads::Tasks;
 use crate::dsp::tile::{Tile, even_tile_height};
+use crate::dsp::view::View;
 use crate::filter::cells::{QUAD, STRIP, prefetch_row, vectors_across};
 use crate::noise::video::BlockSpectrum;
 

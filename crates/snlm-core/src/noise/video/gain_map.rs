@@ -4,7 +4,8 @@ use fearless_simd::dispatch;
 
 use super::gain::{ChromaCoding, Covariates, GainModel};
 use crate::dsp::cpu::Cpu;
-use crate::dsp::plane::{Plane, UNITS_PER_LEVEL, View};
+use crate::dsp::plane::{Plane, UNITS_PER_LEVEL};
+use crate::dsp::view::View;
 use crate::motion::shrink;
 
 /// The points that a tile may read beyond a map's edges.
